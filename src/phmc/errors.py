@@ -1,0 +1,17 @@
+"""The errors and warnings that phmc raises on purpose."""
+
+
+class InputError(ValueError):
+    """An argument, a series or a file cannot be used; the message gives the cause and the mend."""
+
+
+class ModelError(InputError):
+    """A model is written wrongly; the message names the method and the mend."""
+
+
+class CheckpointError(InputError):
+    """A checkpoint cannot be read or written, or belongs to another run."""
+
+
+class SamplingWarning(UserWarning):
+    """The draws may not describe the posterior well; the message gives the mend."""
