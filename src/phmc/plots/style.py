@@ -1,0 +1,44 @@
+"""The look that all figures share: print sizes, and colours that survive colour blindness and grey."""
+
+from contextlib import AbstractContextManager
+from typing import Any
+
+import matplotlib
+from cycler import cycler
+
+# Okabe and Ito's palette, without its yellow, which is too pale on white.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+PAGE_WIDTH = 7.0  # inches: both columns of a journal page
+
+_SETTINGS: dict[Any, Any] = {
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "axes.linewidth": 0.6,
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlesize": 9,
+    "date.converter": "concise",
+    "figure.constrained_layout.use": True,
+    "figure.titlesize": 10,
+    "font.size": 9,
+    "image.cmap": "cividis",
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 4,
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+    "savefig.dpi": 200,
+    "xtick.labelsize": 8,
+    "xtick.major.width": 0.6,
+    "ytick.labelsize": 8,
+    "ytick.major.width": 0.6,
+}
+
+
+def journal_style() -> AbstractContextManager[None]:
+    """Draw and save inside this context, so that the caller's own Matplotlib settings stay as they were."""
+    return matplotlib.rc_context(_SETTINGS)
+
+
+def literal(text: object) -> str:
+    """Keep a user's words as typed: Matplotlib would read a pair of dollar signs as a formula."""
+    return str(text).replace("$", r"\$")
