@@ -1,0 +1,1 @@
+"""What the jobs compute. A step is keyed by all that it imports, so each imports little."""

@@ -1,0 +1,1 @@
+"""Results reduced to the table behind each figure."""

@@ -1,0 +1,1 @@
+"""The paper's nine figures, each drawn from the table that is published beside it."""
