@@ -25,4 +25,4 @@ for kind in dict.fromkeys(job.rule for job in PLAN.jobs.values()):
             python=PYTHON,
             request=planned(kind, lambda job: json.dumps(PLAN.request(job))),
         shell:
-            "{params.python} -m phmc.experiments.runner {params.request:q} > {log:q} 2>&1"
+            "{params.python} -m phmc.experiments.runner <<< {params.request:q} > {log:q} 2>&1"

@@ -32,4 +32,4 @@ rule verify:
         python=PYTHON,
         sample=lambda _: json.dumps(store.sample(PLAN, ["acceptance", "heatmap", "dimension", "application"])),
     shell:
-        "{params.python} -m phmc.experiments.verify {params.sample:q} 2>&1 | tee {log:q}"
+        "{params.python} -m phmc.experiments.verify <<< {params.sample:q} 2>&1 | tee {log:q}"

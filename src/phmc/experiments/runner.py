@@ -1,4 +1,4 @@
-"""Run one job: `python -m phmc.experiments.runner REQUEST`, with the JSON of `Plan.request`."""
+"""Run one job: `python -m phmc.experiments.runner < REQUEST`, with the JSON of `Plan.request`."""
 
 import json
 import os
@@ -79,7 +79,7 @@ def run(request: Mapping[str, Any]) -> None:
 
 
 def main() -> None:
-    request = json.loads(sys.argv[1])
+    request = json.load(sys.stdin)
     try:
         run(request)
     except (InputError, OSError) as error:

@@ -1,4 +1,4 @@
-"""Recompute stored chains: `python -m phmc.experiments.verify SAMPLE`, with the JSON of `store.sample`."""
+"""Recompute stored chains: `python -m phmc.experiments.verify < SAMPLE`, with the JSON of `store.sample`."""
 
 import json
 import sys
@@ -58,7 +58,7 @@ def _first_chain(request: Mapping[str, Any]) -> Result:
 
 
 def main() -> None:
-    sample, failures = json.loads(sys.argv[1]), 0
+    sample, failures = json.load(sys.stdin), 0
     for request in sample:
         agrees, words = judge(_first_chain(request), [load(path) for path in request["cell"]])
         failures += not agrees

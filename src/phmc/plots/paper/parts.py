@@ -8,7 +8,7 @@ from matplotlib.ticker import NullLocator
 
 from phmc.plots import style
 
-BLUE, RED, GREEN, _, ORANGE, *_ = style.COLOURS
+BLUE, RED, GREEN, _, ORANGE = style.COLOURS[:5]
 COLOURS = {"PHMC (paper)": RED, "PHMC (exact)": GREEN, "PMMH": BLUE}
 MARKERS = {"PHMC (paper)": "o", "PHMC (exact)": "s", "PMMH": "^"}
 SYMBOLS = {"sigma_h": r"$\sigma_h$", "rho": r"$\rho$", "alpha": r"$\alpha$"}

@@ -1,0 +1,47 @@
+import subprocess
+import sys
+
+import numpy as np
+from phmc.inference.fixed import run_fixed
+from workflow_tools import TINY, config
+
+from phmc import dist, models
+from phmc.experiments import runner
+from phmc.experiments.keys import code_of
+from phmc.experiments.paper import paper_plan
+from phmc.experiments.results import differences, load
+from phmc.experiments.steps import chains
+
+
+def test_the_chain_step_stores_what_the_engine_gives_however_chains_are_grouped(tmp_path):
+    plan = paper_plan(config(TINY, {"results": str(tmp_path), "dimension": {"kappa_prior_sd": 0.5}}))
+    job = plan.jobs["dimension/phmc-d2.chains0-1"]
+    for step in (*job.ancestors(), job):
+        runner.run(plan.request(step))
+    together, inputs = (
+        load(plan.path(job)),
+        {label: load(plan.path(need)) for label, need in job.needs.items()},
+    )
+
+    seed = job.spec["seeds"][1]
+    alone = chains.run({**job.spec, "chains": [1], "seeds": [seed]}, inputs, tmp_path)
+    assert not differences(alone, {name: array[1:] for name, array in together.items()})
+
+    model = models.ShiftedGaussian(d=2, kappa=dist.Normal(0, 0.5, shape=2))
+    init = {name: values[1] for name, values in inputs["starts"].items()}
+    chain = run_fixed(model, inputs["data"]["y"], **job.spec["sampler"], init=init, iterations=60, seed=seed)
+    assert chain.stats["accepted"].any()
+    np.testing.assert_array_equal(alone["accepted"][0], chain.stats["accepted"])
+    np.testing.assert_array_equal(
+        alone["kappa_mean"][0], chain.params["kappa"].mean(axis=1).astype(np.float32)
+    )
+
+
+def test_the_key_of_a_chain_job_covers_every_module_that_it_loads():
+    script = "import sys, phmc.experiments.steps.chains; print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    ).stdout.split()
+    code = code_of(["phmc.experiments.steps.chains:run"])
+    assert {name for name in loaded if name.startswith("phmc.")} <= set(code.source)
+    assert set(code.pins).isdisjoint({"pandas", "xarray", "matplotlib"})
