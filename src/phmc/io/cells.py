@@ -8,6 +8,7 @@ import warnings
 import zipfile
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
@@ -16,7 +17,8 @@ from phmc.io.decoding import check_size
 
 NO_SEPARATOR = "\x1f"  # splits nothing, since control characters are taken out first
 _SEPARATORS = "\t;|, "  # a tie goes to the earlier one: commas and spaces also occur inside values
-_SAMPLE_ROWS = 300
+HEAD_ROWS = 300
+_HEAD_CHARACTERS = 1_000_000
 _INVISIBLE = dict.fromkeys([*range(9), 11, 12, *range(14, 32), 0x200B, 0x200E, 0x200F, 0xFEFF])
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _PLAIN = _INVISIBLE | _FULL_WIDTH | {0x2212: "-", 0x2013: "-", 0xA0: " ", 0x202F: " ", 0x2009: " "}
@@ -46,14 +48,20 @@ def likely_separators(text: str) -> list[str]:
         return [hint[1]]
     agreeing = {}
     for separator in _SEPARATORS:
-        try:
-            widths = Counter(len(row.cells) for row in islice(split(text, separator), _SAMPLE_ROWS))
-        except InputError:
-            widths = Counter()
+        widths = Counter(len(row.cells) for row in head(text, separator))
         agreeing[separator] = max((rows for width, rows in widths.items() if width > 1), default=0)
     if max(agreeing[separator] for separator in _SEPARATORS[:-1]) > agreeing[" "] / 2:
         agreeing[" "] = 0
     return sorted(_SEPARATORS, key=lambda separator: -agreeing[separator])
+
+
+def head(text: str, separator: str) -> list[Row]:
+    """The first rows, as far as they can be split: a fault is reported once the separator is settled."""
+    rows = []
+    with suppress(InputError):
+        for row in islice(split(text[:_HEAD_CHARACTERS], separator), HEAD_ROWS):
+            rows.append(row)
+    return rows
 
 
 def split(text: str, separator: str) -> Iterator[Row]:

@@ -151,6 +151,17 @@ def _in_order(dates: dict[str, _Date], order: str) -> dict[str, datetime.date]:
     return days
 
 
+def _outweighs(rival: dict[str, datetime.date], year_first: dict[str, datetime.date]) -> bool:
+    """Whether to rule out 14/03/24, 15/03/24 as years 14 and 15: the rival runs in order over a shorter time.
+
+    Yearly and monthly rows do fall on a month's first or last day, so there the doubt stays.
+    """
+    days, others = list(rival.values()), year_first.values()
+    in_order = sorted(days) in (days, days[::-1])
+    shorter = max(days) - min(days) < max(others) - min(others)
+    return in_order and shorter and not all(date.day == 1 or date.day >= 28 for date in others)
+
+
 def _settle_order(
     table: Table, index: int, dates: dict[str, _Date], order: str | None
 ) -> dict[str, datetime.date]:
@@ -164,9 +175,8 @@ def _settle_order(
         )
     if "dmy" in valid and all(re.match(r"\d\d?\. ?\d\d?\.", cell) for cell in dates):
         valid.pop("mdy", None)  # no country writes month.day.year
-    spans = {own: max(days.values()) - min(days.values()) for own, days in valid.items()}
-    if "ymd" in valid and spans["ymd"] > min(spans.values()):
-        del valid["ymd"]  # it would take the days of the month for years
+    if "ymd" in valid and any(_outweighs(days, valid["ymd"]) for days in valid.values()):
+        del valid["ymd"]
     (first, days), *others = valid.items()
     for second, rival in others:
         if cell := next((cell for cell in dates if days[cell] != rival[cell]), None):
@@ -199,7 +209,7 @@ def read_dates(table: Table, index: int, order: str | None) -> tuple[np.ndarray,
 
 
 def join_clocks(table: Table, days: np.ndarray, clocks: list[Clock | None]) -> pd.DatetimeIndex:
-    """Days and times of day as one index: in UTC if offsets are written, else as the wall clock showed them."""
+    """Days and times of day as one index: in UTC if offsets are written, else by the wall clock."""
     seconds = np.array([clock.seconds if clock else 0.0 for clock in clocks])
     offsets = np.array([clock.offset if clock else None for clock in clocks], float)
     times = pd.DatetimeIndex(days + np.round(seconds * 1e6).astype("timedelta64[us]"))

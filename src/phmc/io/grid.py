@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from phmc.errors import InputError
-from phmc.io.timeline import Window, time_label
+from phmc.io.timeline import Window, time_label, time_of_day
 
 MAX_STEPS = 10_000_000
 _DAY = 86_400_000_000
@@ -87,7 +87,7 @@ def find_grid(times: pd.Index, sparse: bool) -> Grid | None:
         "microsecond" if dated else "number",
         False,
     )
-    if dated and (times - times.normalize()).nunique() == 1:
+    if dated and time_of_day(times).nunique() == 1:
         month_end = bool(times.is_month_end.all())
         if month_end or (times.day.nunique() == 1 and times[0].day <= 28):
             ticks, unit = _months(times).to_numpy(), "month"
@@ -99,7 +99,7 @@ def find_grid(times: pd.Index, sparse: bool) -> Grid | None:
     if divisor < step:
         strays = np.mean(gaps % step != 0)
         filled = len(times) * divisor / (ticks[-1] - ticks[0])
-        is_round = divisor in (1, _DAY, _UNITS["hour"]) or divisor == sizes[0]
+        is_round = divisor in (1, *_UNITS.values(), sizes[0])
         if not (is_round and (sparse or (strays > 0.2 and filled > 0.1))):
             return None
     return Grid(times[0], divisor, unit, month_end)
@@ -173,8 +173,8 @@ def report_gaps(
         notes.append(note + "zeros.")
     elif (
         isinstance(times, pd.DatetimeIndex)
-        and (times.dayofweek > 4).any()
-        and (full.index[~absent].dayofweek < 5).all()
+        and (times.day_of_week > 4).any()
+        and (full.index[~absent].day_of_week < 5).all()
     ):
         notes.append(note + "missing. No row falls on a weekend: for business days, use --gaps close.")
     else:

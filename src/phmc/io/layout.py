@@ -2,16 +2,14 @@
 
 import re
 from collections.abc import Collection, Sequence
-from itertools import islice
 
 from phmc.errors import InputError
 from phmc.io import cells
-from phmc.io.cells import Row
+from phmc.io.cells import HEAD_ROWS, Row
 from phmc.io.dates import looks_like_date
 from phmc.io.numbers import is_missing, looks_like_number
 from phmc.io.table import Table, folded, listed, name_key, quoted
 
-_HEAD_ROWS = 300
 _TOTAL = re.compile(
     r"((grand|sub) ?)?(totals?|totale|totaal|sum|summe|somme|suma|(ins)?gesamt"
     r"|average|mean|итого|合计|合計)\W?"
@@ -27,19 +25,15 @@ def table_in_text(
     """The table in delimited text. The `wanted` names show which separator and row make its header."""
     text = cells.tidy(text)
     choices = [separator] if separator else cells.likely_separators(text)
-    heads: dict[str, list[Row]] = {}
-    for choice in choices:
-        try:
-            rows = islice(cells.split(text, choice), _HEAD_ROWS)
-            heads[choice] = [row for row in rows if row.number not in skip]
-        except InputError:
-            heads[choice] = []
+    heads = {
+        choice: [row for row in cells.head(text, choice) if row.number not in skip] for choice in choices
+    }
     best = next((choice for choice in choices if _named_header(heads[choice], wanted)), choices[0])
     header = _header(heads[best], wanted)
     if not separator and header and len(header.cells) == 1:  # a comma below it is part of a number
         best = cells.NO_SEPARATOR
     rows_in_file = [row for row in cells.split(text, best) if row.number not in skip]
-    return _table(rows_in_file, best, wanted, notes, in_workbook=False)
+    return _table(rows_in_file, best, wanted, notes)
 
 
 def table_in_workbook(
@@ -52,9 +46,9 @@ def table_in_workbook(
     if sheet is not None:
         fitting = [name for name in sheets if folded(name) == folded(sheet)]
     else:
-        fitting = [name for name, rows in sheets.items() if _named_header(rows[:_HEAD_ROWS], wanted)]
+        fitting = [name for name, rows in sheets.items() if _named_header(rows[:HEAD_ROWS], wanted)]
         fitting = fitting or [
-            name for name, rows in sheets.items() if sum(map(_is_data, rows[:_HEAD_ROWS])) > 1
+            name for name, rows in sheets.items() if sum(map(_is_data, rows[:HEAD_ROWS])) > 1
         ]
         fitting = fitting or list(sheets)[:1]
     if len(fitting) != 1:
@@ -62,11 +56,15 @@ def table_in_workbook(
         raise InputError(f"{problem}. Choose with --sheet among {listed(fitting or list(sheets))}.")
     if len(sheets) > 1:
         notes.append(f"Read the sheet {quoted(fitting[0])}.")
-    return _table(sheets[fitting[0]], ",", wanted, notes, in_workbook=True)
+    return _table(sheets[fitting[0]], "", wanted, notes)
+
+
+def _is_value(cell: str) -> bool:
+    return looks_like_number(cell) or looks_like_date(cell)
 
 
 def _is_data(row: Row) -> bool:
-    return any(looks_like_number(cell) or looks_like_date(cell) for cell in row.cells)
+    return any(map(_is_value, row.cells))
 
 
 def _filled(row: Row) -> list[str]:
@@ -85,55 +83,54 @@ def _is_units(row: Row) -> bool:
 
 
 def _named_header(head: list[Row], wanted: Sequence[str]) -> Row | None:
-    """The row with most of the wanted names. A title or an export detail may hold one of them too."""
+    """The row with most of the wanted names. A title or a value may equal one of them too."""
     keys = {name_key(part) for name in wanted for part in (name, *name.split("+"))} - {""}
     rows = [row for row in head if any(row.cells)]
-    ranked = [
-        (hits, len(_filled(row)), _is_data(below), -row.number, row)
-        for row, below in zip(rows, rows[1:] + rows[-1:], strict=True)
-        if (hits := len(keys & {name_key(cell.lstrip("#")) for cell in row.cells}))
-    ]
+    ranked, widest = [], 0
+    for row, below in zip(rows, rows[1:] + rows[-1:], strict=True):
+        hits, width = len(keys & {name_key(cell.lstrip("#")) for cell in row.cells}), len(_filled(row))
+        if hits and (not _is_data(row) or (width > widest and not all(map(_is_value, _filled(row))))):
+            ranked.append((hits, width, _is_data(below), -row.number, row))
+        widest = max(widest, width)
     return max(ranked)[-1] if ranked else None
 
 
 def _header(head: list[Row], wanted: Sequence[str]) -> Row | None:
-    """The header by its names, or else the row of words just above the first run of data."""
+    """The header by its names, or else the fullest row of words in the block above the first run of data.
+
+    Among equals it is the highest, so that text among the first values is refused, not taken for a header.
+    """
     if named := _named_header(head, wanted):
         return named
     rows = [row for row in head if any(row.cells)]
     data = [_is_data(row) or all(map(is_missing, row.cells)) for row in rows]
-    first = next((index for index in range(len(rows)) if all(data[index : index + 4])), 1)
-    if (
-        first > 1
-        and _is_units(rows[first - 1])
-        and len(_filled(rows[first - 2])) >= len(_filled(rows[first - 1]))
-    ):
-        first -= 1
-    if first > 1 and len(rows[0].cells) == len(rows[first - 1].cells) and any(data[1:first]):
-        above = rows[first - 1]  # text among the first values must be refused, not taken for the header
-        return above if len(_filled(above)) > 1 else rows[0]
-    return rows[first - 1] if first and rows else None
+    first = max(range(len(rows)), key=lambda index: [*data[index : index + 4], False].index(False), default=0)
+    top = max(first - 1, 0)
+    while top and rows[top - 1].number == rows[top].number - 1:
+        top -= 1
+    words = [rows[index] for index in range(top, first) if not data[index]]
+    if not words or (data[top] and len(rows[top].cells) == 1):
+        return None
+    return max(words, key=lambda row: len(_filled(row)))
 
 
-def _table(
-    rows: list[Row], separator: str, wanted: Sequence[str], notes: list[str], in_workbook: bool
-) -> Table:
+def _table(rows: list[Row], separator: str, wanted: Sequence[str], notes: list[str]) -> Table:
     if not any(any(row.cells) for row in rows):
         raise InputError("it is empty. Export it again.")
-    header = _header(rows[:_HEAD_ROWS], wanted)
+    header = _header(rows[:HEAD_ROWS], wanted)
     if header is None:
         notes.append("There is no header, so the columns are named column1, column2 and so on.")
         header = Row(0, [""] * max(len(row.cells) for row in rows))
-    elif above := [row.number for row in rows[:_HEAD_ROWS] if row.number < header.number and any(row.cells)]:
+    elif above := [row.number for row in rows[:HEAD_ROWS] if row.number < header.number and any(row.cells)]:
         notes.append(f"The header is row {header.number}; left out {len(above)} row(s) above it.")
     body = [row for row in rows if row.number > header.number]
     width = len(header.cells)
-    if in_workbook:
+    if not separator:  # a workbook pads its rows to any width
         width = max(index + 1 for row in [header, *body] for index, cell in enumerate(row.cells) if cell)
     names = [name.lstrip("# ") if index == 0 else name for index, name in enumerate(header.cells[:width])]
     names += [""] * (width - len(names))
     table = Table([name or f"column{index + 1}" for index, name in enumerate(names)], [], separator, notes)
-    _fill(table, _without_margins(body, header, notes), header, in_workbook)
+    _fill(table, _without_margins(body, header, notes), header)
     if not table.rows:
         raise InputError(f"there are no rows below the header ({listed(table.names)}). Export it again.")
     return table
@@ -162,9 +159,9 @@ def _without_margins(body: list[Row], header: Row, notes: list[str]) -> list[Row
     return [row for row in body if row.number not in numbers]
 
 
-def _fill(table: Table, body: list[Row], header: Row, in_workbook: bool) -> None:
+def _fill(table: Table, body: list[Row], header: Row) -> None:
     """Give the table its rows, all of one width, and keep the numbers of the empty rows between them."""
-    width, short = len(table.names), []
+    width, short, in_workbook = len(table.names), [], not table.separator
     for row in body:
         if row.cells == [""] and width == 1 and not in_workbook:  # "" is how pandas writes a missing value
             table.rows.append(row)

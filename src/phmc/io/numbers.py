@@ -26,6 +26,7 @@ _MISSING = {
     "..",
     "?",
 }
+_LARGEST = 1e300  # so that sums stay finite
 _TRUTH = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 _SYMBOL = re.compile(r" ?[$€£¥%] ?")
 
@@ -80,14 +81,21 @@ def _decimal_mark(table: Table, index: int, cells: list[str]) -> str:
     doubtful = [cell for cell in marked if looks_like_number(cell)]
     if own or not doubtful:
         return next(iter(own), ".")
-    points_only = not any("," in cell for cell in doubtful)
-    if points_only and table.separator == ",":
-        return "."
+    # Numbers in a workbook's other cells are stored as numbers, and say nothing about how text was typed.
     others = _evidence(cell for other in range(len(table.names)) for cell in table.sample(other))
-    if len(others) == 1:
-        return next(iter(others))
-    if points_only and table.separator != ";" and len(marked) == len(cells):
-        return "."
+    likely = set(others) if table.separator else set()
+    points_only, all_marked = not any("," in cell for cell in doubtful), len(marked) == len(cells)
+    if table.separator == "," and (points_only or not all_marked):
+        likely.add(".")
+    elif table.separator not in (";", "") and points_only and all_marked:
+        likely = likely or {"."}
+    if len(likely) == 1:
+        mark = likely.pop()
+        if mark not in doubtful[0]:
+            table.notes.append(
+                f"In {table.place(index, doubtful[0])} was read as thousands. If not, use --decimal."
+            )
+        return mark
     raise InputError(
         f"{table.place(index, doubtful[0])} may hold a decimal mark or a thousands separator. "
         "Give the file's decimal mark: --decimal . or --decimal ,"
@@ -105,7 +113,7 @@ def read_numbers(table: Table, index: int, decimal: str | None, missing: Collect
         mark = decimal or _decimal_mark(table, index, cells)
         values = {cell: _value(cell, mark) for cell in cells}
         for cell, value in values.items():
-            if not math.isfinite(value):
+            if not abs(value) < _LARGEST:
                 raise InputError(
                     f"{table.place(index, cell)} is not a number. Correct it, or, if it stands for a "
                     f"missing value, add --missing={quoted(cell)}."

@@ -38,7 +38,7 @@ def _edges(period: str, first: pd.Timestamp, last: pd.Timestamp) -> tuple[Grid, 
         month = 1 + (midnight.month - 1) // count * count if 12 % count == 0 else midnight.month
         grid = Grid(midnight.replace(month=1 if count % 12 == 0 else month, day=1), count, unit)
     elif count % _DAY == 0:
-        monday = midnight - np.timedelta64(midnight.dayofweek * (length == 7 * _DAY), "D")
+        monday = midnight - np.timedelta64(midnight.day_of_week * (length == 7 * _DAY), "D")
         grid = Grid(monday, count * 1_000_000, unit)
     else:
         grid = Grid(on_the_clock(midnight, first.tz), count * 1_000_000, unit)

@@ -10,22 +10,13 @@ import pandas as pd
 
 from phmc.errors import InputError
 from phmc.io import timeline
-from phmc.io.cells import Row
+from phmc.io.choices import CHOICES
+from phmc.io.columns import choose_columns, row_times, row_values
 from phmc.io.decoding import decode, read_bytes
 from phmc.io.grid import on_grid
 from phmc.io.layout import table_in_text, table_in_workbook
-from phmc.io.numbers import is_missing, looks_like_number, read_numbers
 from phmc.io.periods import in_periods
 from phmc.io.table import Table, listed, quoted
-from phmc.io.time_columns import find_time_columns, read_times
-
-CHOICES = {
-    "aggregate": ("sum", "mean"),
-    "gaps": ("missing", "zero", "close"),
-    "duplicates": ("sum", "mean", "first"),
-    "date_order": ("dmy", "mdy", "ymd"),
-    "decimal": (".", ","),
-}
 
 
 @dataclass(frozen=True)
@@ -105,32 +96,28 @@ def read_series(
             table = table_in_text(text, _separator(separator), wanted, set(skip_rows), notes)
         for name, value in filters.items():
             table.keep(name, value)
-        terms = [_terms(table, name) for name in names]
-        clock = _time_columns(table, time_names, {index for term in terms for index in term})
-        terms = terms or [
-            [_only_numbers(table, {*clock, *(table.find(name, "--covariate") for name in sources.values())})]
-        ]
-        terms_and_covariates = terms + [[table.find(name, "--covariate")] for name in sources.values()]
+        columns = choose_columns(table, names, time_names, list(sources.values()))
+        observed = len(columns.observed)
 
-        times = _times(table, clock, [index for term in terms for index in term], date_order, decimal, gaps)
+        times = row_times(table, columns, date_order, decimal, gaps)
+        window = timeline.parse_window(start, end, isinstance(times, pd.DatetimeIndex))
         if zone and isinstance(times, pd.DatetimeIndex) and times.tz:
             times = times.tz_convert(zone)
-        window = timeline.parse_window(start, end, isinstance(times, pd.DatetimeIndex))
         times = _keep(table, times, timeline.in_window(times, window))
-        values = _values(table, terms_and_covariates, len(terms), decimal, codes)
+        values = row_values(table, columns, decimal, codes)
         if zone and isinstance(times, pd.DatetimeIndex) and not times.tz:
-            times = timeline.localise(times, zone, np.nan_to_num(values[:, : len(terms)]).any(axis=1), table)
+            times = timeline.localise(times, zone, np.nan_to_num(values[:, :observed]).any(axis=1), table)
             values, times = values[times.notna()], _keep(table, times, times.notna())
-        if np.isnan(values[:, : len(terms)]).all():
+        if np.isnan(values[:, :observed]).all():
             raise InputError("every observation is blank or missing. Check --column and --where.")
 
-        frame = timeline.in_order(pd.DataFrame(values, times), duplicates, table, len(terms))
+        frame = timeline.in_order(pd.DataFrame(values, times), duplicates, table, observed)
         if period:
-            frame = in_periods(frame, period, aggregate, window, gaps, len(terms), notes)
-        elif clock:
+            frame = in_periods(frame, period, aggregate, window, gaps, observed, notes)
+        elif columns.time:
             rows = pd.Series([row.number for row in table.rows], times)[~times.duplicated()].sort_index()
-            frame = on_grid(frame, rows.to_numpy(), window, gaps, len(terms), notes)
-        labels = ["+".join(table.names[index] for index in term) for term in terms]
+            frame = on_grid(frame, rows.to_numpy(), window, gaps, observed, notes)
+        labels = ["+".join(table.names[index] for index in term) for term in columns.observed]
         return _reading(frame.rename_axis("time"), labels, list(sources), notes)
     except InputError as error:
         raise InputError(f"{os.fspath(path)}: {error}") from None
@@ -155,82 +142,9 @@ def _separator(given: str | None) -> str | None:
     return separator
 
 
-def _terms(table: Table, name: str) -> list[int]:
-    """The columns to add up. A plus sign in a column's own name comes first."""
-    return [table.find(part, "--column") for part in ([name] if table.matches(name) else name.split("+"))]
-
-
-def _time_columns(table: Table, names: list[str], observed: set[int]) -> list[int]:
-    if names == ["none"]:
-        return []
-    columns = [table.find(name, "--time") for name in names] or find_time_columns(table, observed)
-    if not columns:
-        table.notes.append("No time column was found, so each row is one step. To name one, use --time.")
-    elif not names:
-        table.notes.append(f"The time is in {listed([table.names[index] for index in columns])}.")
-    return columns
-
-
-def _only_numbers(table: Table, taken: set[int]) -> int:
-    free = [index for index in range(len(table.names)) if index not in taken]
-    numeric = [index for index in free if any(map(looks_like_number, table.sample(index)))]
-    if len(numeric) != 1:
-        names = [table.names[index] for index in numeric] or table.names
-        raise InputError(f"choose the observations with --column, among {listed(names)}.")
-    return numeric[0]
-
-
-def _times(
-    table: Table,
-    clock: list[int],
-    observed: list[int],
-    order: str | None,
-    decimal: str | None,
-    gaps: str | None,
-) -> pd.Index:
-    """Each row's time. Without a time column, an empty row may be a missing step or mere spacing."""
-    if clock:
-        used = clock + observed
-        table.rows = [row for row in table.rows if not all(is_missing(row.cells[index]) for index in used)]
-        if not table.rows:
-            raise InputError("no row has a time or an observation. Check --time and --column.")
-        return read_times(table, clock, order, decimal)
-    if table.empty_rows and gaps is None:
-        raise InputError(
-            f"row {table.empty_rows[0]} is empty, and no time column shows whether it is a step. Add "
-            "--gaps missing if it is a missing observation, or --gaps close if it is only spacing."
-        )
-    if table.empty_rows and gaps != "close":
-        cells = ["0" if gaps == "zero" and index in observed else "" for index in range(len(table.names))]
-        table.rows = sorted(table.rows + [Row(number, cells) for number in table.empty_rows])
-    return pd.Index(np.arange(1, len(table.rows) + 1))
-
-
 def _keep(table: Table, times: pd.Index, kept: np.ndarray) -> pd.Index:
     table.rows = [row for row, keep in zip(table.rows, kept, strict=True) if keep]
     return times[kept]
-
-
-def _values(
-    table: Table, terms: list[list[int]], observed: int, decimal: str | None, codes: list[str]
-) -> np.ndarray:
-    """A row for each of the table's, and a column for each term: observations first, then covariates."""
-    values = np.column_stack(
-        [sum(read_numbers(table, index, decimal, codes) for index in term) for term in terms]
-    )
-    blank = np.isnan(values)
-    if (unknown := blank[:, :observed].any(axis=1)).any():
-        first = table.rows[unknown.argmax()].number
-        table.notes.append(f"{unknown.sum():,} row(s) have a blank or missing value, first row {first}.")
-    for position, term in np.argwhere(blank[:, observed:] & ~blank[:, :observed].all(axis=1, keepdims=True))[
-        :1
-    ]:
-        row = table.rows[position].number
-        raise InputError(
-            f"row {row} has an observation but no value for the covariate "
-            f"{quoted(table.names[terms[observed + term][0]])}. Fill it in, or use --skip-rows {row}."
-        )
-    return values
 
 
 def _reading(frame: pd.DataFrame, labels: list[str], covariates: list[str], notes: list[str]) -> Reading:

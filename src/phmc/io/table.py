@@ -37,7 +37,7 @@ class Table:
 
     names: list[str]
     rows: list[Row]
-    separator: str
+    separator: str  # empty for a workbook
     notes: list[str]
     empty_rows: list[int] = field(default_factory=list)  # row numbers; they may be missing observations
 
@@ -66,7 +66,7 @@ class Table:
 
     def sample(self, index: int) -> list[str]:
         """Some filled cells from all along a column, enough to tell what it holds."""
-        rows = self.rows[:: len(self.rows) // 200 + 1]
+        rows = self.rows[:100] + self.rows[100 :: len(self.rows) // 100 + 1]
         return [row.cells[index] for row in rows if row.cells[index]]
 
     def place(self, index: int, cell: str) -> str:
@@ -94,5 +94,5 @@ class Table:
 
 
 def _value_key(cell: str) -> str:
-    """Spreadsheets and pandas write the identifier 17 as 17.0."""
-    return re.sub(r"^(\d+)\.0+$", r"\1", folded(cell))
+    """Spreadsheets and pandas write the identifier 17 as 17.0, and people write both St and St."""
+    return re.sub(r"^(\d+)\.0+$", r"\1", folded(cell)).rstrip(".")

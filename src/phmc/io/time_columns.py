@@ -1,7 +1,7 @@
 """Find the columns that hold the time, and join them into one time for each row."""
 
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -34,6 +34,17 @@ def _mostly(test: Callable[[str], object], cells: list[str]) -> bool:
     return 2 * sum(bool(test(cell)) for cell in cells) > len(cells)
 
 
+def _may_be_time(name: str, cells: list[str]) -> bool:
+    """A time in a strange spelling must be refused: passing it over would close up the gaps."""
+    words = set(re.split(r"[\W_]+", name.lower()))
+    numeric = _mostly(looks_like_number, cells)
+    return (
+        any(_ROLES.get(word) == "date" for word in words)
+        or ("time" in words and _mostly(lambda cell: re.fullmatch(r"\d{8,}", cell), cells))
+        or (not numeric and _mostly(lambda cell: re.search(r"\d\d?([-/.])\d\d?\1\d\d|\d:\d\d", cell), cells))
+    )
+
+
 def _role(table: Table, index: int) -> str | None:
     """What a column says about the time: by its cells if they show it, else by its name."""
     cells = table.sample(index)
@@ -42,8 +53,14 @@ def _role(table: Table, index: int) -> str | None:
     if _mostly(lambda cell: not split_clock(cell)[0], cells):
         return "clock"
     role = _ROLES.get(name_key(re.sub(r"[(\[].*", "", table.names[index])))
+    if role is None and cells and _may_be_time(table.names[index], cells):
+        return "unclear"
     is_weekday = role == "day" and not any(re.search(r"\d", cell) for cell in cells)
     return None if is_weekday or not cells else role
+
+
+def _past_midnight(clocks: Iterable[Clock | None]) -> bool:
+    return any(clock and clock.seconds for clock in clocks)
 
 
 def _one(table: Table, candidates: list[int]) -> list[int]:
@@ -77,14 +94,14 @@ def find_time_columns(table: Table, observed: Collection[int]) -> list[int]:
     if date := playing("stamp") or playing("date"):
         cells = table.sample(date[0])
         is_epoch = any(re.fullmatch(r"\d{10,}|\d+[.,]\d+", cell) for cell in cells)
-        has_clock = len({split_clock(cell)[1] for cell in cells}) > 1
+        has_clock = _past_midnight(split_clock(cell)[1] for cell in cells)
         return date if has_clock or is_epoch else date + time_of_day()
     if year := playing("year"):
         month, day = playing("month"), playing("day")
         if day and (month or not playing("week")):
             return year + month + day + time_of_day()
         return year + (playing("week") or month or playing("quarter"))
-    return playing("time") or playing("step") or playing(*_CALENDAR, *_CLOCK_UNITS, "clock")
+    return playing("time") or playing("step") or playing(*_CALENDAR, *_CLOCK_UNITS, "clock", "unclear")
 
 
 def read_times(table: Table, columns: Sequence[int], order: str | None, decimal: str | None) -> pd.Index:
@@ -99,16 +116,18 @@ def read_times(table: Table, columns: Sequence[int], order: str | None, decimal:
     if len(parts) < len(columns):
         raise _unjoinable(table, columns)
     days, clocks = _days(table, parts, columns, order, decimal)
-    for role, index in parts.items():
-        if role == "clock":
-            clocks = [_clock(table, index, cell) for cell in table.column(index)]
+    if _past_midnight(clocks) and parts.keys() - {"minute", "second"}:
+        raise _unjoinable(table, columns)
+    if "clock" in parts:
+        index = parts.pop("clock")
+        clocks = [_clock(table, index, cell) for cell in table.column(index)]
     extra = np.zeros(len(days))
     for role, index in parts.items():
         unit = "hour" if role in ("time", "other") else role
         if unit in _CLOCK_UNITS:
             length, largest = _CLOCK_UNITS[unit]
             extra += length * _numbers(table, index, decimal, 0, largest, f"a whole {unit}", whole=True)
-        elif role != "clock":
+        else:
             raise _unjoinable(table, columns)
     return join_clocks(table, days, clocks) + extra.astype("int64").astype("timedelta64[s]")
 
@@ -215,7 +234,14 @@ def _numbers_as_dates(table: Table, index: int, numbers: np.ndarray) -> pd.Datet
             return pd.DatetimeIndex(
                 np.round(numbers * (1e6 / per_second)).astype("int64").astype("datetime64[us]"), tz="UTC"
             )
-    if 10_000 <= low <= high < 80_000 and _role(table, index) in ("date", "time", "day", "month", "hour"):
+    if 10_000 <= low <= high < 80_000 and _role(table, index) in (
+        "date",
+        "time",
+        "day",
+        "month",
+        "hour",
+        "unclear",
+    ):
         table.notes.append(f"Column {name} was read as spreadsheet dates: days since 30 December 1899.")
         seconds = numbers * 86_400
         grain = 60 if np.abs(seconds - 60 * np.round(seconds / 60)).max() < 5 else 1  # few decimals are saved

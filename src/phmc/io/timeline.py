@@ -18,12 +18,17 @@ class Window(NamedTuple):
     end: Any
 
 
+def time_of_day(times: pd.DatetimeIndex) -> pd.TimedeltaIndex:
+    """What the wall clock showed. Midnight itself does not exist on some days of clock change."""
+    wall = times.tz_localize(None)
+    return wall - wall.normalize()
+
+
 def time_labels(times: pd.Index) -> list[str]:
     """Times as ISO text, without the time of day if all are at midnight."""
     if not isinstance(times, pd.DatetimeIndex):
         return [str(time) for time in times]
-    wall = times.tz_localize(None)
-    if (wall == wall.normalize()).all():
+    if not time_of_day(times).asi8.any():
         return [time.date().isoformat() for time in times]
     return [time.isoformat(" ") for time in times]
 
@@ -88,7 +93,7 @@ def localise(
 
     Publishers often keep a row for the hour that was skipped. It becomes NaT unless something was `counted`.
     """
-    if (times - times.normalize()).nunique() == 1 and times.nunique() > 1:
+    if time_of_day(times).nunique() == 1 and times.nunique() > 1:
         return times  # daily or slower: the calendar is the even grid
     summer = ~times.duplicated("first" if times[0] <= times[-1] else "last")
     instants = times.tz_localize(zone, ambiguous=summer, nonexistent="NaT")

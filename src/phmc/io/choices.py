@@ -1,0 +1,9 @@
+"""The values that the reader's options take. They stand apart so that `phmc --help` need not load pandas."""
+
+CHOICES = {
+    "aggregate": ("sum", "mean"),
+    "gaps": ("missing", "zero", "close"),
+    "duplicates": ("sum", "mean", "first"),
+    "date_order": ("dmy", "mdy", "ymd"),
+    "decimal": (".", ","),
+}

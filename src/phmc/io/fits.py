@@ -1,0 +1,89 @@
+"""Save a fit as NetCDF that ArviZ opens, and load it again."""
+
+import io
+import os
+import uuid
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from phmc.errors import InputError
+
+FORMAT_VERSION = 1
+_VERSION_KEY = "phmc_format_version"
+
+
+def save(fit: xr.DataTree, path: str | os.PathLike[str]) -> None:
+    """Write a fit to a NetCDF file. A file already there is replaced only once the new one is whole."""
+    if not isinstance(fit, xr.DataTree) or "posterior" not in fit.children:
+        raise InputError(
+            f"fit must be the result of phmc.sample, not a {type(fit).__name__} without a posterior."
+        )
+    stored = fit.map_over_datasets(_storable)
+    stored.attrs = {**fit.attrs, _VERSION_KEY: FORMAT_VERSION}
+    content = io.BytesIO()  # HDF5 does not survive a full disk, so it never sees the disk
+    stored.to_netcdf(content, engine="h5netcdf")
+    target = Path(path)
+    draft = target.parent / f".{uuid.uuid4().hex}.part"
+    try:
+        try:
+            with draft.open("wb") as file:
+                file.write(content.getbuffer())
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"The fit cannot be saved to {str(path)!r} ({error.strerror}). Choose another path, or make room."
+        ) from None
+
+
+def load(path: str | os.PathLike[str]) -> xr.DataTree:
+    """Read a fit that `save` or `phmc fit` wrote. It is held in memory, and the file is closed."""
+    try:
+        with Path(path).open("rb") as file, xr.open_datatree(file, engine="h5netcdf") as opened:
+            version = opened.attrs.get(_VERSION_KEY)
+            stored = opened.load() if str(version) == str(FORMAT_VERSION) else None
+    except (OSError, ValueError, KeyError, RuntimeError) as error:
+        cause = getattr(error, "strerror", None) or "it is not a whole NetCDF file"
+        raise InputError(
+            f"{str(path)!r} cannot be loaded: {cause}. Give a file that phmc.save wrote."
+        ) from None
+    if version is None:
+        raise InputError(f"{str(path)!r} was not saved by phmc. Open it with xarray.open_datatree.")
+    if stored is None:
+        raise InputError(
+            f"{str(path)!r} has format version {version}, and this phmc reads version {FORMAT_VERSION}. "
+            "Upgrade phmc."
+        )
+    fit = stored.map_over_datasets(_restored)
+    fit.attrs = {key: value for key, value in stored.attrs.items() if key != _VERSION_KEY}
+    return fit
+
+
+def _storable(group: xr.Dataset) -> xr.Dataset:
+    """NetCDF has neither time zones nor periods: store plain times, with an attribute for what they were."""
+    index = group.indexes.get("time")
+    if isinstance(index, pd.PeriodIndex):
+        return group.assign_coords(time=("time", index.to_timestamp(), {"period": index.freqstr}))
+    if isinstance(index, pd.DatetimeIndex) and index.tz:
+        return group.assign_coords(time=("time", index.tz_convert(None), {"timezone": str(index.tz)}))
+    if index is not None and index.dtype.kind == "O":
+        return group.assign_coords(time=[str(label) for label in index])
+    return group
+
+
+def _restored(group: xr.Dataset) -> xr.Dataset:
+    attributes = group["time"].attrs if "time" in group.indexes else {}
+    if "period" in attributes:
+        return group.assign_coords(time=group.indexes["time"].to_period(attributes["period"]))
+    if "timezone" in attributes:
+        instants = group.indexes["time"].tz_localize("UTC")
+        try:
+            return group.assign_coords(time=instants.tz_convert(attributes["timezone"]))
+        except (KeyError, ValueError):  # a zone that this machine does not know: the instants are still right
+            return group.assign_coords(time=instants)
+    return group

@@ -1,0 +1,58 @@
+import pandas as pd
+import pytest
+
+from phmc.errors import InputError
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "time"),
+    [
+        ("counter_id,date,time", "4,13/09/2013,7", "2013-09-13 07:00"),
+        ("Datum,Uhrzeit", "13.09.2013,07:15", "2013-09-13 07:15"),
+        ("dteday,weekday,hr", "2013-09-13,5,24", "2013-09-14"),
+        ("date,hour,minute", "20130913,7,15", "2013-09-13 07:15"),
+        ("date,hour", "2013-09-13 07:00,7", "2013-09-13 07:00"),
+        ("start,end", "2013-09-13 07:00,2013-09-13 08:00", "2013-09-13 07:00"),
+        ("t,year,month", "1,1970,2", "1970-02-01"),
+        ("Year,Month,Day", "1970,Feb,3", "1970-02-03"),
+        ("year,quarter", "1970,Q3", "1970-07-01"),
+        ("year,week", "2021,1", "2021-01-04"),
+        ("edge_id,year,day,hour,minute", "17,2016,60,7,15", "2016-02-29 07:15"),
+        ("edge_uid,activity_type,hour", "17,Ride,2023-05-14T08", "2023-05-14 08:00"),
+        ("date", "45365.70833", "2024-03-14 17:00"),
+        ("start_time", "1710435600", "2024-03-14 17:00Z"),
+    ],
+)
+def test_the_time_is_found(read, header, row, time):
+    assert read(f"{header},n / {row},5").y.to_dict() == {pd.Timestamp(time): 5}
+
+
+def test_years_and_steps_stay_numbers(read):
+    assert read("Year,n / 1871,5 / 1872,6 / 1874,7").y.index.tolist() == [1871, 1872, 1873, 1874]
+    assert read("t,n / 45000,5 / 45001,6").y.index.tolist() == [45000, 45001]
+
+
+def test_columns_of_any_name_can_be_chosen(read):
+    y = read("a,b,n / 2024-01-13,7,5", time=["a", "b"]).y
+    assert y.index.tolist() == [pd.Timestamp("2024-01-13 07:00")]
+
+
+def test_none_takes_the_order_of_the_rows(read):
+    assert read("month,n / 12,5 / 1,6 / 12,7", time="none").y.to_dict() == {1: 5, 2: 6, 3: 7}
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ("ordered,shipped,n / 2024-01-01,2024-01-02,5", {}, "'ordered', 'shipped'. Choose with --time"),
+        ("when,n / 2024-01-01 08:00 CET,5", {}, "row 2, column 'when'"),
+        ("date,time,n / 2024-01-01,2300,5", {}, "row 2.*not a whole hour"),
+        ("year,day,n / 2023,366,5", {}, "row 2 has a day"),
+        ("year,month,day,n / 2023,2,29,5", {}, "row 2 has a day"),
+        ("date,n / 20231301,5", {}, "row 2.*not a date"),
+        ("date,hour,n / 2024-01-01 07:00,7,5", {"time": ["date", "hour"]}, "do not make a time"),
+    ],
+)
+def test_refusals(read, text, options, message):
+    with pytest.raises(InputError, match=message):
+        read(text, **options)
