@@ -105,7 +105,7 @@ def sheets(data: bytes) -> dict[str, list[Row]]:
                     rows.append(Row(number, [_as_text(value) for value in values] or [""]))
                     size += len(values) + 1
                     if number % 1000 == 0:  # empty cells take memory, though no room in the file
-                        check_size(size)
+                        check_size(size, number)
                 found[sheet.title] = rows
             return found
     except InputError:

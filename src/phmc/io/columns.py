@@ -85,7 +85,10 @@ def _settle_empty_rows(table: Table, observed: list[int], gaps: str | None) -> N
 
 def row_values(table: Table, columns: Columns, decimal: str | None, missing: Sequence[str]) -> np.ndarray:
     """A row for each of the table's: the observations, then the covariates. A sum with a blank is missing."""
-    y = [sum(read_numbers(table, index, decimal, missing) for index in term) for term in columns.observed]
+    y = [
+        np.sum([read_numbers(table, index, decimal, missing) for index in term], 0)
+        for term in columns.observed
+    ]
     covariates = [read_numbers(table, index, decimal, missing) for index in columns.covariates]
     blank = np.isnan(y)
     if (unknown := blank.any(axis=0)).any():

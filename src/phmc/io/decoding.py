@@ -9,7 +9,7 @@ import psutil
 from phmc.errors import InputError
 
 MAX_FILE_BYTES = 500_000_000
-_MEMORY_PER_BYTE = 30  # each cell becomes a Python string, and each row a list
+_MEMORY_PER_BYTE, _MEMORY_PER_ROW = 20, 500  # each cell becomes a Python string, and each row a list
 
 _MARKS = (  # UTF-32 first: its little-endian mark starts with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -28,9 +28,9 @@ _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "mac_roman", "g
 _STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
-def check_size(size: int) -> None:
-    """Refuse a table that is too large before any of it is in memory."""
-    needed, free = size * _MEMORY_PER_BYTE, psutil.virtual_memory().available
+def check_size(size: int, rows: int = 0) -> None:
+    """Refuse a table that is too large before it is split into cells."""
+    needed, free = size * _MEMORY_PER_BYTE + rows * _MEMORY_PER_ROW, psutil.virtual_memory().available
     if size > MAX_FILE_BYTES or needed > free:
         raise InputError(
             f"the table takes {size / 1e6:,.0f} MB and would need about {needed / 1e9:,.1f} GB of memory. "
@@ -47,7 +47,7 @@ def read_bytes(path: Path) -> bytes:
             data = file.read(MAX_FILE_BYTES + 1)
     except OSError as error:
         raise InputError(f"it cannot be read ({error.strerror}). Check the path.") from None
-    check_size(len(data))
+    check_size(len(data), data.count(b"\n"))
     return data
 
 

@@ -29,6 +29,7 @@ _MISSING = {
 _LARGEST = 1e300  # so that sums stay finite
 _TRUTH = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 _SYMBOL = re.compile(r" ?[$€£¥%] ?")
+_SYMBOL_AT_AN_END = re.compile(rf"^([+-]?){_SYMBOL.pattern}|{_SYMBOL.pattern}$")
 
 
 def _pattern(mark: str, group: str) -> re.Pattern[str]:
@@ -51,7 +52,7 @@ def looks_like_number(cell: str) -> bool:
 
 def _bare(cell: str) -> str:
     """The cell without a currency or per cent sign at either end."""
-    return re.sub(rf"^([+-]?){_SYMBOL.pattern}|{_SYMBOL.pattern}$", r"\1", cell, count=1)
+    return _SYMBOL_AT_AN_END.sub(r"\1", cell, count=1) if _SYMBOL.search(cell) else cell
 
 
 def _marks(cell: str) -> str:

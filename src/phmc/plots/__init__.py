@@ -1,1 +1,12 @@
-"""Figures from results."""
+"""Figures from results. Matplotlib loads on first use, since most workflow steps never draw."""
+
+from importlib import import_module
+from typing import Any
+
+__all__ = ["forecast", "posterior", "predictive", "states"]
+
+
+def __getattr__(name: str) -> Any:
+    if name in __all__:
+        return getattr(import_module("phmc.plots.fit"), name)
+    raise AttributeError(f"module 'phmc.plots' has no attribute {name!r}")

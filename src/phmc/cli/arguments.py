@@ -1,0 +1,106 @@
+"""The commands' options."""
+
+import argparse
+from collections.abc import Callable
+from importlib.metadata import version
+from pathlib import Path
+
+from phmc.io.choices import CHOICES
+
+
+def _at_least(smallest: int) -> Callable[[str], int]:
+    def whole_number(text: str) -> int:
+        if not text.isdecimal() or int(text) < smallest:
+            raise argparse.ArgumentTypeError(f"{text!r} must be a whole number, {smallest} or more")
+        return int(text)
+
+    return whole_number
+
+
+def _pair(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals or not name.strip():
+        raise argparse.ArgumentTypeError(f"{text!r} must have the form NAME=VALUE")
+    return name.strip(), value
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """Abbreviations are off: one that works today would break when an option is added."""
+    parser = argparse.ArgumentParser(
+        "phmc", description="Bayesian inference for state-space models.", allow_abbrev=False
+    )
+    parser.add_argument("--version", action="version", version=f"phmc {version('phmc')}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    purposes = {
+        "read": "print a file's series as it is understood, as CSV",
+        "fit": "fit a model to a file's series; write the draws, a summary and plots",
+    }
+    for name, purpose in purposes.items():
+        usage = "%(prog)s FILE " + "--model NAME --out DIR " * (name == "fit") + "[--column NAME] [options]"
+        command = commands.add_parser(
+            name, help=purpose, description=purpose, usage=usage, allow_abbrev=False
+        )
+        command.prog = f"phmc {name}"
+        command.add_argument("file", metavar="FILE", help="a CSV, TSV or xlsx file")
+        if name == "fit":
+            _add_model_options(command)
+            _add_sampling_options(command)
+        _add_series_options(command)
+        _add_spelling_options(command)
+    return parser
+
+
+def _add_series_options(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("the series").add_argument
+    add("--column", action="append", metavar="NAME", help="the observations; A+B adds; repeat for a vector")
+    add(
+        "--time", action="extend", nargs="+", metavar="NAME", help="the time's columns, or none for row order"
+    )
+    add(
+        "--covariate",
+        action="append",
+        metavar="NAME[=COLUMN]",
+        help="a covariate, and the column that holds it",
+    )
+    add("--where", action="append", type=_pair, metavar="COLUMN=VALUE", help="keep only these rows")
+    add("--start", metavar="TIME", help="the first time to keep, such as 2024-01-31")
+    add("--end", metavar="TIME", help="the last time to keep")
+    add("--period", help="gather rows into periods: 15min, hour, 6h, day, week, month, quarter, year")
+    add("--aggregate", choices=CHOICES["aggregate"], default="sum", help="over a period (default: sum)")
+    add(
+        "--gaps", choices=CHOICES["gaps"], help="steps with no row (default: missing); close: a row is a step"
+    )
+    add("--duplicates", choices=CHOICES["duplicates"], help="merge rows that have the same time")
+    add("--timezone", metavar="ZONE", help="whose clock changes the times follow, such as Europe/London")
+
+
+def _add_spelling_options(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("how the file was saved, where it does not show").add_argument
+    add("--date-order", choices=CHOICES["date_order"], help="what 01/02/2024 means")
+    add("--decimal", choices=CHOICES["decimal"], metavar="MARK", help="the decimal mark: . or ,")
+    add("--missing", action="append", metavar="CODE", help="a code for a missing value, such as -999")
+    add("--separator", metavar="CHARACTER", help="between cells: one character, tab or space")
+    add("--encoding", metavar="NAME", help="such as cp1252")
+    add("--sheet", metavar="NAME", help="of a workbook")
+    add("--skip-rows", action="extend", nargs="+", type=_at_least(1), metavar="ROW", help="rows to leave out")
+
+
+def _add_model_options(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("the model and the results").add_argument
+    add("--model", required=True, metavar="NAME", help="built in, such as PoissonAR, or file.py:Class")
+    add("--out", required=True, type=Path, metavar="DIR", help="the folder for the results")
+    add("--regressors", action="extend", nargs="+", metavar="COLUMN", help="for a built-in count model")
+    add("--fix", action="append", type=_pair, metavar="NAME=VALUE", help="hold a parameter at a value")
+    add("--forecast", type=_at_least(1), metavar="STEPS", help="forecast this many steps")
+
+
+def _add_sampling_options(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("sampling, which tunes itself").add_argument
+    add("--seed", type=_at_least(0), metavar="N", help="one seed gives the same draws")
+    add("--draws", type=_at_least(4), metavar="N", help="kept draws in each chain")
+    add("--warmup", type=_at_least(0), metavar="N", help="tuning iterations in each chain")
+    add("--chains", type=_at_least(1), metavar="N", help="the number of chains")
+    add("--thin", type=_at_least(1), metavar="N", help="keep every Nth iteration")
+    add("--cores", type=_at_least(1), metavar="N", help="chains to run at once")
+    add("--no-states", action="store_true", help="save memory: keep no states, and do not plot them")
+    add("--checkpoint", type=Path, metavar="DIR", help="save as it goes; the same command carries on")

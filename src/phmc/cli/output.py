@@ -1,0 +1,10 @@
+"""Exit codes and messages."""
+
+import sys
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+def tell(kind: str, message: object) -> None:
+    """Messages go to standard error, so that standard output can be piped."""
+    print(f"{kind}: {message}", file=sys.stderr)

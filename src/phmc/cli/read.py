@@ -1,0 +1,61 @@
+"""`phmc read`: print the series as it is understood."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+
+import pandas as pd
+
+from phmc.cli.output import tell
+from phmc.cli.tables import write_csv
+from phmc.errors import InputError
+from phmc.io.series import Reading, read_series
+
+
+def run(options: argparse.Namespace) -> int:
+    """Standard output holds the CSV and nothing else."""
+    reading = read_file(options)
+    y = reading.y.to_frame("value") if isinstance(reading.y, pd.Series) else reading.y
+    write_csv(pd.concat([y, reading.covariates], axis=1), sys.stdout)
+    return 0
+
+
+def read_file(options: argparse.Namespace, needed: Sequence[str] = ()) -> Reading:
+    """Read the file with the covariates that are `needed` or asked for, and tell the reader's notes."""
+    covariates = {name: name for name in needed}
+    for text in options.covariate or ():
+        name, _, column = text.partition("=")
+        covariates[name] = column or name
+    reading = read_series(
+        options.file,
+        options.column,
+        time=options.time,
+        covariates=covariates,
+        where=once_each(options.where, "--where"),
+        start=options.start,
+        end=options.end,
+        period=options.period,
+        aggregate=options.aggregate,
+        gaps=options.gaps,
+        duplicates=options.duplicates,
+        missing=options.missing or (),
+        date_order=options.date_order,
+        timezone=options.timezone,
+        decimal=options.decimal,
+        separator=options.separator,
+        encoding=options.encoding,
+        sheet=options.sheet,
+        skip_rows=options.skip_rows or (),
+    )
+    for note in reading.notes:
+        tell("note", note)
+    return reading
+
+
+def once_each(pairs: list[tuple[str, str]] | None, option: str) -> dict[str, str]:
+    """NAME=VALUE pairs as a mapping, in which a second value must not silently replace the first."""
+    values: dict[str, str] = {}
+    for name, value in pairs or ():
+        if values.setdefault(name, value) != value:
+            raise InputError(f"{option} gives {name!r} two values, {values[name]!r} and {value!r}. Give one.")
+    return values

@@ -1,0 +1,57 @@
+"""The results folder. It is tried before sampling, and an earlier fit in it is never overwritten."""
+
+import itertools
+import tempfile
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pandas as pd
+from matplotlib.figure import Figure
+
+from phmc.cli.output import tell
+from phmc.cli.tables import write_csv
+from phmc.errors import InputError
+from phmc.plots.style import journal_style
+
+_FILES = (
+    *("fit.nc", "notes.txt", "summary.csv", "states.csv", "forecast.csv"),
+    *("posterior.png", "states.png", "predictive.png", "forecast.png"),
+)
+
+
+def prepare(folder: Path) -> None:
+    """Make the folder and write to it now, not after an hour of sampling."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
+            probe.write(b"\0")
+    except OSError as error:
+        cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+        raise InputError(
+            f"--out {str(folder)!r} cannot hold the results ({cause}). Give another folder."
+        ) from None
+
+
+def set_aside(folder: Path) -> None:
+    """Move earlier results to a folder of their own, so that none is lost or taken for a new one."""
+    earlier = [folder / name for name in _FILES if (folder / name).exists() or (folder / name).is_symlink()]
+    if not earlier:
+        return
+    archive = next(path for n in itertools.count(1) if not (path := folder / f"earlier-{n}").exists())
+    archive.mkdir()
+    for path in earlier:
+        path.rename(archive / path.name)
+    tell("note", f"The earlier results were moved to {archive}.")
+
+
+def write_table(table: pd.DataFrame, path: Path) -> None:
+    """Save a table as CSV."""
+    with path.open("w", encoding="utf-8", newline="") as file:
+        write_csv(table, file)
+
+
+def write_figure(figure: Figure, path: Path) -> None:
+    """Save a figure at print resolution, and free it."""
+    with journal_style():
+        figure.savefig(path)
+    plt.close(figure)
