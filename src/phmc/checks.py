@@ -1,0 +1,78 @@
+"""Checks of plain arguments, and the limits on a problem's size."""
+
+import math
+import numbers
+import secrets
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+from phmc.errors import InputError
+
+MAX_STEPS = 10_000_000
+MAX_PARTICLES = 100_000_000
+MAX_PARTICLE_STEPS = 10_000_000_000
+MAX_PARAMETERS = 2_000
+_SMALL = 2**26  # bytes that are not worth asking the system about
+
+
+def whole(name: str, value: Any, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number, at least {least}, not {value!r}")
+    return int(value)
+
+
+def positive(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
+        raise InputError(f"{name} must be a positive number, not {value!r}")
+    return float(value)
+
+
+def fraction(name: str, value: Any) -> float:
+    if not isinstance(value, numbers.Real) or not 0 <= float(value) <= 1:
+        raise InputError(f"{name} must be between 0 and 1, not {value!r}")
+    return float(value)
+
+
+def one_of(name: str, value: Any, choices: Collection[Any]) -> None:
+    if not isinstance(value, str | bool | None) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+
+
+def chosen_seed(seed: Any) -> int:
+    """The seed given, 0 included, or a fresh one for None."""
+    return secrets.randbits(63) if seed is None else whole("seed", seed, 0)
+
+
+def _size(count: float) -> str:
+    return f"{count / 1e9:,.1f} GB" if count >= 1e8 else f"{count / 1e6:,.1f} MB"
+
+
+def within_limit(what: str, count: int, limit: int, needed: float, mend: str) -> None:
+    if count > limit:
+        raise InputError(
+            f"{what} is {count:,}, above the limit of {limit:,}, and would need {_size(needed)} of memory; {mend}"
+        )
+
+
+def _memory() -> int:
+    """The machine's memory, or less under a container's or a scheduler's limit."""
+    import psutil
+
+    limits = [psutil.virtual_memory().total]
+    try:
+        group = Path("/sys/fs/cgroup" + Path("/proc/self/cgroup").read_text().strip().rpartition(":")[2])
+        files = [folder / "memory.max" for folder in (group, *group.parents)]
+        limits += [
+            int(text) for file in files if file.exists() and (text := file.read_text().strip()).isdigit()
+        ]
+    except OSError:
+        pass
+    return min(limits)
+
+
+def fits_in_memory(what: str, needed: float, mend: str) -> None:
+    if needed > _SMALL and needed > 0.8 * (memory := _memory()):
+        raise InputError(
+            f"{what} would need {_size(needed)} of memory, and this machine has {_size(memory)}; {mend}"
+        )

@@ -1,0 +1,1 @@
+"""What compiled code stands on: vector lanes, random numbers, shared records and the code cache."""

@@ -1,0 +1,159 @@
+"""Elementary functions as straight-line LLVM arithmetic, for one number or a vector of them.
+
+libm's are scalar calls, which would stop a loop over particles from using the vector unit. There is no
+fast-math here: every operation is explicit, so the compiler cannot change a result's last bit.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils
+
+_ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
+_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+_BERNOULLI = (1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6, -3617 / 510)
+_SHIFT = 8  # the asymptotic series reach full precision from here on
+
+
+def constant(kind: Any, value: float) -> Any:
+    return ir.Constant(kind, [value] * kind.count if isinstance(kind, ir.VectorType) else value)
+
+
+@dataclass
+class Real:
+    """A double, or a vector of doubles, in a function being emitted; Python operators emit instructions."""
+
+    builder: Any
+    value: Any
+
+    def _raw(self, other: "Real | float") -> Any:
+        return other.value if isinstance(other, Real) else constant(self.value.type, float(other))
+
+    def like(self, other: "Real | float") -> "Real":
+        return Real(self.builder, self._raw(other))
+
+    def __add__(self, other: "Real | float") -> "Real":
+        return Real(self.builder, self.builder.fadd(self.value, self._raw(other)))
+
+    def __sub__(self, other: "Real | float") -> "Real":
+        return Real(self.builder, self.builder.fsub(self.value, self._raw(other)))
+
+    def __mul__(self, other: "Real | float") -> "Real":
+        return Real(self.builder, self.builder.fmul(self.value, self._raw(other)))
+
+    def __truediv__(self, other: "Real | float") -> "Real":
+        return Real(self.builder, self.builder.fdiv(self.value, self._raw(other)))
+
+    def __neg__(self) -> "Real":
+        return Real(self.builder, self.builder.fneg(self.value))
+
+    def call(self, name: str, *others: "Real | float") -> "Real":
+        kind = self.value.type
+        suffix = f"v{kind.count}f64" if isinstance(kind, ir.VectorType) else "f64"
+        signature = ir.FunctionType(kind, [kind] * (1 + len(others)))
+        function = cgutils.get_or_insert_function(self.builder.module, signature, f"llvm.{name}.{suffix}")
+        return Real(self.builder, self.builder.call(function, [self.value, *map(self._raw, others)]))
+
+    def fma(self, factor: "Real | float", term: "Real | float") -> "Real":
+        return self.call("fmuladd", factor, term)
+
+    def choose(self, relation: str, bound: "Real | float", yes: "Real | float", no: "Real | float") -> "Real":
+        """`yes` where `self relation bound` holds, else `no`; a NaN satisfies no relation."""
+        holds = self.builder.fcmp_ordered(relation, self.value, self._raw(bound))
+        return Real(self.builder, self.builder.select(holds, self._raw(yes), self._raw(no)))
+
+    def bits(self) -> Any:
+        kind, word = self.value.type, ir.IntType(64)
+        return self.builder.bitcast(
+            self.value, ir.VectorType(word, kind.count) if isinstance(kind, ir.VectorType) else word
+        )
+
+    def from_bits(self, bits: Any) -> "Real":
+        return Real(self.builder, self.builder.bitcast(bits, self.value.type))
+
+
+def polynomial(x: Real, coefficients: Sequence[float]) -> Real:
+    """sum_k coefficients[k] x^k by Estrin's scheme, whose short chains keep the vector unit full."""
+    terms = [x.like(coefficient) for coefficient in coefficients]
+    while len(terms) > 1:
+        pairs = [high.fma(x, low) for low, high in zip(terms[::2], terms[1::2], strict=False)]
+        terms, x = pairs + terms[2 * len(pairs) :], x * x
+    return terms[0]
+
+
+def exp(x: Real) -> Real:
+    """2^k exp(r) with r = x - k log 2; relative error below 1e-14, and 0 in place of subnormal results."""
+    builder = x.builder
+    rounded = x.fma(1 / math.log(2), _ROUNDER)
+    k = rounded - _ROUNDER
+    r = k.fma(-_LN2_LOW, k.fma(-_LN2_HIGH, x))
+    series = polynomial(r, [1 / math.factorial(n) for n in range(1, 12)]).fma(r, 1.0)
+    exponent = builder.shl(rounded.bits(), constant(x.bits().type, 52))
+    result = x.from_bits(builder.add(series.bits(), exponent))
+    return x.choose("<", -708.0, 0.0, x.choose("<", 709.7, result, x * math.inf))
+
+
+def log_of_normal(x: Real) -> Real:
+    """k log 2 + 2 atanh((m-1)/(m+1)) for x = 2^k m, m near 1; x must be positive, finite and normal."""
+    builder, words = x.builder, x.bits().type
+    one, root_half = 0x3FF0000000000000, 0x3FE6A09E667F3BCD
+    moved = builder.add(x.bits(), constant(words, one - root_half))
+    biased = builder.or_(builder.lshr(moved, constant(words, 52)), constant(words, 0x4330000000000000))
+    k = x.from_bits(biased) - (2.0**52 + 1023)
+    m = x.from_bits(builder.add(builder.and_(moved, constant(words, 2**52 - 1)), constant(words, root_half)))
+    s = (m - 1.0) / (m + 1.0)
+    return k.fma(math.log(2), s * polynomial(s * s, [2 / (2 * n + 1) for n in range(9)]))
+
+
+def log(x: Real) -> Real:
+    tiny = 2.0**-1022
+    result = log_of_normal(x.choose("<", tiny, x * 2.0**54, x)) - x.choose("<", tiny, 54 * math.log(2), 0.0)
+    return x.choose(">", 0.0, x.choose("<", math.inf, result, x), x.choose("==", 0.0, -math.inf, math.nan))
+
+
+def log1p(x: Real) -> Real:
+    whole = x + 1.0
+    return log(whole) + x.call("fabs").choose("<", 0.5, (x - (whole - 1.0)) / whole, 0.0)
+
+
+def logistic(x: Real) -> Real:
+    small = exp(-x.call("fabs"))
+    return x.choose(">", 0.0, 1.0, small) / (small + 1.0)
+
+
+def softplus(x: Real) -> Real:
+    return x.choose(">", 0.0, x, 0.0) + log1p(exp(-x.call("fabs")))
+
+
+def lgamma(x: Real) -> Real:
+    """Stirling's series at x + 8, brought down by the recurrence; +inf at and below 0."""
+    product = x
+    for k in range(1, _SHIFT):
+        product = product * (x + k)
+    z = x.choose("<", _SHIFT, x + _SHIFT, x)
+    inverse = z.like(1.0) / z
+    series = polynomial(inverse * inverse, [b / (2 * n * (2 * n - 1)) for n, b in enumerate(_BERNOULLI, 1)])
+    stirling = (z - 0.5) * log(z) - z + series * inverse + math.log(2 * math.pi) / 2
+    return x.choose("<=", 0.0, math.inf, stirling - log(x.choose("<", _SHIFT, product, 1.0)))
+
+
+def polygamma(order: int, x: Real) -> Real:
+    """The derivative of lgamma of order `order` + 1, for positive x, by the same shift and series."""
+
+    def power(base: Real, exponent: int) -> Real:
+        return base.like(1.0) if exponent == 0 else base * power(base, exponent - 1)
+
+    z = x + _SHIFT
+    inverse = z.like(1.0) / z
+    terms = [
+        b * math.factorial(2 * n + order - 1) / math.factorial(2 * n) for n, b in enumerate(_BERNOULLI, 1)
+    ]
+    total = power(inverse, order) * math.factorial(order - 1) if order else -log(z)
+    total = total + power(inverse, order + 1) * math.factorial(order) * 0.5
+    total = total + power(inverse, order + 2) * polynomial(inverse * inverse, terms)
+    for k in range(_SHIFT):
+        total = total + power(x.like(1.0) / (x + k), order + 1) * math.factorial(order)
+    return total if order % 2 else -total

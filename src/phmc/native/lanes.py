@@ -1,0 +1,193 @@
+"""Vectors of doubles as a numba type: eight particles move through one instruction.
+
+Arithmetic mixes lanes and numbers freely. A comparison gives 1.0 or 0.0 in each lane, for `where`.
+Arrays that lanes run over are padded to a whole number of vectors.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils, config
+from numba.extending import models, register_model
+
+from phmc.native import formulas
+from phmc.native.formulas import Real
+from phmc.native.primitive import primitive, register
+
+WIDTH = 8
+WIDE = 32  # four vectors at once, for recurrences that would otherwise wait on their own last result
+
+Lanes = Any  # to the type checker
+
+
+def padded(count: int, width: int = WIDTH) -> int:
+    return -(-count // width) * width
+
+
+class LanesType(types.Type):
+    def __init__(self, width: int) -> None:
+        self.width = width
+        super().__init__(f"Lanes{width}")
+
+
+@register_model(LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: LanesType) -> None:
+        super().__init__(manager, kind, ir.VectorType(ir.DoubleType(), kind.width))
+
+
+def _common(*kinds: Any) -> Any:
+    if not all(isinstance(kind, LanesType | types.Number | types.Boolean) for kind in kinds):
+        return None
+    return next((kind for kind in kinds if isinstance(kind, LanesType)), types.float64)
+
+
+def _pick(builder: Any, vector: Any, indices: Any) -> Any:
+    mask = ir.Constant(ir.VectorType(ir.IntType(32), len(indices)), list(indices))
+    return builder.shuffle_vector(vector, vector, mask)
+
+
+def _spread(context: Any, builder: Any, value: Any, kind: Any, result: Any) -> Real:
+    if not isinstance(kind, LanesType):
+        value = context.cast(builder, value, kind, types.float64)
+        if isinstance(result, LanesType):
+            blank = ir.Constant(context.get_value_type(result), None)
+            value = _pick(
+                builder, builder.insert_element(blank, value, ir.IntType(32)(0)), [0] * result.width
+            )
+    return Real(builder, value)
+
+
+def _emitter(formula: Callable[..., Real]) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(values, signature.args, strict=True)
+        return formula(*(_spread(context, builder, *pair, signature.return_type) for pair in pairs)).value
+
+    return emit
+
+
+def _elementwise(formula: Callable[..., Real]) -> Any:
+    return primitive(_common)(_emitter(formula))
+
+
+def _only_lanes(*kinds: Any) -> Any:
+    return result if isinstance(result := _common(*kinds), LanesType) else None
+
+
+def _relation(symbol: str) -> Callable[[Real, Real], Real]:
+    return lambda a, b: a.choose(symbol, b, 1.0, 0.0)
+
+
+_OPERATORS = {
+    **{name: getattr(operator, name.removeprefix("i")) for name in ("iadd", "isub", "imul")},
+    **{name: getattr(operator, name) for name in ("add", "sub", "mul", "truediv")},
+    **{name: _relation(symbol) for name, symbol in (("lt", "<"), ("le", "<="), ("gt", ">"), ("eq", "=="))},
+}
+for _name, _formula in _OPERATORS.items():
+    _patterns = (LanesType, LanesType), (LanesType, types.Number), (types.Number, LanesType)
+    register(getattr(operator, _name), _only_lanes, _emitter(_formula), *_patterns)
+register(operator.neg, _only_lanes, _emitter(operator.neg), (LanesType,))
+
+exp = _elementwise(formulas.exp)
+log = _elementwise(formulas.log)
+log1p = _elementwise(formulas.log1p)
+logistic = _elementwise(formulas.logistic)
+softplus = _elementwise(formulas.softplus)
+lgamma = _elementwise(formulas.lgamma)
+polygamma0 = _elementwise(lambda x: formulas.polygamma(0, x))
+polygamma1 = _elementwise(lambda x: formulas.polygamma(1, x))
+polygamma2 = _elementwise(lambda x: formulas.polygamma(2, x))
+polygamma3 = _elementwise(lambda x: formulas.polygamma(3, x))
+sqrt = _elementwise(lambda x: x.call("sqrt"))
+sin = _elementwise(lambda x: x.call("sin"))
+cos = _elementwise(lambda x: x.call("cos"))
+absolute = _elementwise(lambda x: x.call("fabs"))
+reciprocal = _elementwise(lambda x: x.like(1.0) / x)
+fma = _elementwise(Real.fma)
+less = _elementwise(_relation("<"))
+less_equal = _elementwise(_relation("<="))
+equal = _elementwise(_relation("=="))
+where = _elementwise(lambda condition, yes, no: condition.choose("!=", 0.0, yes, no))
+
+
+def _larger(a: Real, b: Real) -> Real:
+    return b.choose(">", a, b, a)
+
+
+def _smaller(a: Real, b: Real) -> Real:
+    return b.choose("<", a, b, a)
+
+
+larger = _elementwise(_larger)  # a NaN in second place is passed over
+smaller = _elementwise(_smaller)
+
+
+def _fold(builder: Any, vector: Any, combine: Callable[[Real, Real], Real], width: int) -> Any:
+    while (count := vector.type.count) > width:
+        halves = (_pick(builder, vector, range(start, start + count // 2)) for start in (0, count // 2))
+        vector = combine(*(Real(builder, half) for half in halves)).value
+    return vector
+
+
+def _reduction(combine: Callable[[Real, Real], Real]) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.extract_element(_fold(builder, values[0], combine, 1), ir.IntType(32)(0))
+
+    return primitive(lambda lanes: types.float64)(emit)
+
+
+total = _reduction(operator.add)
+highest = _reduction(_larger)
+lowest = _reduction(_smaller)
+
+
+@primitive(lambda wide: LanesType(WIDTH))
+def narrow(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """Add the vectors of a wide value into one."""
+    return _fold(builder, values[0], operator.add, WIDTH)
+
+
+spread = primitive(lambda number: LanesType(WIDTH))(_emitter(lambda x: x))
+spread_wide = primitive(lambda number: LanesType(WIDE))(_emitter(lambda x: x))
+
+
+def _address(context: Any, builder: Any, kinds: Any, values: Any, lanes: LanesType) -> Any:
+    """Where the lanes at array[index...] begin; both ends are checked when numba checks bounds."""
+    array = context.make_array(kinds[0])(context, builder, values[0])
+    index = [context.cast(builder, *pair, types.intp) for pair in zip(values[1:], kinds[1:], strict=True)]
+    if config.BOUNDSCHECK:
+        shape = cgutils.unpack_tuple(builder, array.shape)
+        last = builder.add(index[-1], index[-1].type(lanes.width - 1))
+        for position, extent in (*zip(index, shape, strict=True), (last, shape[-1])):
+            with cgutils.if_unlikely(builder, builder.icmp_unsigned(">=", position, extent)):
+                context.call_conv.return_user_exc(builder, IndexError, ("lanes are out of bounds",))
+    pointer = cgutils.get_item_pointer(context, builder, kinds[0], array, index)
+    return builder.bitcast(pointer, context.get_value_type(lanes).as_pointer())
+
+
+def _indexes(array: Any, index: tuple[Any, ...]) -> bool:
+    return (array.dtype, array.layout, array.ndim) == (types.float64, "C", len(index))
+
+
+def _loader(width: int) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature.args, values, LanesType(width)), align=8)
+
+    return primitive(lambda array, *index: LanesType(width) if _indexes(array, index) else None)(emit)
+
+
+load = _loader(WIDTH)
+load_wide = _loader(WIDE)
+
+
+@primitive(lambda value, array, *index: types.none if _indexes(array, index) else None)
+def store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """store(value, array, *index): write lanes, or a number eight times."""
+    kind = signature.args[0]
+    lanes = kind if isinstance(kind, LanesType) else LanesType(WIDTH)
+    address = _address(context, builder, signature.args[1:], values[1:], lanes)
+    builder.store(_spread(context, builder, values[0], kind, lanes).value, address, align=8)
+    return context.get_dummy_value()

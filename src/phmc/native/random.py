@@ -1,0 +1,151 @@
+"""Eight xoshiro256++ streams (Blackman and Vigna) side by side, and the variates made from them.
+
+NumPy's generator gives one number at a time, and its normals alone cost more than the rest of a filter
+step. The state is a plain array, which a checkpoint can store.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+
+from phmc.native import formulas
+from phmc.native.formulas import Real, constant, polynomial
+from phmc.native.lanes import WIDTH, Lanes, LanesType, exp, highest, log, lowest, spread, sqrt, store, where
+from phmc.native.primitive import primitive
+from phmc.native.records import Vector, Words
+from phmc.native.tasks import helper, inline
+
+_WORDS = ir.VectorType(ir.IntType(64), WIDTH)
+_REALS = ir.VectorType(ir.DoubleType(), WIDTH)
+_FEW = 16.0  # counts up to this are drawn event by event
+
+
+def generator(seed: int, *stream: int) -> Words:
+    """The state for a seed; each `stream` path gives an independent one."""
+    return np.random.SeedSequence(seed, spawn_key=stream).generate_state(4 * WIDTH, np.uint64)
+
+
+def _next_words(context: Any, builder: Any, kind: Any, state: Any, count: int) -> list[Any]:
+    def shift(x: Any, bits: int) -> Any:
+        return builder.shl(x, constant(_WORDS, bits))
+
+    def rotate(x: Any, bits: int) -> Any:
+        return builder.or_(shift(x, bits), builder.lshr(x, constant(_WORDS, 64 - bits)))
+
+    start = builder.bitcast(context.make_array(kind)(context, builder, state).data, _WORDS.as_pointer())
+    slots = [builder.gep(start, [ir.IntType(32)(k)]) for k in range(4)]
+    a, b, c, d = (builder.load(slot, align=8) for slot in slots)
+    words = []
+    for _ in range(count):
+        words.append(builder.add(rotate(builder.add(a, d), 23), a))
+        c, d = builder.xor(c, a), builder.xor(d, b)
+        a, b, c, d = builder.xor(a, d), builder.xor(b, c), builder.xor(c, shift(b, 17)), rotate(d, 45)
+    for slot, word in zip(slots, (a, b, c, d), strict=True):
+        builder.store(word, slot, align=8)
+    return words
+
+
+def _open_unit(builder: Any, word: Any) -> Real:
+    """The top 52 bits as a number strictly between 0 and 1."""
+    bits = builder.or_(builder.lshr(word, constant(_WORDS, 12)), constant(_WORDS, 0x3FF0000000000000))
+    return Real(builder, builder.bitcast(bits, _REALS)) - (1 - 2.0**-53)
+
+
+@primitive(lambda state: LanesType(WIDTH))
+def uniforms(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return _open_unit(builder, *_next_words(context, builder, signature.args[0], values[0], 1)).value
+
+
+@primitive(lambda state: types.float64)
+def uniform(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    lanes = _open_unit(builder, *_next_words(context, builder, signature.args[0], values[0], 1))
+    return builder.extract_element(lanes.value, ir.IntType(32)(0))
+
+
+@primitive(lambda state: types.UniTuple(LanesType(WIDTH), 2))
+def normal_pair(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """Box and Muller's method: an angle on the right half circle, mirrored by a spare bit."""
+    first, second = _next_words(context, builder, signature.args[0], values[0], 2)
+    radius = (formulas.log_of_normal(_open_unit(builder, first)) * -2.0).call("sqrt")
+    half = _open_unit(builder, second).fma(math.pi / 2, -math.pi / 4)
+    sine = half * polynomial(half * half, [(-1) ** n / math.factorial(2 * n + 1) for n in range(8)])
+    cosine = polynomial(half * half, [(-1) ** n / math.factorial(2 * n) for n in range(8)])
+    across = radius * (cosine.fma(cosine, -(sine * sine)))
+    mirrored = across.from_bits(builder.xor(across.bits(), builder.shl(second, constant(_WORDS, 63))))
+    return context.make_tuple(
+        builder, signature.return_type, [mirrored.value, ((radius + radius) * (sine * cosine)).value]
+    )
+
+
+@helper
+def fill_normal(state: Words, out: Vector) -> None:
+    """Fill `out`, a whole number of vectors long, with standard normals."""
+    for i in range(0, out.size, 2 * WIDTH):
+        first, second = normal_pair(state)
+        store(first, out, i)
+        if i + WIDTH < out.size:
+            store(second, out, i + WIDTH)
+
+
+@helper
+def gammas(state: Words, shape: Lanes) -> Lanes:
+    """Gamma variates of unit rate, by Marsaglia and Tsang's rejection method; NaN for a bad shape."""
+    valid = (shape > 0.0) * (shape < np.inf)
+    shape = where(valid, shape, 1.0)
+    d = where(shape < 1.0, shape + 1.0, shape) - 1 / 3
+    c = 1 / sqrt(9 * d)
+    result = spread(-1.0)
+    while lowest(result) < 0:
+        x = normal_pair(state)[0]
+        root = 1 + c * x
+        v = root * root * root
+        # For a huge shape the test is lost in rounding, and its chance of failing is below 1e-13.
+        accepted = (log(uniforms(state)) < 0.5 * x * x + d * (1 - v + log(v))) + (d > 1e12)
+        result = where(accepted * (result < 0.0), d * v, result)
+    if lowest(shape) < 1:
+        result *= where(shape < 1.0, exp(log(uniforms(state)) / shape), 1.0)
+    return where(valid, result, np.nan)
+
+
+@inline
+def _floor(x: Lanes) -> Lanes:
+    rounded = where(x < 2.0**52, (x + 2.0**52) - 2.0**52, x)
+    return rounded - (rounded > x)
+
+
+@helper
+def binomials(state: Words, n: Lanes, p: Lanes) -> Lanes:
+    """Count the uniforms below p among n, halving n by drawing their median from its beta law."""
+    valid = (n > -1.0) * (n < 2.0**53) * (n == _floor(n)) * (p <= 1.0) * (-p <= 0.0)
+    n, count = where(valid, n, 0.0), spread(0.0)
+    while highest(n) > _FEW:
+        rank = _floor(n / 2) + 1
+        lower = gammas(state, rank)
+        median = lower / (lower + gammas(state, n + 1 - rank))
+        split, below = n > _FEW, median < p
+        count += split * below * rank
+        p = where(split, where(below, (p - median) / (1 - median), p / median), p)
+        n = where(split, where(below, n - rank, rank - 1), n)
+    for trial in range(int(highest(n))):
+        count += (n > trial) * (uniforms(state) < p)
+    return where(valid, count, np.nan)
+
+
+@helper
+def poissons(state: Words, rate: Lanes) -> Lanes:
+    """Count the arrivals before `rate`, skipping most of them at once by their gamma waiting time."""
+    valid = (-rate <= 0.0) * (rate < 2.0**52)
+    rate, count = where(valid, rate, 0.0), spread(0.0)
+    while highest(rate) > _FEW:
+        skipped = _floor(0.875 * rate)
+        arrival = gammas(state, skipped)
+        early, late = (rate > _FEW) * (arrival < rate), (rate > _FEW) * (rate <= arrival)
+        count += early * skipped + binomials(state, late * (skipped - 1), where(late, rate / arrival, 0.0))
+        rate = where(early, rate - arrival, where(late, 0.0, rate))
+    while highest(rate) > 0:
+        rate += log(uniforms(state))
+        count += rate > 0.0
+    return where(valid, count, np.nan)

@@ -1,0 +1,140 @@
+"""Compiled routines, and tasks: a routine bound to the record it works on.
+
+Routines reach each other through tasks, by address. So the filter compiles once for all models, a
+sampler once for all targets, and nothing compiles before it is needed.
+"""
+
+import ctypes
+import hashlib
+import importlib.util
+import os
+import shutil
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any, TypeVar, cast, get_type_hints
+
+import numba
+from filelock import FileLock
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+
+from phmc.native.cache import layer_folder
+from phmc.native.primitive import primitive
+from phmc.native.records import Record, word_pointer
+
+DONE = 1  # what every routine returns; numba turns an exception inside one into 0
+_FAULT = "a compiled routine of phmc failed; please report this with the message above"
+# Compiled code allocates nothing, so it needs no reference counts.
+_OPTIONS = {"error_model": "numpy", "_nrt": False}
+_HELPER_OPTIONS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
+_ENTRY = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
+_COMPILING = threading.RLock()
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def helper(function: Function) -> Function:
+    """A function that only compiled code calls; it is stored as part of its callers."""
+    return cast(Function, numba.njit(**_HELPER_OPTIONS)(function))
+
+
+def inline(function: Function) -> Function:
+    """A helper small enough to copy into each caller."""
+    return cast(Function, numba.njit(forceinline=True, **_HELPER_OPTIONS)(function))
+
+
+class Task(Record):
+    entry: int
+    argument: int
+
+    def __call__(self) -> None:
+        """Run the routine; other Python threads go on meanwhile."""
+        if _ENTRY(self.entry)(self.argument) != DONE:
+            raise RuntimeError(_FAULT)
+
+
+NOTHING = Task()
+
+
+@primitive(lambda task: types.none)
+def run(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """Run a task from compiled code; `NOTHING` does nothing."""
+    word = ir.IntType(64)
+    entry, argument = (builder.load(word_pointer(builder, values[0], k, word)) for k in range(2))
+    with builder.if_then(cgutils.is_not_null(builder, entry), likely=True):
+        function = builder.inttoptr(entry, ir.FunctionType(word, [word]).as_pointer())
+        failed = builder.icmp_signed("!=", builder.call(function, [argument]), word(DONE))
+        with cgutils.if_unlikely(builder, failed):
+            context.call_conv.return_user_exc(builder, RuntimeError, (_FAULT,))
+    return context.get_dummy_value()
+
+
+@contextmanager
+def _caching_in(folder: Path) -> Iterator[None]:
+    """Point numba's cache at `folder`, one process at a time, and leave the user's setting as it was."""
+    config: Any = numba.config
+    folder.mkdir(parents=True, exist_ok=True)
+    with _COMPILING, FileLock(folder.with_suffix(".lock")):
+        before, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+        try:
+            yield
+        finally:
+            config.CACHE_DIR = before
+
+
+class Routine:
+    """Decorates a function of one annotated record; calling the result with a record gives a task."""
+
+    def __init__(self, function: Callable[[Any], int], layer: str | None = None) -> None:
+        self._function = function
+        self._layer = layer or function.__module__.partition(".")[2].partition(".")[0] or "outside"
+        self._record = next(iter(get_type_hints(function).values()))
+        self.__doc__ = function.__doc__
+
+    @cached_property
+    def _compiled(self) -> Any:
+        function, signature = self._function, types.int64(self._record.numba_type)
+        folder = layer_folder(self._layer) / f"{function.__module__}.{function.__name__}.code"
+        with _caching_in(folder):
+            try:
+                return numba.cfunc(signature, cache=True, **_OPTIONS)(function)
+            except numba.core.errors.NumbaError:
+                raise
+            except Exception:  # a damaged cache file or a full disk costs a compilation, no more
+                shutil.rmtree(folder, ignore_errors=True)
+                return numba.cfunc(signature, **_OPTIONS)(function)
+
+    def __call__(self, record: Record) -> Task:
+        if not isinstance(record, self._record):
+            raise TypeError(f"{self._function.__name__} takes a {self._record.__name__}")
+        task = Task(entry=self._compiled.address, argument=record.address)
+        vars(task)["record"] = record  # keeps the memory alive
+        return task
+
+
+@cache
+def routine_from_source(source: str) -> Routine:
+    """The function `kernel` of generated source, which is kept in the cache under its own hash."""
+    name = f"phmc_kernel_{hashlib.sha256(source.encode()).hexdigest()[:24]}"
+    path = layer_folder("modeling") / f"{name}.py"
+    with _caching_in(path.with_suffix(".kernel.code")):
+        if not path.exists() or path.read_bytes() != source.encode():
+            draft = path.with_suffix(".draft")
+            draft.write_bytes(source.encode())
+            os.replace(draft, path)
+    specification: Any = importlib.util.spec_from_file_location(name, path)
+    module = sys.modules[name] = importlib.util.module_from_spec(specification)
+    exec(compile(source, path, "exec"), vars(module))
+    return Routine(module.kernel, "modeling")
+
+
+@inline
+def copy(source: Any, target: Any) -> None:
+    """target[:] = source, which numba itself would do through a new array."""
+    for i in range(source.size):
+        target[i] = source[i]

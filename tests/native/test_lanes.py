@@ -1,0 +1,102 @@
+import numpy as np
+import pytest
+from scipy import special, stats
+
+from phmc.native import lanes, random
+from phmc.native.lanes import load, store
+from phmc.native.records import Matrix, Record, Vector, Words
+from phmc.native.tasks import DONE, Routine
+
+
+class Columns(Record):
+    x: Vector
+    out: Matrix
+    state: Words
+
+
+@Routine
+def functions(s: Columns):
+    for i in range(0, s.x.size, lanes.WIDTH):
+        x = load(s.x, i)
+        store(lanes.exp(x), s.out, 0, i)
+        store(lanes.log(x), s.out, 1, i)
+        store(lanes.log1p(x), s.out, 2, i)
+        store(lanes.logistic(x), s.out, 3, i)
+        store(lanes.softplus(x), s.out, 4, i)
+        store(lanes.lgamma(x), s.out, 5, i)
+        store(lanes.polygamma0(x), s.out, 6, i)
+        store(lanes.polygamma1(x), s.out, 7, i)
+        store(lanes.polygamma2(x), s.out, 8, i)
+        store(lanes.polygamma3(x), s.out, 9, i)
+    return DONE
+
+
+@Routine
+def variates(s: Columns):
+    random.fill_normal(s.state, s.out[0])
+    for i in range(0, s.x.size, lanes.WIDTH):
+        x = load(s.x, i)
+        store(random.uniforms(s.state), s.out, 1, i)
+        store(random.gammas(s.state, x), s.out, 2, i)
+        store(random.poissons(s.state, x), s.out, 3, i)
+        store(random.binomials(s.state, 10 * x, lanes.spread(0.3)), s.out, 4, i)
+    return DONE
+
+
+def compute(routine, x, state=None):
+    state = random.generator(1) if state is None else state
+    columns = Columns(x=np.array(x, float), out=np.zeros((10, len(x))), state=state)
+    routine(columns)()
+    return columns.out
+
+
+def test_elementary_functions_match_numpy():
+    rng = np.random.default_rng(0)
+    edges = [0.0, 1.0, -1.0, np.inf, -np.inf, np.nan, 5e-324, 1e308]
+    x = np.concatenate(
+        [edges, rng.uniform(-700, 700, 4000), rng.normal(size=4000), 10 ** rng.uniform(-300, 2, 800)]
+    )
+    with np.errstate(all="ignore"):
+        expected = [np.exp(x), np.log(x), np.log1p(x), special.expit(x), np.logaddexp(0, x)]
+    np.testing.assert_allclose(compute(functions, x)[:5], expected, rtol=2e-14)
+
+
+def test_gamma_functions_match_scipy():
+    x = 10 ** np.random.default_rng(0).uniform(-8, 12, 4000)
+    expected = [special.gammaln(x), *(special.polygamma(order, x) for order in range(4))]
+    np.testing.assert_allclose(compute(functions, x)[5:], expected, rtol=1e-12, atol=2e-14)
+
+
+def test_generator_is_xoshiro256_plus_plus():
+    state = np.repeat(np.array([1, 2, 3, 4], np.uint64) * np.uint64(0x9E3779B97F4A7C15), 8)
+    a, b, c, d = (int(word) for word in state[::8])
+
+    def rotate(x, k):
+        return (x << k | x >> 64 - k) % 2**64
+
+    for _ in range(3):  # the normals take two words, then comes the uniform
+        word = (rotate((a + d) % 2**64, 23) + a) % 2**64
+        a, b, c, d = a ^ d ^ b, b ^ c ^ a, c ^ a ^ (b << 17) % 2**64, rotate(d ^ b, 45)
+    assert compute(variates, np.ones(8), state)[1, 0] == ((word >> 12) + 0.5) / 2**52
+
+
+@pytest.mark.parametrize("argument", [0.3, 4.0, 17.5, 1e3, 1e9])
+def test_variates_follow_their_laws(argument):
+    count = 80_000
+    out = compute(variates, np.full(count, argument), random.generator(int(10 * argument)))
+    laws = [stats.norm, stats.uniform, stats.gamma(argument), stats.poisson(argument)]
+    for sample, law in zip(out, [*laws, stats.binom(round(10 * argument), 0.3)], strict=False):
+        cuts = law.ppf([0.001, 0.05, 0.3, 0.5, 0.7, 0.95, 0.999])
+        exact = law.cdf(cuts)
+        error = (sample[:, None] <= cuts).mean(axis=0) - exact
+        assert np.all(np.abs(error) <= 4.5 * np.sqrt(exact * (1 - exact) / count))
+
+
+def test_the_two_normals_of_a_pair_are_independent():
+    first, second = compute(variates, np.ones(160_000))[0].reshape(-1, 2, 8).transpose(1, 0, 2).reshape(2, -1)
+    for power in (1, 2):
+        assert abs(np.corrcoef(first**power, second**power)[0, 1]) < 4 / np.sqrt(first.size)
+
+
+def test_bad_arguments_give_nan_and_never_hang():
+    assert np.isnan(compute(variates, [-1.0, np.nan, np.inf, -np.inf] * 2)[2:5]).all()
