@@ -1,0 +1,38 @@
+"""Distributions, for priors and for what a model's methods return.
+
+Each also takes `shape=` (a vector of independent copies) and, as a prior, `on=`: a function of the
+parameter that the prior is stated on, as in `Gamma(2, 1, on=lambda sigma: 1 / sigma**2)`.
+"""
+
+from phmc.modeling.continuous import (
+    Beta,
+    Custom,
+    Exponential,
+    Gamma,
+    HalfNormal,
+    InverseGamma,
+    LogNormal,
+    Normal,
+    StudentT,
+    Uniform,
+)
+from phmc.modeling.discrete import Bernoulli, Binomial, NegativeBinomial, Poisson
+from phmc.modeling.multivariate import MvNormal
+
+__all__ = [
+    "Bernoulli",
+    "Beta",
+    "Binomial",
+    "Custom",
+    "Exponential",
+    "Gamma",
+    "HalfNormal",
+    "InverseGamma",
+    "LogNormal",
+    "MvNormal",
+    "NegativeBinomial",
+    "Normal",
+    "Poisson",
+    "StudentT",
+    "Uniform",
+]

@@ -1,0 +1,46 @@
+"""Functions for use inside a model's methods, where states and parameters are symbols."""
+
+from math import pi
+
+from phmc.modeling.functions import (
+    abs,
+    cos,
+    dot,
+    exp,
+    lgamma,
+    log,
+    log1p,
+    logistic,
+    logit,
+    maximum,
+    mean,
+    minimum,
+    sin,
+    softplus,
+    sqrt,
+    sum,
+    tanh,
+    where,
+)
+
+__all__ = [
+    "abs",
+    "cos",
+    "dot",
+    "exp",
+    "lgamma",
+    "log",
+    "log1p",
+    "logistic",
+    "logit",
+    "maximum",
+    "mean",
+    "minimum",
+    "pi",
+    "sin",
+    "softplus",
+    "sqrt",
+    "sum",
+    "tanh",
+    "where",
+]

@@ -1,0 +1,246 @@
+"""Expressions: what a model's methods compute when they are called with symbols.
+
+Equal expressions are one object, so a model is a graph in which shared work appears once. The
+constructors simplify as they go, which keeps log(exp(h)) from ever being computed.
+"""
+
+import math
+import numbers
+from collections.abc import Callable, Iterable
+from typing import Any
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from phmc.errors import ModelError
+
+# What an expression varies with, as bits.
+PARAMETER, DATA, SOURCE, STATE = 1, 2, 4, 8
+PARTICLE = SOURCE | STATE  # SOURCE is the state one step back
+
+_KNOWN: WeakValueDictionary[tuple[Any, ...], "Expression"] = WeakValueDictionary()
+
+
+def _operator(build: Callable[["Expression", "Expression"], "Expression"]) -> Any:
+    def method(self: "Expression", other: Any) -> Any:
+        return build(self, wrap(other)) if isinstance(other, Expression | numbers.Real) else NotImplemented
+
+    return method
+
+
+class Expression:
+    """A constant, an input (`detail` is its name and index) or an operation on `arguments`."""
+
+    __slots__ = ("__weakref__", "arguments", "detail", "operation", "varies")
+    operation: str
+    arguments: tuple["Expression", ...]
+    detail: Any
+    varies: int
+
+    __add__ = _operator(lambda a, b: add(a, b))
+    __radd__ = _operator(lambda a, b: add(b, a))
+    __sub__ = _operator(lambda a, b: add(a, -b))
+    __rsub__ = _operator(lambda a, b: add(b, -a))
+    __mul__ = __and__ = __rand__ = _operator(lambda a, b: multiply(a, b))
+    __rmul__ = _operator(lambda a, b: multiply(b, a))
+    __truediv__ = _operator(lambda a, b: multiply(a, reciprocal(b)))
+    __rtruediv__ = _operator(lambda a, b: multiply(b, reciprocal(a)))
+    __pow__ = _operator(lambda a, b: power(a, b))
+    __rpow__ = _operator(lambda a, b: power(b, a))
+    __lt__ = _operator(lambda a, b: apply("less", a, b))
+    __gt__ = _operator(lambda a, b: apply("less", b, a))
+    __le__ = _operator(lambda a, b: apply("less_equal", a, b))
+    __ge__ = _operator(lambda a, b: apply("less_equal", b, a))
+    __eq__ = _operator(lambda a, b: apply("equal", a, b))
+    __ne__ = _operator(lambda a, b: 1 - apply("equal", a, b))
+    __or__ = __ror__ = _operator(lambda a, b: a + b - a * b)
+    __hash__ = object.__hash__
+
+    def __neg__(self) -> "Expression":
+        if self.operation == "negative":
+            return self.arguments[0]
+        varying, steady = _split(self)
+        return apply("negative", self) if varying is ZERO or steady is ZERO else add(-varying, -steady)
+
+    def __pos__(self) -> "Expression":
+        return self
+
+    def __abs__(self) -> "Expression":
+        return apply("absolute", self)
+
+    def __bool__(self) -> bool:
+        raise ModelError(
+            "`if`, `and`, `or`, `max` and `min` cannot act on a state, parameter or covariate; "
+            "use where(condition, a, b), maximum or minimum from phmc.math"
+        )
+
+    def __float__(self) -> float:
+        raise ModelError(
+            "a state, parameter or covariate was used as a plain number, as math.exp or float() does; "
+            "take exp, log, sqrt and the like from phmc.math"
+        )
+
+    def __repr__(self) -> str:
+        return f"{self.detail:g}" if self.operation == "constant" else "<expression>"
+
+    def __reduce__(self) -> Any:
+        return node, (self.operation, self.arguments, self.detail, self.varies)
+
+
+def node(
+    operation: str, arguments: tuple[Expression, ...] = (), detail: Any = None, varies: int = 0
+) -> Expression:
+    """The one expression with these parts, as given and unsimplified."""
+    key = (operation, detail, varies, *map(id, arguments))
+    found = _KNOWN.get(key)
+    if found is None:
+        found = Expression()
+        for argument in arguments:
+            varies |= argument.varies
+        found.operation, found.arguments, found.detail, found.varies = operation, arguments, detail, varies
+        _KNOWN[key] = found
+    return found
+
+
+def wrap(value: Any) -> Expression:
+    if isinstance(value, Expression):
+        return value
+    return node("constant", detail=math.nan if math.isnan(value) else float(value))
+
+
+def symbol(name: str, index: Any, varies: int) -> Expression:
+    return node("input", detail=(name, index), varies=varies)
+
+
+def number(expression: Expression) -> float | None:
+    return expression.detail if expression.operation == "constant" else None
+
+
+ZERO, ONE = wrap(0), wrap(1)
+
+
+def _special(name: str) -> Callable[..., Any]:
+    def function(*arguments: Any) -> Any:
+        from scipy import special  # slow to import, and many models need none of it
+
+        return getattr(special, name)(*arguments)
+
+    return function
+
+
+def _polygamma(order: int) -> Callable[[Any], Any]:
+    return lambda x: _special("polygamma")(order, x)
+
+
+# Every operation, in NumPy. phmc.native.lanes has the compiled twins under the same names.
+NUMPY: dict[str, Callable[..., Any]] = {
+    **{name: getattr(np, name) for name in ("add", "multiply", "negative", "reciprocal", "absolute")},
+    **{name: getattr(np, name) for name in ("exp", "log", "log1p", "sqrt", "sin", "cos", "power")},
+    **{f"polygamma{order}": _polygamma(order) for order in range(4)},
+    "less": lambda a, b: 1.0 * np.less(a, b),
+    "less_equal": lambda a, b: 1.0 * np.less_equal(a, b),
+    "equal": lambda a, b: 1.0 * np.equal(a, b),
+    "where": np.where,
+    "sum": lambda *terms: sum(terms),
+    "logistic": lambda x: np.exp(-np.logaddexp(0, -x)),
+    "softplus": lambda x: np.logaddexp(0, x),
+    "lgamma": lambda x: np.where(x <= 0, np.inf, _special("gammaln")(x)),
+}
+
+
+def apply(operation: str, *arguments: Expression) -> Expression:
+    if any(argument.operation != "constant" for argument in arguments):
+        return node(operation, arguments)
+    with np.errstate(all="ignore"):
+        return wrap(NUMPY[operation](*(np.float64(argument.detail) for argument in arguments)))
+
+
+def _split(x: Expression) -> tuple[Expression, Expression]:
+    """x as a part that differs between particles, plus a part that does not."""
+    if not x.varies & PARTICLE:
+        return ZERO, x
+    if x.operation == "add" and not x.arguments[1].varies & PARTICLE:
+        return x.arguments[0], x.arguments[1]
+    return x, ZERO
+
+
+def add(a: Expression, b: Expression) -> Expression:
+    """Regroup so that h + b1*x1 + b2*x2 is one addition for each particle, whatever order it is written in."""
+
+    def plain(a: Expression, b: Expression) -> Expression:
+        return b if a is ZERO else a if b is ZERO else apply("add", a, b)
+
+    return plain(*map(plain, _split(a), _split(b)))
+
+
+def add_up(terms: Iterable[Any]) -> Expression:
+    parts = tuple(map(wrap, terms))
+    if len(parts) > 2 and not any(part.varies & PARTICLE for part in parts):
+        return apply("sum", *parts)
+    return sum(parts, ZERO)
+
+
+def multiply(a: Expression, b: Expression) -> Expression:
+    for factor, other in ((a, b), (b, a)):
+        if number(factor) in (0, 1, -1):
+            return ZERO if factor is ZERO else other if factor is ONE else -other
+    return apply("multiply", a, b)
+
+
+def _exponential_factor(x: Expression) -> tuple[Expression, Expression] | None:
+    """(a, b) if x is a * exp(b)."""
+    if x.operation == "exp":
+        return ONE, x.arguments[0]
+    if x.operation == "multiply":
+        for first, second in (x.arguments, x.arguments[::-1]):
+            if second.operation == "exp":
+                return first, second.arguments[0]
+    return None
+
+
+def exp(x: Expression) -> Expression:
+    return apply("exp", x)
+
+
+def log(x: Expression) -> Expression:
+    if parts := _exponential_factor(x):
+        return log(parts[0]) + parts[1]
+    if x.operation == "logistic":
+        return -apply("softplus", -x.arguments[0])
+    return apply("log", x)
+
+
+def log_complement(x: Expression) -> Expression:
+    """log(1 - x)."""
+    return -apply("softplus", x.arguments[0]) if x.operation == "logistic" else apply("log1p", -x)
+
+
+def reciprocal(x: Expression) -> Expression:
+    if parts := _exponential_factor(x):
+        return reciprocal(parts[0]) * exp(-parts[1])
+    return x.arguments[0] if x.operation == "reciprocal" else apply("reciprocal", x)
+
+
+def power(x: Expression, exponent: Expression) -> Expression:
+    value = number(exponent)
+    if value is None or x.operation == "exp":
+        return exp(exponent * log(x))
+    if value in (0, 1):
+        return x if value else ONE
+    if value < 0:
+        return reciprocal(power(x, -exponent))
+    return apply("sqrt", x) if value == 0.5 else apply("power", x, exponent)
+
+
+def where(condition: Expression, yes: Any, no: Any) -> Expression:
+    yes, no = wrap(yes), wrap(no)
+    if (known := number(condition)) is not None:
+        return yes if known else no
+    return yes if yes is no else node("where", (condition, yes, no))
+
+
+def not_negative(x: Expression) -> Expression:
+    """x, or NaN where it is negative."""
+    if parts := _exponential_factor(x):
+        return not_negative(parts[0]) * exp(parts[1])
+    return x if x.operation in ("logistic", "softplus", "sqrt", "absolute") else where(x >= 0, x, math.nan)

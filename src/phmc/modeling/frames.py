@@ -1,0 +1,64 @@
+"""The records through which the engine and a model's generated kernels talk.
+
+Time and particles run along the last axis, which is padded to whole vectors.
+"""
+
+from phmc.native.records import Cube, Matrix, Record, Vector, Words
+
+
+class PriorFrame(Record):
+    position: Vector  # where a sampler is
+    jacobian: float  # 1 to count the change of variables in the density, 0 to leave it out
+    theta: Vector
+    stretch: Vector  # d theta / d position
+    gradient: Vector  # of the log-prior, in the position
+    log_density: Vector  # one number
+
+
+class Tables(Record):
+    """All that is the same for every particle. Each adjoint is the score with respect to its table."""
+
+    steps: int
+    theta: Vector
+    score: Vector
+    data: Matrix  # functions of the data alone
+    shared: Vector  # functions of the parameters alone
+    shared_adjoint: Vector
+    table: Matrix  # functions of both
+    table_adjoint: Matrix
+
+
+class Frame(Record):
+    """One time step's particles, a row for each component of the state."""
+
+    tables: Tables
+    random: Words
+    t: int
+    source: Matrix  # at t - 1
+    state: Matrix  # at t
+    stride: int  # 1 pairs each source with its own state; 0 pairs all of them with the first vector
+    noise: Matrix
+    features: Matrix  # functions of the source alone
+    weight: Vector
+    out: Vector
+    log_sd: Vector  # one number: of a scalar Gaussian transition
+    log_sd_weight: float
+
+
+class Expansion(Record):
+    """A model with Gaussian transitions, expanded to second order around one state path."""
+
+    tables: Tables
+    path: Matrix  # column t + 1 is the state at t
+    value: Matrix  # rows: log-density of the state, and of the observation
+    residual: Matrix  # r, the state less its mean
+    slope: Cube  # A, the mean's derivative in the state before
+    precision: Cube  # P, of the transition
+    pull: Matrix  # the gradient of the observation's log-density
+    curvature: Cube  # minus its Hessian
+    # What the derivative of the log-determinant needs:
+    covariance: Cube  # of the state
+    skew: Matrix  # the log-determinant's pull on the mode
+    drift: Matrix  # the mode's answer to that pull; laid out like `path`
+    residual_covariance: Cube
+    slope_adjoint: Cube

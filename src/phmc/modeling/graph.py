@@ -1,0 +1,132 @@
+"""Walks over an expression graph: order it, evaluate it, differentiate it, and lift parts out of it."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from phmc.modeling import expression as ex
+from phmc.modeling.expression import ONE, ZERO, Expression
+
+
+def ordered(
+    roots: Iterable[Expression], descend: Callable[[Expression], Any] = lambda _: True
+) -> list[Expression]:
+    """Every expression under the roots once, each after its arguments."""
+    seen: dict[Expression, None] = {}
+    stack = [(root, False) for root in reversed(list(roots))]
+    while stack:
+        item, expanded = stack.pop()
+        if expanded or item in seen or not descend(item):
+            seen[item] = None
+        else:
+            stack += [(item, True), *((argument, False) for argument in reversed(item.arguments))]
+    return list(seen)
+
+
+def inputs(roots: Iterable[Expression], name: str) -> list[Expression]:
+    """The inputs called `name` that the roots read."""
+    return [item for item in ordered(roots) if item.operation == "input" and item.detail[0] == name]
+
+
+def evaluate(
+    roots: Sequence[Expression], values: Mapping[str, Any], draw: Callable[..., Any] | None = None
+) -> list[Any]:
+    """The roots in NumPy. Input (name, index) is values[name][index]; `draw(law, *arguments)` gives noise."""
+    results: dict[Expression, Any] = {}
+    with np.errstate(all="ignore"):
+        for item in ordered(roots):
+            arguments = [results[argument] for argument in item.arguments]
+            if item.operation == "constant":
+                results[item] = np.float64(item.detail)
+            elif item.operation == "input":
+                results[item] = values[item.detail[0]][item.detail[1]]
+            elif item.operation == "draw" and draw:
+                results[item] = draw(item.detail[0], *arguments)
+            else:
+                results[item] = ex.NUMPY[item.operation](*arguments)
+    return [results[root] for root in roots]
+
+
+# The derivatives of y = operation(arguments) with respect to each argument.
+_SLOPES: dict[str, Callable[..., Sequence[Expression]]] = {
+    "add": lambda y, a, b: (ONE, ONE),
+    "sum": lambda y, *terms: [ONE] * len(terms),
+    "multiply": lambda y, a, b: (b, a),
+    "negative": lambda y, x: (-ONE,),
+    "reciprocal": lambda y, x: (-(y * y),),
+    "absolute": lambda y, x: ((x > 0) - (x < 0),),
+    "exp": lambda y, x: (y,),
+    "log": lambda y, x: (1 / x,),
+    "log1p": lambda y, x: (1 / (1 + x),),
+    "sqrt": lambda y, x: (0.5 / y,),
+    "sin": lambda y, x: (ex.apply("cos", x),),
+    "cos": lambda y, x: (-ex.apply("sin", x),),
+    "power": lambda y, x, p: (p * x ** (p - 1), ZERO),
+    "logistic": lambda y, x: (y * ex.apply("logistic", -x),),
+    "softplus": lambda y, x: (ex.apply("logistic", x),),
+    "lgamma": lambda y, x: (ex.apply("polygamma0", x),),
+    **{f"polygamma{k}": lambda y, x, k=k: (ex.apply(f"polygamma{k + 1}", x),) for k in range(3)},
+    **{name: lambda y, a, b: (ZERO, ZERO) for name in ("less", "less_equal", "equal")},
+}
+
+
+def _chain(adjoint: Expression, slope: Expression) -> Expression:
+    """adjoint * slope, but exactly 0 in a branch not taken, where the slope may be NaN."""
+    if adjoint.operation == "where" and any(branch is ZERO for branch in adjoint.arguments[1:]):
+        condition, yes, no = adjoint.arguments
+        return ex.where(condition, _chain(yes, slope), _chain(no, slope))
+    return adjoint * slope
+
+
+def _accumulate(a: Expression, b: Expression) -> Expression:
+    """a + b, kept inside a `where` that both share, so that `_chain` still sees it."""
+    if a.operation == b.operation == "where" and a.arguments[0] is b.arguments[0]:
+        return ex.where(a.arguments[0], *map(_accumulate, a.arguments[1:], b.arguments[1:]))
+    return a + b
+
+
+def gradient(root: Expression, variables: Sequence[Expression]) -> list[Expression]:
+    """The derivatives of `root`, by reverse accumulation: all of them cost about what the root does."""
+    items = ordered([root])
+    active = set(variables)
+    for item in items:
+        if any(argument in active for argument in item.arguments):
+            active.add(item)
+    adjoints = {root: ONE}
+    for item in reversed(items):
+        adjoint = adjoints.get(item, ZERO)
+        if adjoint is ZERO or item not in active or not item.arguments:
+            continue
+        if item.operation == "where":
+            condition = item.arguments[0]
+            shares = [ZERO, ex.where(condition, adjoint, 0), ex.where(condition, 0, adjoint)]
+        else:
+            shares = [_chain(adjoint, slope) for slope in _SLOPES[item.operation](item, *item.arguments)]
+        for argument, share in zip(item.arguments, shares, strict=True):
+            if argument in active:
+                adjoints[argument] = _accumulate(adjoints.get(argument, ZERO), share)
+    return [adjoints.get(variable, ZERO) for variable in variables]
+
+
+def lift(
+    roots: Iterable[Expression], name_of: Callable[[Expression], str | None]
+) -> tuple[dict[Expression, Expression], dict[str, list[Expression]]]:
+    """Replace the largest parts that `name_of` names by inputs of that name, to be computed apart.
+
+    Returns what each expression became, and for each name the parts that its inputs stand for.
+    """
+    became: dict[Expression, Expression] = {}
+    parts: dict[str, list[Expression]] = {}
+    for item in ordered(roots, descend=lambda item: not name_of(item)):
+        if name := name_of(item):
+            became[item] = ex.symbol(name, len(parts.setdefault(name, [])), item.varies)
+            parts[name].append(item)
+        elif item.arguments:
+            arguments = tuple(became[argument] for argument in item.arguments)
+            became[item] = ex.node(
+                item.operation, arguments, item.detail, ex.STATE * (item.operation == "draw")
+            )
+        else:
+            became[item] = item
+    return became, parts

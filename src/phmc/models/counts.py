@@ -1,0 +1,56 @@
+"""Counts whose log-rate follows a stationary AR(1) process."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from phmc import dist
+from phmc.errors import ModelError
+from phmc.math import dot, exp, sqrt
+from phmc.modeling.model import Covariate, Model
+
+
+class _CountsAR(Model):
+    rho: Any = dist.Uniform(-1, 1)
+    sigma_h: Any = dist.Gamma(0.01, 0.01, on=lambda sigma: 1 / sigma**2)
+    alpha: Any = dist.Normal(0, 10)
+
+    def __init__(self, regressors: Sequence[str] = (), **parameters: Any) -> None:
+        self._regressors = [regressors] if isinstance(regressors, str) else list(regressors)
+        if self._regressors:
+            self.beta = dist.Normal(0, 10, shape=len(self._regressors))
+        for name in self._regressors:
+            if not isinstance(name, str) or hasattr(self, name):
+                raise ModelError(
+                    f"regressors: {name!r} is repeated, not text, or a name the model uses; rename it"
+                )
+            setattr(self, name, Covariate())
+        super().__init__(**parameters)
+
+    def initial(self) -> Any:
+        return dist.Normal(0, self.sigma_h / sqrt(1 - self.rho**2))
+
+    def transition(self, h: Any) -> Any:
+        return dist.Normal(self.rho * h, self.sigma_h)
+
+    def _rate(self, h: Any) -> Any:
+        effect = dot(self.beta, [getattr(self, name) for name in self._regressors]) if self._regressors else 0
+        return exp(h + self.alpha + effect)
+
+
+class PoissonAR(_CountsAR):
+    """y ~ Poisson(exp(h + alpha + beta . x)): the paper's count model and priors.
+
+    `regressors` names the covariates x; without them there is no `beta`.
+    """
+
+    def observation(self, h: Any) -> Any:
+        return dist.Poisson(self._rate(h))
+
+
+class NegativeBinomialAR(_CountsAR):
+    """As PoissonAR, with a variance of mean + mean² / dispersion."""
+
+    dispersion: Any = dist.Gamma(2, 0.1)
+
+    def observation(self, h: Any) -> Any:
+        return dist.NegativeBinomial(self._rate(h), self.dispersion)

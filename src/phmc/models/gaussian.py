@@ -1,0 +1,72 @@
+"""Linear Gaussian models."""
+
+from typing import Any
+
+from phmc import dist
+from phmc.errors import ModelError
+from phmc.math import mean, sqrt
+from phmc.modeling.model import Model
+
+_PAPER_SCALE = dist.Gamma(0.01, 0.01, on=lambda sigma: 1 / sigma**2)
+_ANY_SCALE = dist.LogNormal(0, 3)  # 95% of it lies between 0.003 and 360, and the data can move it far beyond
+
+
+class ShiftedGaussian(Model):
+    """The paper's Gaussian model: an AR(1) state shifted by the mean of `d` parameters, seen with noise."""
+
+    kappa: Any = dist.Normal(0, 10)
+    sigma_y: Any = _PAPER_SCALE
+    sigma_h: Any = _PAPER_SCALE
+    rho: Any = dist.Uniform(-1, 1)
+
+    def __init__(self, d: int = 1, **parameters: Any) -> None:
+        if isinstance(d, bool) or not hasattr(d, "__index__") or d < 1:
+            raise ModelError(f"d must be a positive whole number, not {d!r}")
+        self.kappa = dist.Normal(0, 10, shape=d)
+        super().__init__(**parameters)
+
+    def initial(self) -> Any:
+        return dist.Normal(0, self.sigma_h / sqrt(1 - self.rho**2))
+
+    def transition(self, h: Any) -> Any:
+        return dist.Normal(self.rho * h + mean(self.kappa), self.sigma_h)
+
+    def observation(self, h: Any) -> Any:
+        return dist.Normal(h, self.sigma_y)
+
+
+class LocalLevel(Model):
+    """A random walk that sets out from `start`, seen with noise."""
+
+    start: Any = dist.Normal(0, 1e9)
+    sigma_h: Any = _ANY_SCALE
+    sigma_y: Any = _ANY_SCALE
+
+    def initial(self) -> Any:
+        return self.transition(self.start)
+
+    def transition(self, h: Any) -> Any:
+        return dist.Normal(h, self.sigma_h)
+
+    def observation(self, h: Any) -> Any:
+        return dist.Normal(h, self.sigma_y)
+
+
+class LocalLinearTrend(Model):
+    """A level and its slope, each a random walk; the state is (level, slope), and the level is seen with noise."""
+
+    start: Any = dist.Normal(0, 1e9)
+    start_slope: Any = dist.Normal(0, 1e9)
+    sigma_level: Any = _ANY_SCALE
+    sigma_slope: Any = _ANY_SCALE
+    sigma_y: Any = _ANY_SCALE
+
+    def initial(self) -> Any:
+        return [dist.Normal(self.start, self.sigma_level), dist.Normal(self.start_slope, self.sigma_slope)]
+
+    def transition(self, h: Any) -> Any:
+        level, slope = h
+        return [dist.Normal(level + slope, self.sigma_level), dist.Normal(slope, self.sigma_slope)]
+
+    def observation(self, h: Any) -> Any:
+        return dist.Normal(h[0], self.sigma_y)
