@@ -1,0 +1,1 @@
+"""The Gaussian approximation of the states around their mode, in time linear in the series' length."""

@@ -1,0 +1,114 @@
+"""Newton's method for the mode of the states, and the Laplace approximation of the likelihood there."""
+
+from math import inf, pi
+
+from phmc.laplace.system import System
+from phmc.native.lanes import WIDTH, fma, load, log, spread, store, total
+from phmc.native.records import Matrix, Record, Vector
+from phmc.native.tasks import DONE, Routine, Task, helper, inline, run
+
+_ITERATIONS, _HALVINGS = 100, 60
+_CLOSE = 0.01  # with less than this left to gain, a full step is safe, and rounding could hide its gain
+
+
+class Newton(Record):
+    """The search always sets out from the same path, so its result depends on the parameters alone."""
+
+    system: System
+    expand: Task
+    factor: Task
+    solve: Task
+    roots: Task
+    anchor: Matrix  # that path; if empty, the mean of the states before any data
+    base: Matrix
+    step: Matrix  # from the path, where the expansion is taken, to the expansion's own mode
+    tolerance: float  # on the log-density still to be gained
+    terms: Vector  # each step's part of the result
+    log_likelihood: float  # the log of the expansion's integral; -inf if there is none
+
+
+@inline
+def _sum(values: Vector) -> float:
+    running = spread(0.0)
+    for t in range(0, values.size, WIDTH):
+        running += load(values, t)
+    return total(running)
+
+
+@helper
+def _move(start: Matrix, step: Matrix, length: float, out: Matrix) -> None:
+    for k in range(out.shape[0]):
+        for t in range(0, out.shape[1], WIDTH):
+            store(
+                fma(length, load(step, k, t), load(start, k, t)) if length else load(start, k, t), out, k, t
+            )
+
+
+@helper
+def _clear(rows: Matrix) -> None:
+    for k in range(rows.shape[0]):
+        for t in range(0, rows.shape[1], WIDTH):
+            store(0.0, rows, k, t)
+
+
+@inline
+def _log_density(s: Newton) -> float:
+    run(s.expand)
+    return _sum(s.system.expansion.value[0]) + _sum(s.system.expansion.value[1])
+
+
+@helper
+def _start(s: Newton) -> None:
+    e = s.system.expansion
+    s.system.pull, s.system.residual, s.system.solution = e.pull, e.residual, s.step
+    if s.anchor.size:
+        _move(s.anchor, s.step, 0.0, e.path)
+        return
+    _clear(e.path)
+    run(s.expand)
+    _clear(e.pull)
+    for k in range(e.pull.shape[0]):
+        _clear(e.curvature[k])
+    run(s.factor)
+    run(s.solve)
+    _move(s.step, s.step, 0.0, e.path)
+
+
+@Routine
+def approximate(s: Newton) -> int:
+    """Where the search stops short, the result is still the exact integral of the expansion there."""
+    system, e = s.system, s.system.expansion
+    _start(s)
+    value, previous, s.log_likelihood = _log_density(s), inf, -inf
+    for iteration in range(_ITERATIONS):
+        run(s.factor)
+        run(s.solve)
+        rise = _sum(system.rise)
+        if not abs(value + rise) < inf:
+            return DONE
+        if rise < s.tolerance or previous <= rise < _CLOSE or iteration == _ITERATIONS - 1:
+            break
+        _move(e.path, s.step, 0.0, s.base)
+        length, trial = 1.0, -inf
+        for _ in range(_HALVINGS):
+            _move(s.base, s.step, length, e.path)
+            trial = _log_density(s)
+            if trial > value or (rise < _CLOSE and trial > -inf):
+                break
+            length /= 2
+        else:
+            _move(s.base, s.step, 0.0, e.path)
+            _log_density(s)
+            run(s.factor)  # the expansion was rewritten, so its curvature must be clipped again
+            break
+        value, previous = trial, rise
+    run(s.roots)
+    volume = e.pull.shape[0] * log(2 * pi) / 2
+    for t in range(0, s.terms.size, WIDTH):
+        gaussian = load(system.rise, t) + load(system.log_root, t) + volume
+        store(load(e.value, 0, t) + load(e.value, 1, t) + gaussian, s.terms, t)
+    for t in range(e.tables.steps, s.terms.size):
+        s.terms[t] = 0.0
+    if abs(_sum(s.terms)) < inf:
+        s.log_likelihood = _sum(s.terms)
+    return DONE

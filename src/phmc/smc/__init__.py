@@ -1,0 +1,1 @@
+"""The particle filter, its score estimators, and simulation."""

@@ -1,0 +1,193 @@
+"""A particle filter for one model and series, ready to run at any parameters."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmc import checks
+from phmc.modeling import parameter_kernels, particle_kernels
+from phmc.modeling.frames import Frame
+from phmc.modeling.likelihood import Likelihood
+from phmc.modeling.program import Program
+from phmc.modeling.series import Series
+from phmc.native.lanes import padded
+from phmc.native.random import generator
+from phmc.native.records import Record, Vector, Words, zeros
+from phmc.native.tasks import DONE, NOTHING, Routine, Task, run
+from phmc.native.threads import Stop, run_jobs
+from phmc.smc.forward import Cloud, forward
+from phmc.smc.scores import backward_task, chosen_score
+
+_QUICK = 1e7  # particle-steps or pairs that are over before anyone presses Ctrl-C
+
+
+@dataclass(frozen=True)
+class Moves:
+    """What a proposal does in a run."""
+
+    propose: Task
+    weigh: Task
+    prepare: Task = NOTHING  # before the forward pass
+    restore: Task = NOTHING  # before the backward pass: leave the filter's own weights in the cloud
+
+
+Proposal = Callable[[Program, Cloud], Moves]
+
+
+def bootstrap(program: Program, cloud: Cloud) -> Moves:
+    """Propose from the transition, and weigh by the observation."""
+    return Moves(
+        *(
+            program.task(kernel, cloud.frame)
+            for kernel in (particle_kernels.draw_states, particle_kernels.observe)
+        )
+    )
+
+
+class _Run(Record):
+    cloud: Cloud
+    log_likelihood: Vector
+    fill_tables: Task
+    prepare: Task
+    forward: Task
+    restore: Task
+    backward: Task
+    chain_rule: Task
+
+
+@Routine
+def _run(s: _Run) -> int:
+    run(s.fill_tables)
+    run(s.prepare)
+    run(s.forward)
+    s.log_likelihood[0] = s.cloud.log_likelihood
+    if s.cloud.log_likelihood > -inf:
+        run(s.restore)
+        run(s.backward)
+        run(s.chain_rule)
+    return DONE
+
+
+def filter_memory(program: Program, steps: int, particles: int, history: bool) -> int:
+    """The bytes that one filter needs; a size past the limits is refused."""
+    row = padded(particles) * (8 * program.trace.dimension + 12)
+    needed = row * ((steps if history else 2) + 12)
+    checks.within_limit("particles", particles, checks.MAX_PARTICLES, needed, "use fewer")
+    checks.within_limit(
+        "particles * steps", particles * steps, checks.MAX_PARTICLE_STEPS, needed, "use fewer particles"
+    )
+    checks.fits_in_memory(
+        f"a filter of {particles:,} particles and {steps:,} steps", needed, "use fewer particles"
+    )
+    return needed
+
+
+def _cloud(program: Program, series: Series, particles: int, rows: int, random: Words, stop: Stop) -> Cloud:
+    d, n, steps = program.trace.dimension, padded(particles), series.steps
+    parents, weights, equal = zeros(d, n), zeros(n), zeros(n)
+    equal[particles:] = -inf
+    frame = Frame(
+        tables=program.tables(series),
+        random=random,
+        source=parents,
+        state=parents,
+        noise=zeros(d, n),
+        features=zeros(0, n),
+        weight=weights,
+        out=zeros(n),
+        log_sd=zeros(1),
+    )
+    return Cloud(
+        frame=frame,
+        stop=stop,
+        propose=NOTHING,
+        weigh=NOTHING,
+        count=particles,
+        states=zeros(rows, d, n),
+        log_weights=zeros(rows, n),
+        ancestors=np.zeros((rows, n + 1), np.int32),
+        resampled=np.zeros(steps, np.int32),
+        weights=weights,
+        equal=equal,
+        parents=parents,
+        ess=zeros(steps),
+        increments=zeros(steps),
+        path=zeros(d, steps),
+    )
+
+
+class ParticleFilter:
+    """Allocates once, then runs any number of times.
+
+        program = program_of(trace(model))
+        pf = ParticleFilter(program, checked_series(program.trace, y, None), 500, score="fast")
+        pf.run(program.trace.parameters.flatten(params), generator(seed)), pf.score
+
+    Without `path` just the last state is drawn; without a score too, only two steps of particles are held.
+    """
+
+    def __init__(
+        self,
+        program: Program,
+        series: Series,
+        particles: int,
+        *,
+        score: str | None = None,
+        proposal: Proposal = bootstrap,
+        threshold: float = 0.5,
+        path: bool = True,
+        random: Words | None = None,
+        stop: Stop | None = None,
+    ) -> None:
+        particles, steps = checks.whole("particles", particles, 2), series.steps
+        self.score_method = None if score is None else chosen_score(program, score, steps, particles)
+        history = path or score is not None
+        filter_memory(program, steps, particles, history)
+        random = generator(0) if random is None else random
+        self.cloud = cloud = _cloud(
+            program, series, particles, steps if history else 2, random, stop or Stop()
+        )
+        if not path:
+            cloud.path = zeros(program.trace.dimension, 1)
+        cloud.threshold = checks.fraction("threshold", threshold)
+        moves, tables = proposal(program, cloud), cloud.frame.tables
+        cloud.propose, cloud.weigh = moves.propose, moves.weigh
+        method, log_likelihood = self.score_method, zeros(1)
+        whole = _Run(
+            cloud=cloud,
+            log_likelihood=log_likelihood,
+            fill_tables=program.task(parameter_kernels.fill_tables, tables),
+            prepare=moves.prepare,
+            forward=forward(cloud),
+            restore=moves.restore if method else NOTHING,
+            backward=backward_task(program, method, cloud) if method else NOTHING,
+            chain_rule=program.task(parameter_kernels.chain_rule, tables) if method else NOTHING,
+        )
+        self.likelihood = Likelihood(
+            evaluate=_run(whole), tables=tables, log_likelihood=log_likelihood, path=cloud.path, filter_runs=1
+        )
+        self._slow = steps * particles ** (2 if method == "dense" else 1) > _QUICK
+
+    def run(self, theta: NDArray[np.float64], random: Words | None = None) -> float:
+        """The log of an unbiased estimate of the likelihood. Without `random`, the last stream goes on."""
+        self.likelihood.tables.theta[:] = theta
+        self.likelihood.tables.score[:] = self.cloud.stop.requested = 0
+        if random is not None:
+            self.cloud.frame.random[:] = random
+        self.wait_for(self.likelihood.evaluate)
+        return self.cloud.log_likelihood
+
+    def wait_for(self, task: Task) -> None:
+        """Run a task that includes this filter, in a way that Ctrl-C can stop if it is long."""
+        if self._slow:
+            run_jobs([task], 1, self.cloud.stop)
+        else:
+            task()
+
+    @property
+    def score(self) -> NDArray[np.float64]:
+        """The last run's estimate; zeros if its likelihood was 0."""
+        return self.likelihood.tables.score.copy()

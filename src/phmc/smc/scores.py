@@ -1,0 +1,75 @@
+"""Choose a score estimator for a model, and put its backward pass together."""
+
+from phmc.checks import one_of
+from phmc.errors import ModelError
+from phmc.modeling import particle_kernels as kernels
+from phmc.modeling.program import Program
+from phmc.native.lanes import WIDTH
+from phmc.native.records import zeros
+from phmc.native.tasks import Task
+from phmc.smc.backward import Ancestral, Backward, Smoothing, ancestral_step, backward
+from phmc.smc.block import new_block
+from phmc.smc.dense import Dense, dense_step
+from phmc.smc.fast import Fast, fast_step
+from phmc.smc.forward import Cloud
+from phmc.smc.panels import new_wide, wide_step
+
+SCORES = ("path", "dense", "fast", "shrinkage", "auto")
+_SHRINKAGE = 0.95  # its authors' advice
+_DENSE_BUDGET = 1e8  # pairs in one run, about a tenth of a second
+
+
+def require_score(program: Program) -> None:
+    if obstacle := program.trace.score_obstacle:
+        raise ModelError(
+            f"the score formula does not hold for this model: {obstacle}. "
+            "Use sampler=phmc.PMMH(), or score=None in the filter; neither needs a score"
+        )
+
+
+def chosen_score(program: Program, score: str, steps: int, particles: int) -> str:
+    """The estimator that runs for `score`, which must be valid for the model."""
+    one_of("score", score, SCORES)
+    require_score(program)
+    fast, dense = program.has_scalar_gaussian_transition, program.trace.has_transition_density
+    if score == "auto":
+        return "fast" if fast else "dense" if dense and steps * particles**2 <= _DENSE_BUDGET else "shrinkage"
+    if score in ("fast", "dense") and not dense:
+        raise ModelError(
+            f"score={score!r} needs noise in every component of transition(); use score='shrinkage'"
+        )
+    if score == "fast" and not fast:
+        raise ModelError(
+            "score='fast' needs transition() to be one Normal whose sd does not depend on the state; "
+            "use score='dense' or 'shrinkage'"
+        )
+    return score
+
+
+def _step(program: Program, score: str, smoothing: Smoothing) -> Task:
+    frame = smoothing.cloud.frame
+    if score == "fast":
+        wide = new_wide(smoothing, new_block(frame.out.size))
+        mean, gradient = (
+            program.task(kernel, frame) for kernel in (kernels.transition_mean, kernels.mean_gradient)
+        )
+        return fast_step(Fast(wide=wide, wide_step=wide_step(wide), mean=mean, gradient=gradient))
+    frame.features = zeros(kernels.feature_count(program), frame.out.size)
+    pairs = {
+        "smoothing": smoothing,
+        "features": program.task(kernels.pair_features, frame),
+        "gradient": program.task(kernels.pair_gradient, frame),
+    }
+    if score == "dense":
+        single, density = zeros(program.trace.dimension, WIDTH), program.task(kernels.pair_density, frame)
+        return dense_step(Dense(**pairs, density=density, single=single, pairs=zeros(frame.out.size)))
+    return ancestral_step(Ancestral(**pairs, memory=_SHRINKAGE if score == "shrinkage" else 1.0))
+
+
+def backward_task(program: Program, score: str, cloud: Cloud) -> Task:
+    """Adds the score to the adjoints of the cloud's tables, after a forward pass of finite likelihood."""
+    smoothing = Smoothing(cloud=cloud, current=zeros(cloud.weights.size), earlier=zeros(cloud.weights.size))
+    state_gradient = program.task(kernels.state_gradient, cloud.frame)
+    return backward(
+        Backward(smoothing=smoothing, state_gradient=state_gradient, step=_step(program, score, smoothing))
+    )
