@@ -1,0 +1,6 @@
+"""Exact likelihoods, scores and smoothed states, in plain NumPy: the references for tests and studies."""
+
+from phmc.exact.linear import kalman
+from phmc.exact.quadrature import grid
+
+__all__ = ["grid", "kalman"]

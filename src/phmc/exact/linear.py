@@ -1,0 +1,114 @@
+"""The Kalman filter and smoother, for any model that is linear and Gaussian."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmc.errors import ModelError
+from phmc.exact.solution import Solution
+from phmc.modeling import expression as ex
+from phmc.modeling.graph import evaluate, gradient, inputs
+from phmc.modeling.model import Model
+from phmc.modeling.series import Series, checked_series
+from phmc.modeling.tracing import Law, Trace, symbols, trace
+
+Array = NDArray[np.float64]
+
+
+def _over_time(roots: Any, values: Mapping[str, Any], steps: int) -> Array:
+    roots = np.array(roots, dtype=object)
+    rows = [np.broadcast_to(row, steps) for row in evaluate([ex.wrap(root) for root in roots.flat], values)]
+    return np.array(rows).T.reshape(steps, *roots.shape)
+
+
+def _coefficients(law: Law, given: Any, values: Mapping[str, Any], steps: int) -> tuple[Array, Array, Array]:
+    """The law's intercept, slope in the state `given`, and covariance, at each step."""
+    moments = law.gaussian()
+    slopes = [gradient(mean, given) for mean in moments[0]] if moments else []
+    if not moments or any(inputs(row, name) for row in slopes for name in ("source", "state")):
+        raise ModelError(
+            f"kalman needs {law.method}() to be normal, with a mean linear in the state and a noise that does not "
+            "depend on it; for a scalar state use phmc.exact.grid"
+        )
+    factor = _over_time([row + [0] * (law.size - len(row)) for row in moments[1]], values, steps)
+    return (
+        _over_time(moments[0], values, steps),
+        _over_time(slopes, values, steps),
+        factor @ factor.swapaxes(1, 2),
+    )
+
+
+def _score(traced: Trace, series: Series, theta: Array, means: Array, covariances: Array) -> Array:
+    """Fisher's identity. The gradient is quadratic in (x_{t-1}, x_t), so 4d sigma points average it exactly."""
+    d, size = traced.dimension, traced.observation.size
+    values, vectors = np.linalg.eigh(covariances)
+    axes = vectors * np.sqrt(2 * d * np.maximum(values, 0))[:, None, :]
+    points = (means[:, :, None] + np.concatenate([axes, -axes], axis=2)).transpose(1, 2, 0)
+    given = {**series.inputs(), "theta": theta, "source": points[:d], "state": points[d:]}
+    y, present = (symbols(name, ex.DATA, (size,)) for name in ("y", "present"))
+    terms = (
+        (traced.initial.log_density(traced.state), slice(1)),
+        (traced.transition.log_density(traced.state), slice(1, None)),
+        (traced.observation.log_density(y, present), slice(None)),
+    )
+    score = np.zeros(theta.size)
+    for log_density, steps in terms:
+        slopes = evaluate(gradient(log_density, symbols("theta", ex.PARAMETER, theta.shape)), given)
+        score += [np.broadcast_to(slope, points.shape[1:])[:, steps].mean(axis=0).sum() for slope in slopes]
+    return score
+
+
+def kalman(
+    model: Model, y: Any, params: Mapping[str, Any], *, covariates: Mapping[str, Any] | None = None
+) -> Solution:
+    traced = trace(model)
+    series, theta, d = (
+        checked_series(traced, y, covariates),
+        traced.parameters.flatten(params),
+        traced.dimension,
+    )
+    values, steps = (
+        {"theta": theta, "covariate": series.covariates, "source": np.zeros(d), "state": np.zeros(d)},
+        series.steps,
+    )
+    start, _, start_noise = _coefficients(traced.initial, traced.source, values, steps)
+    shift, slope, noise = _coefficients(traced.transition, traced.source, values, steps)
+    offset, loading, error = _coefficients(traced.observation, traced.state, values, steps)
+    shift[0], slope[0], noise[0] = start[0], 0, start_noise[0]
+
+    predicted, filtered, log_likelihood = [], [], 0.0
+    mean, covariance = np.zeros(d), np.zeros((d, d))
+    for t, observed in enumerate(series.y.T):
+        mean, covariance = shift[t] + slope[t] @ mean, slope[t] @ covariance @ slope[t].T + noise[t]
+        predicted.append((mean, covariance))
+        if (seen := ~np.isnan(observed)).any():
+            rows, own_noise = loading[t][seen], error[t][seen][:, seen]
+            surprise, spread = (
+                observed[seen] - offset[t][seen] - rows @ mean,
+                rows @ covariance @ rows.T + own_noise,
+            )
+            inverse = np.linalg.inv(spread)
+            log_likelihood -= (surprise @ inverse @ surprise + np.linalg.slogdet(2 * np.pi * spread)[1]) / 2
+            gain = covariance @ rows.T @ inverse
+            kept = np.eye(d) - gain @ rows  # Joseph's form, which stays positive under rounding
+            mean, covariance = mean + gain @ surprise, kept @ covariance @ kept.T + gain @ own_noise @ gain.T
+        filtered.append((mean, covariance))
+
+    means, covariances = np.zeros((steps, 2 * d)), np.zeros((steps, 2 * d, 2 * d))  # of (x_{t-1}, x_t)
+    for t in range(steps - 1, -1, -1):
+        means[t, d:], covariances[t, d:, d:] = mean, covariance
+        if t:
+            back = np.linalg.solve(predicted[t][1], slope[t] @ filtered[t - 1][1]).T
+            covariances[t, :d, d:], covariances[t, d:, :d] = back @ covariance, covariance @ back.T
+            means[t, :d] = mean = filtered[t - 1][0] + back @ (mean - predicted[t][0])
+            covariances[t, :d, :d] = covariance = (
+                filtered[t - 1][1] + back @ (covariance - predicted[t][1]) @ back.T
+            )
+    return Solution(
+        log_likelihood=float(log_likelihood),
+        score=traced.parameters.named(_score(traced, series, theta, means, covariances)),
+        mean=means[:, d:].reshape(steps, *traced.initial.shape),
+        variance=np.einsum("tkk->tk", covariances[:, d:, d:]).reshape(steps, *traced.initial.shape),
+    )
