@@ -1,0 +1,170 @@
+"""Build the chains that a plan describes, and give each its first point."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from phmc import checks
+from phmc.errors import InputError
+from phmc.inference.plan import Plan
+from phmc.inference.problem import Array, Problem
+from phmc.inference.samplers import GradientSampler, Sampler
+from phmc.laplace.approximation import Approximation
+from phmc.mcmc.chain import Chain
+from phmc.mcmc.runner import Runner
+from phmc.mcmc.surrogate import corrected
+from phmc.mcmc.sweep import STATISTICS
+from phmc.mcmc.warmup import WarmUp
+from phmc.native.random import generator
+from phmc.native.tasks import Task
+from phmc.native.threads import Stop
+from phmc.smc.filter import filter_memory
+
+# The acceptance that a step size is tuned to, as a share of what the likelihood's noise allows.
+_GOALS = {"walk": 0.3, "particle": 0.75, "laplace": 0.9}
+_SMALLEST_NOISY_STEP = 0.02  # in posterior sds; a biased score would otherwise drive the step toward 0
+_ATTEMPTS = 30
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The size of a run."""
+
+    chains: int
+    draws: int
+    warmup: int
+    thin: int
+    states: bool
+
+    def check_memory(self, problem: Problem, particles: int | None, history: bool) -> None:
+        steps, width = problem.series.steps, problem.parameters.size + len(STATISTICS)
+        row = width + problem.trace.dimension * (steps if self.states else 1)
+        stored = (
+            8 * self.chains * (2 * self.draws * row + self.warmup * width)
+        )  # the chains' arrays, then the fit's
+        mend = (
+            "pass states=False, or keep fewer draws with thin="
+            if self.states
+            else "keep fewer draws with thin="
+        )
+        checks.fits_in_memory(f"{self.chains} chains of {self.draws:,} draws", stored, mend)
+        if particles:
+            filters = self.chains * filter_memory(problem.program, steps, particles, history or self.states)
+            what = f"{self.chains} chains with {particles:,} particles each"
+            checks.fits_in_memory(what, stored + filters, f"use fewer particles or chains, or {mend}")
+
+
+class Chains:
+    def __init__(
+        self,
+        problem: Problem,
+        sampler: Sampler,
+        plan: Plan,
+        layout: Layout,
+        inits: Sequence[Array] | None,
+        seed: int,
+    ) -> None:
+        self._problem, self._sampler, self._plan, self._inits, self._seed = (
+            problem,
+            sampler,
+            plan,
+            inits,
+            seed,
+        )
+        layout.check_memory(problem, plan.particles, plan.score not in (None, "laplace"))
+        self.stop = Stop()
+        self.runners = [self._runner(chain, layout) for chain in range(layout.chains)]
+
+    def _metric(self) -> tuple[Array, float]:
+        """The first root of the inverse mass matrix, and the posterior's narrowest sd in its units."""
+        plan, size = self._plan, self._problem.parameters.size
+        if plan.centre is None or plan.root is None:
+            return np.ones(size), 1.0
+        root = (
+            plan.root
+            if self._sampler.transform
+            else np.abs(self._problem.stretch(plan.centre))[:, None] * plan.root
+        )
+        if plan.mass == "dense":
+            return root, 1.0
+        scales = np.linalg.norm(root, axis=1) if plan.mass == "diagonal" else np.ones(size)
+        return scales, float(np.linalg.svd(root / scales[:, None], compute_uv=False)[-1])
+
+    def _runner(self, chain: int, layout: Layout) -> Runner:
+        problem, sampler, plan, random = (
+            self._problem,
+            self._sampler,
+            self._plan,
+            generator(self._seed, chain),
+        )
+        engine = plan.filter(problem, path=layout.states, random=random, stop=self.stop)
+        target, surrogate = problem.target(engine.likelihood, sampler.transform), None
+        if plan.score == "laplace" and plan.guide:
+            approximation = Approximation(
+                problem.program, problem.program.tables(problem.series), plan.guide.anchor
+            )
+            surrogate = problem.target(approximation.likelihood(), sampler.transform)
+
+        def transition(state: Chain) -> Task:
+            move = sampler._transition(state, surrogate or target)
+            return corrected(state, move, target) if surrogate else move
+
+        factor, unit = self._metric()
+        kind = "laplace" if surrogate else "particle" if isinstance(sampler, GradientSampler) else "walk"
+        first_step = unit * (2.4 / len(factor) ** 0.5 if kind == "walk" else 0.6 / len(factor) ** 0.25)
+        warm_up = WarmUp(
+            goal=None if sampler.step_size else getattr(sampler, "target_accept", None) or _GOALS[kind],
+            noisy=surrogate is None,
+            smallest_step=unit * (_SMALLEST_NOISY_STEP if kind == "particle" else 1e-6),
+            tune_mass=plan.mass != "identity",
+        )
+        return Runner(
+            transition,
+            target,
+            surrogate=surrogate,
+            random=random,
+            stop=self.stop,
+            step_size=sampler.step_size or first_step,
+            factor=factor,
+            draws=layout.draws,
+            warmup=layout.warmup,
+            thin=layout.thin,
+            adaptation=warm_up,
+        )
+
+    def start(self, chain: int) -> None:
+        """At its `init`, or else at a draw from the Gaussian around the mode, pulled in if that lands far out."""
+        problem, plan, runner, transform = (
+            self._problem,
+            self._plan,
+            self.runners[chain],
+            self._sampler.transform,
+        )
+
+        def begin(position: Array) -> float:
+            runner.start(position if transform else problem.constrained(position))
+            return runner.chain.current.log_density + runner.chain.current.excess
+
+        if self._inits:
+            theta = self._inits[chain]
+            for _ in range(_ATTEMPTS):
+                if (
+                    runner.start(problem.parameters.unconstrained(theta) if transform else theta)
+                    or self.stop.requested
+                ):
+                    return
+            raise InputError(
+                f"init={problem.parameters.named(theta)}: the estimated likelihood there is 0; "
+                "start nearer the data, use more particles, or leave init out"
+            )
+        assert plan.centre is not None and plan.root is not None
+        offset = plan.root @ np.random.default_rng([self._seed, 3, chain]).standard_normal(len(plan.centre))
+        floor = begin(plan.centre) - 10 - 2 * len(offset)
+        for attempt in range(_ATTEMPTS):
+            value = begin(plan.centre + offset / 2**attempt)
+            if value > floor or (attempt > 5 and value > -np.inf) or self.stop.requested:
+                return
+        raise InputError(
+            "the estimated likelihood is 0 all around the mode; use more particles, or give init="
+        )

@@ -1,0 +1,91 @@
+"""One run of the particle filter, by name."""
+
+import threading
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from phmc import checks
+from phmc.errors import InputError
+from phmc.inference.problem import Array, Problem
+from phmc.modeling.model import Model
+from phmc.native.random import generator
+from phmc.smc.filter import ParticleFilter, bootstrap
+from phmc.smc.guide import PROPOSALS, guide_for
+
+_LAST = threading.local()  # a small filter is kept, since setting one up costs as much as running it
+_SMALL = 1_000_000  # particle-steps
+
+
+@dataclass(frozen=True)
+class FilterRun:
+    log_likelihood: float  # the log of an unbiased estimate; -inf if no particle fits some observation
+    score: dict[str, Any] | None  # of the likelihood, on the natural scale; zeros where that is -inf
+    score_method: str | None  # the estimator that ran
+    proposal: str  # the one that ran
+    path: Array | None  # one draw of the states given the data; None at -inf
+    ess: Array  # the effective number of particles at each step
+    step_log_likelihood: Array  # each step's term; log p(y_t | y_1..t-1) under the bootstrap proposal
+
+
+def _bootstrap_filter(
+    problem: Problem, particles: int, score: str | None, threshold: float
+) -> ParticleFilter:
+    series, key = problem.series, None
+    if series.steps * particles <= _SMALL:
+        key = (problem.program, series.y.tobytes(), series.covariates.tobytes(), particles, score, threshold)
+    if key and key == getattr(_LAST, "key", None):
+        return _LAST.filter
+    built = ParticleFilter(
+        problem.program, series, particles, score=score, proposal=bootstrap, threshold=threshold
+    )
+    if key:
+        _LAST.key, _LAST.filter = key, built
+    return built
+
+
+def particle_filter(
+    model: Model,
+    y: Any,
+    params: Mapping[str, Any],
+    particles: int = 500,
+    *,
+    score: str | None = None,
+    proposal: str = "bootstrap",
+    threshold: float = 0.5,
+    seed: int | None = None,
+    covariates: Mapping[str, Any] | None = None,
+) -> FilterRun:
+    """Estimate the likelihood at `params`, and its score if one is named.
+
+    `score` is "path", "dense", "fast", "shrinkage" or "auto"; one seed gives the same particles whichever
+    it is. `proposal="laplace"` guides the particles by a Gaussian approximation where the model has one.
+    Particles are resampled when their ESS falls to `threshold` times their number.
+    """
+    checks.one_of("proposal", proposal, PROPOSALS)
+    problem, particles = Problem(model, y, covariates), checks.whole("particles", particles, 2)
+    theta, random = problem.parameters.flatten(params), generator(checks.chosen_seed(seed))
+    guide = guide_for(problem.program, problem.series, theta) if proposal == "laplace" else None
+    if guide:
+        engine = ParticleFilter(
+            problem.program, problem.series, particles, score=score, proposal=guide, threshold=threshold
+        )
+    else:
+        engine = _bootstrap_filter(problem, particles, score, threshold)
+    log_likelihood, cloud = engine.run(theta, random), engine.cloud
+    if not np.isfinite(estimate := engine.score).all():
+        raise InputError(
+            f"the score is not finite at params={dict(params)}; move them away from their limits"
+        )
+    return FilterRun(
+        log_likelihood=log_likelihood,
+        score=problem.parameters.named(estimate) if score else None,
+        score_method=engine.score_method,
+        proposal="laplace" if guide else "bootstrap",
+        path=problem.states(cloud.path.flatten()) if log_likelihood > -inf else None,
+        ess=cloud.ess.copy(),
+        step_log_likelihood=cloud.increments.copy(),
+    )

@@ -1,0 +1,69 @@
+"""The result of `sample`, in ArviZ's layout."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from phmc.inference.problem import Problem
+from phmc.mcmc.runner import Runner
+
+_DRAWS = ("chain", "draw")
+
+
+def _times(y: Any, steps: int) -> Any:
+    """A pandas index, where it can label time and be stored; else 0, 1, 2, ..."""
+    index = y.index if isinstance(y, pd.Series | pd.DataFrame) else None
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    if isinstance(index, pd.DatetimeIndex) and index.tz is not None:
+        index = index.tz_convert(None)
+    usable = (
+        index is not None and index.dtype.kind in "iufM" and index.is_unique and index.is_monotonic_increasing
+    )
+    return index.to_numpy() if index is not None and usable else np.arange(steps)
+
+
+def _axes(name: str, count: int) -> list[str]:
+    return [f"{name}_dim"] if count == 1 else [f"{name}_dim_{k}" for k in range(count)]
+
+
+def _dataset(variables: Mapping[str, Any], times: Any) -> xr.Dataset:
+    dataset = xr.Dataset(variables)
+    return dataset.assign_coords(
+        {axis: times if axis == "time" else np.arange(size) for axis, size in dataset.sizes.items()}
+    )
+
+
+def build_fit(
+    problem: Problem, y: Any, runners: Sequence[Runner], transform: bool, states: bool
+) -> xr.DataTree:
+    """After Ctrl-C chains differ in length. Those with any draws are kept, cut to the shortest of them."""
+    started = [runner for runner in runners if runner.sweep.done > runner.sweep.warmup]
+    count = min(runner.sweep.done - runner.sweep.warmup for runner in started)
+    positions, statistics, paths = zip(*(runner.kept(count) for runner in started), strict=True)
+    theta = problem.constrained(np.array(positions)) if transform else np.array(positions)
+    traced, series, h = problem.trace, problem.series, problem.states(np.array(paths))
+    component, times = ["state"] * len(traced.initial.shape), _times(y, series.steps)
+    posterior = {
+        name: ([*_DRAWS, *_axes(name, draws.ndim - 2)], draws)
+        for name, draws in problem.parameters.named(theta).items()
+    }
+    if states:
+        posterior["h"] = ([*_DRAWS, "time", *component], h)
+    constants, row = {"last_state": ([*_DRAWS, *component], h[:, :, -1])}, 0
+    for name, shape in traced.covariates.items():
+        rows = series.covariates[row : (row := row + int(np.prod(shape)))]
+        constants[name] = (["time", *_axes(name, len(shape))], rows.T.reshape(series.steps, *shape))
+    observed = series.y.T.reshape(series.steps, *traced.observation.shape)
+    groups = {
+        "posterior": posterior,
+        "sample_stats": {
+            name: (_DRAWS, np.array([chain[name] for chain in statistics])) for name in statistics[0]
+        },
+        "observed_data": {"y": (["time", "series"][: observed.ndim], observed)},
+        "constant_data": constants,
+    }
+    return xr.DataTree.from_dict({name: _dataset(variables, times) for name, variables in groups.items()})

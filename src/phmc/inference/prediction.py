@@ -1,0 +1,95 @@
+"""New observations from a fit: one for each posterior draw."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from phmc import checks
+from phmc.errors import InputError
+from phmc.inference.problem import Array
+from phmc.modeling.model import Model
+from phmc.modeling.series import covariate_rows
+from phmc.modeling.tracing import Trace, trace
+from phmc.smc.simulation import draw_observations, draw_states
+
+
+def _theta(traced: Trace, fit: xr.DataTree) -> Array:
+    """The draws, as (parameters, chains * draws)."""
+    if not isinstance(fit, xr.DataTree) or "posterior" not in fit.children:
+        raise InputError(f"fit must be the result of phmc.sample, not a {type(fit).__name__}")
+    posterior = fit["posterior"]
+    shapes = {name: draws.shape[2:] for name, draws in posterior.data_vars.items() if name != "h"}
+    if shapes != traced.parameters.shapes:
+        raise InputError(
+            f"the fit has the parameters {shapes}, but the model has {traced.parameters.shapes}; pass the model that was fitted"
+        )
+    count = posterior.sizes["chain"] * posterior.sizes["draw"]
+    return np.concatenate(
+        [posterior[name].to_numpy().reshape(count, -1).T for name in traced.parameters.shapes]
+    )
+
+
+def _later_times(times: pd.Index, steps: int) -> Any:
+    """Go on at the calendar's frequency if the times have one, else at their usual spacing."""
+    if isinstance(times, pd.DatetimeIndex) and len(times) > 2 and (frequency := pd.infer_freq(times)):
+        return pd.date_range(times[-1], periods=steps + 1, freq=frequency)[1:]
+    values = times.to_numpy()
+    one = np.timedelta64(1, "D") if values.dtype.kind == "M" else 1
+    spacing = np.sort(np.diff(values))[(len(values) - 2) // 2] if len(values) > 1 else one
+    return values[-1] + spacing * np.arange(1, steps + 1)
+
+
+def _dataset(traced: Trace, fit: xr.DataTree, times: Any, **arrays: Array) -> xr.Dataset:
+    posterior, variables = fit["posterior"], {}
+    for name, array in arrays.items():
+        shape, axis = (traced.observation.shape, "series") if name == "y" else (traced.initial.shape, "state")
+        values = array.T.reshape(posterior.sizes["chain"], posterior.sizes["draw"], len(times), *shape)
+        variables[name] = (["chain", "draw", "time", axis][: values.ndim], values)
+    return xr.Dataset(
+        variables, {"time": times, **{axis: posterior[axis].to_numpy() for axis in ("chain", "draw")}}
+    )
+
+
+def forecast(
+    model: Model,
+    fit: xr.DataTree,
+    steps: int,
+    *,
+    seed: int | None = None,
+    covariates: Mapping[str, Any] | None = None,
+) -> xr.Dataset:
+    """The next `steps` observations `y` and states `h`. `covariates` holds their values at those steps."""
+    traced, rng, steps = (
+        trace(model),
+        np.random.default_rng(checks.chosen_seed(seed)),
+        checks.whole("steps", steps, 1),
+    )
+    theta = _theta(traced, fit)
+    needed = 32 * steps * theta.shape[1] * (traced.dimension + traced.observation.size)
+    checks.fits_in_memory(f"a forecast of {steps:,} steps", needed, "take fewer steps, or thin the fit")
+    rows = covariate_rows(traced, covariates, steps)
+    last = fit["constant_data"]["last_state"].sel(
+        chain=fit["posterior"]["chain"], draw=fit["posterior"]["draw"]
+    )
+    h = draw_states(traced, theta, rows, last.to_numpy().reshape(theta.shape[1], -1).T, rng)
+    times = _later_times(fit["observed_data"]["time"].to_index(), steps)
+    return _dataset(traced, fit, times, y=draw_observations(traced, theta, rows, h, rng), h=h)
+
+
+def posterior_predictive(model: Model, fit: xr.DataTree, *, seed: int | None = None) -> xr.Dataset:
+    """The series `y` observed anew from each draw of its states; at missing steps these are imputations."""
+    traced, rng = trace(model), np.random.default_rng(checks.chosen_seed(seed))
+    theta = _theta(traced, fit)
+    if "h" not in fit["posterior"]:
+        raise InputError(
+            "the fit holds no states, which predictive draws need; sample again with states=True"
+        )
+    times = fit["observed_data"]["time"].to_numpy()
+    rows = covariate_rows(
+        traced, {name: x.to_numpy() for name, x in fit["constant_data"].data_vars.items()}, len(times)
+    )
+    h = fit["posterior"]["h"].to_numpy().reshape(theta.shape[1], len(times), -1).T
+    return _dataset(traced, fit, times, y=draw_observations(traced, theta, rows, h, rng))

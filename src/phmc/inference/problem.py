@@ -1,0 +1,153 @@
+"""A model with its data, and the posterior that a sampler sees."""
+
+import hashlib
+from collections.abc import Callable, Mapping
+from math import inf
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmc.mcmc.chain import Target, new_point
+from phmc.modeling import parameter_kernels
+from phmc.modeling.expression import Expression
+from phmc.modeling.frames import PriorFrame
+from phmc.modeling.graph import evaluate, gradient
+from phmc.modeling.likelihood import Likelihood
+from phmc.modeling.model import Model
+from phmc.modeling.priors import THETA
+from phmc.modeling.program import program_of
+from phmc.modeling.series import checked_series
+from phmc.modeling.tracing import trace
+from phmc.native.records import Record, zeros
+from phmc.native.tasks import DONE, NOTHING, Routine, Task, run
+
+Array = NDArray[np.float64]
+_PROBES = 5
+
+
+class _Posterior(Record):
+    target: Target
+    frame: PriorFrame
+    prior: Task
+    likelihood: Likelihood
+
+
+@Routine
+def _evaluate(s: _Posterior) -> int:
+    """A score that overflows counts as 0. That costs speed; a rejection would change the target."""
+    point, prior, likelihood = s.target.point, s.frame, s.likelihood
+    run(s.prior)
+    point.log_density = point.log_likelihood = -inf
+    s.target.cost = 0
+    if abs(prior.log_density[0]) < inf:
+        run(likelihood.evaluate)
+        s.target.cost = likelihood.filter_runs
+        point.log_likelihood = likelihood.log_likelihood[0]
+        point.log_density = point.log_likelihood + prior.log_density[0]
+    for k in range(prior.theta.size):
+        slope = likelihood.tables.score[k] * prior.stretch[k] + prior.gradient[k]
+        point.gradient[k] = slope if point.log_density > -inf and abs(slope) < inf else 0.0
+    return DONE
+
+
+class Problem:
+    def __init__(self, model: Model, y: Any, covariates: Mapping[str, Any] | None) -> None:
+        self.trace = trace(model)
+        self.parameters = self.trace.parameters
+        self.series = checked_series(self.trace, y, covariates)
+        self.program = program_of(self.trace)
+
+    def target(self, likelihood: Likelihood, transform: bool = True, jacobian: bool = True) -> Target:
+        """The posterior: of the unconstrained parameters if `transform`, else of the parameters themselves."""
+        size = self.parameters.size
+        point = new_point(size)
+        point.path = likelihood.path.reshape(-1)
+        frame = PriorFrame(
+            position=point.position,
+            jacobian=jacobian,
+            theta=likelihood.tables.theta,
+            stretch=zeros(size),
+            gradient=zeros(size),
+            log_density=zeros(1),
+        )
+        kernel = parameter_kernels.unconstrained_prior if transform else parameter_kernels.natural_prior
+        target = Target(point=point, evaluate=NOTHING)
+        target.evaluate = _evaluate(
+            _Posterior(
+                target=target, frame=frame, prior=self.program.task(kernel, frame), likelihood=likelihood
+            )
+        )
+        return target
+
+    def _each(self, positions: Array, slope: bool) -> Array:
+        result = np.empty_like(positions)
+        for part, prior in self.parameters.priors:
+            value = prior.constrained(THETA)[0]
+            root = gradient(value, [THETA])[0] if slope else value
+            result[..., part] = evaluate([root], {"value": [positions[..., part]]})[0]
+        return result
+
+    def constrained(self, positions: Array) -> Array:
+        """The parameters at unconstrained positions, which run along the last axis."""
+        return self._each(positions, slope=False)
+
+    def stretch(self, positions: Array) -> Array:
+        """The derivative of each parameter in its position."""
+        return self._each(positions, slope=True)
+
+    def states(self, paths: Array) -> Array:
+        """Flat paths, along the last axis, as (..., time) or (..., time, component)."""
+        by_time = paths.reshape(*paths.shape[:-1], self.trace.dimension, -1).swapaxes(-1, -2)
+        return by_time if self.trace.initial.shape else by_time[..., 0]
+
+    def identity(self) -> dict[str, Any]:
+        """What a checkpoint knows the data and the model by.
+
+        The model is known by its values at fixed points, and not by its source or its generated code, so
+        that a reformatted model, or a later version of phmc, still opens the checkpoint.
+        """
+        series, traced = self.series, self.trace
+        data = b"".join(
+            np.where(np.isnan(x), np.inf, x + 0.0).astype("<f8").tobytes()
+            for x in (series.y, series.covariates)
+        )
+
+        def points(rows: int, phase: int) -> Array:
+            return 2 * np.sin(phase + np.arange(rows * _PROBES)).reshape(rows, _PROBES)
+
+        theta = self.constrained(points(self.parameters.size, 1).T).T
+        steps = np.linspace(0, series.steps - 1, _PROBES).astype(int)
+        inputs = {
+            name: np.exp(points(traced.dimension, k)) - 1
+            for k, name in enumerate(("source", "state", "probe"), 2)
+        }
+        inputs |= {"theta": theta, "covariate": series.covariates[:, steps]}
+
+        def values(roots: list[Expression], **given: Any) -> list[float]:
+            return [
+                float(x) for row in evaluate(roots, inputs | given) for x in np.broadcast_to(row, _PROBES)
+            ]
+
+        model: dict[str, Any] = {"parameters": self.parameters.labels()}
+        model["priors"] = [
+            x
+            for part, prior in self.parameters.priors
+            for row in theta[part]
+            for x in values([prior.log_density], value=[row])
+        ]
+        for law in traced.laws:
+            model[law.method] = {
+                "laws": [type(part).__name__ for part in law.parts],
+                "values": values(law.arguments),
+            }
+        return {"data": {"sha256": hashlib.sha256(data).hexdigest()}, "model": model}
+
+
+def evaluated(
+    target: Target, position: Array, run: Callable[[Task], None] = Task.__call__
+) -> tuple[float, Array]:
+    """The log-density and its gradient."""
+    target.point.position[: len(position)] = position
+    run(target.evaluate)
+    return target.point.log_density, target.point.gradient[: len(position)].copy()

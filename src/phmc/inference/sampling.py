@@ -1,0 +1,192 @@
+"""Draw from the posterior of a model's parameters and states."""
+
+import json
+import os
+import platform
+import time
+import warnings
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+from threadpoolctl import threadpool_limits
+from tqdm.auto import tqdm
+
+from phmc import checks
+from phmc.errors import InputError, SamplingWarning
+from phmc.inference.chains import Chains, Layout
+from phmc.inference.fit import build_fit
+from phmc.inference.plan import Plan
+from phmc.inference.problem import Array, Problem
+from phmc.inference.samplers import NUTS, PHMC, PMMH, Sampler
+from phmc.inference.tuning import make_plan
+from phmc.mcmc.checkpoint import Checkpoint, open_checkpoint, stored_identity
+from phmc.mcmc.driver import run_chains
+from phmc.modeling.model import Model
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {
+        "python": platform.python_version(),
+        **{name: version(name) for name in ("phmc", "numpy", "scipy", "numba")},
+    }
+
+
+def _available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _checked_sampler(problem: Problem, sampler: Any) -> Sampler:
+    if not problem.parameters.size:
+        raise InputError(
+            "the model has no free parameter; give one a prior, or call particle_filter for the states"
+        )
+    if sampler is None and (obstacle := problem.trace.score_obstacle):
+        message = f"The score formula does not hold for this model: {obstacle}. Using phmc.PMMH(), which needs no score."
+        warnings.warn(message, SamplingWarning, stacklevel=3)
+        return PMMH()
+    if sampler is not None and not isinstance(sampler, NUTS | PHMC | PMMH):
+        raise InputError(f"sampler must be phmc.NUTS(), phmc.PHMC() or phmc.PMMH(), not {sampler!r}")
+    return sampler or NUTS()
+
+
+def _checked_inits(problem: Problem, init: Any, chains: int) -> list[Array] | None:
+    if init is None:
+        return None
+    each = init if isinstance(init, list | tuple) else [init] * chains
+    if len(each) != chains:
+        raise InputError(
+            f"init has {len(each)} starts for {chains} chains; give one for each, or one for all"
+        )
+    return [problem.parameters.flatten(start, "init", ends=False) for start in each]
+
+
+def _plan(
+    problem: Problem, sampler: Sampler, inits: list[Array] | None, seed: int, store: Checkpoint | None
+) -> Plan:
+    if store and (arrays := store.load("plan")):
+        return Plan.from_arrays(arrays)
+    plan = make_plan(problem, sampler, problem.parameters.unconstrained(inits[0]) if inits else None, seed)
+    if store:
+        store.save("plan", plan.arrays())
+    return plan
+
+
+def _run(chains: Chains, cores: int, store: Checkpoint | None, progress: bool) -> bool:
+    """Returns whether Ctrl-C cut the run short after its first draws."""
+    runners = chains.runners
+    with tqdm(
+        total=sum(runner.rows for runner in runners), desc="sampling", unit="draw", disable=not progress
+    ) as bar:
+
+        def tick() -> None:
+            bar.update(sum(runner.sweep.done for runner in runners) - bar.n)
+
+        try:
+            run_chains(runners, chains.start, cores=cores, stop=chains.stop, checkpoint=store, tick=tick)
+        except KeyboardInterrupt:
+            if all(runner.sweep.done <= runner.sweep.warmup for runner in runners):
+                raise
+            return True
+    return False
+
+
+def _tuned(plan: Plan, chains: Chains) -> dict[str, Any]:
+    factors = [runner.factor for runner in chains.runners]
+    return {
+        **plan.choices(),
+        "step_size": [runner.chain.step_size for runner in chains.runners],
+        "inverse_mass": [(f @ f.T if f.ndim == 2 else f**2).tolist() for f in factors],
+    }
+
+
+def sample(
+    model: Model,
+    y: Any,
+    *,
+    covariates: Mapping[str, Any] | None = None,
+    sampler: Sampler | None = None,
+    chains: int = 4,
+    draws: int = 2000,
+    warmup: int | None = None,
+    thin: int = 1,
+    init: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
+    seed: int | None = None,
+    cores: int | None = None,
+    states: bool = True,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+) -> xr.DataTree:
+    """Sample the exact posterior; with no `sampler`, by particle NUTS with everything tuned.
+
+    Each chain runs `warmup` iterations (500, or 2,000 for PMMH), then keeps `draws`, one from every `thin`
+    iterations. Chains start near the mode, or at `init`: one mapping, or one for each. `states=False`
+    stores only the last state. One `seed` gives the same draws on any number of `cores`.
+
+    With `checkpoint`, a folder, the run is saved as it goes: the same call carries on, and a larger `draws`
+    extends it. Ctrl-C returns the draws so far. Signs of trouble are raised as `SamplingWarning`.
+    """
+    began, problem = time.perf_counter(), Problem(model, y, covariates)
+    sampler = _checked_sampler(problem, sampler)
+    layout = Layout(
+        chains=checks.whole("chains", chains, 1),
+        draws=checks.whole("draws", draws, 1),
+        warmup=sampler._warmup if warmup is None else checks.whole("warmup", warmup, 0),
+        thin=checks.whole("thin", thin, 1),
+        states=bool(states),
+    )
+    cores = min(layout.chains, _available_cores() if cores is None else checks.whole("cores", cores, 1))
+    layout.check_memory(problem, sampler.particles, history=False)
+    inits, folder = (
+        _checked_inits(problem, init, layout.chains),
+        None if checkpoint is None else Path(checkpoint),
+    )
+    if seed is None and folder:
+        seed = (stored_identity(folder) or {}).get("seed")
+    seed = checks.chosen_seed(seed)
+    settings = {"sampler": type(sampler).__name__, **sampler._settings(), **vars(layout)}
+    identity = {name: value for name, value in settings.items() if name != "draws"}
+    identity |= {"seed": seed, "init": [float(x) for start in inits or [] for x in start]}
+    # Threaded linear algebra could change a last digit with the number of cores, and so every later draw.
+    with (
+        threadpool_limits(1),
+        open_checkpoint(folder, problem.identity() | identity) if folder else nullcontext() as store,
+    ):
+        plan = _plan(problem, sampler, inits, seed, store)
+        built = Chains(problem, sampler, plan, layout, inits, seed)
+        tuned_at = time.perf_counter()
+        interrupted = _run(built, cores, store, progress)
+    seconds = {"tuning_seconds": tuned_at - began, "sampling_seconds": time.perf_counter() - tuned_at}
+    fit, tuning = build_fit(problem, y, built.runners, sampler.transform, layout.states), _tuned(plan, built)
+    if interrupted:
+        sizes = fit["posterior"].sizes
+        notes = [
+            f"Interrupted: the fit has {sizes['chain']} chains of {sizes['draw']} draws, and was not checked."
+        ]
+    else:
+        from phmc.inference import diagnostics  # slow to import, and sampling need not wait for it
+
+        health = diagnostics.filter_health(problem, plan, fit, seed)
+        tuning |= {"log_likelihood_sd": health.noise, "lowest_ess_step": health.worst_step}
+        notes = diagnostics.problems(problem, plan, health, fit, sampler.transform)
+    if exact_lost := isinstance(sampler, PHMC) and sampler.refresh:
+        notes.append(
+            "refresh=True is approximate: these draws do not have the posterior as their limit. Leave it out."
+        )
+    records = {"settings": settings, "tuning": tuning, "versions": _versions(), "warnings": notes}
+    fit.attrs = {
+        "model": type(model).__name__,
+        "seed": seed if seed < 2**63 else str(seed),
+        "exact": int(not exact_lost),
+        "interrupted": int(interrupted),
+        **{name: json.dumps(record) for name, record in records.items()},
+        **seconds,
+    }
+    for note in notes:
+        warnings.warn(note, SamplingWarning, stacklevel=2)
+    return fit

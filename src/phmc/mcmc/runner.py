@@ -1,0 +1,130 @@
+"""One chain's life: its start, its rows, and the state that a checkpoint stores."""
+
+from collections.abc import Callable, Mapping
+from math import inf
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmc.mcmc.chain import Chain, Target, new_point, set_factor
+from phmc.mcmc.sweep import STATISTICS, Sweep, sweep
+from phmc.native.records import Words
+from phmc.native.tasks import Task
+from phmc.native.threads import Stop
+
+_POINT_NUMBERS = ("log_density", "log_likelihood", "excess")
+_POINT_ARRAYS = ("position", "gradient", "path")
+
+
+class Adaptation(Protocol):
+    def next_pause(self, runner: "Runner") -> int:
+        """Prepare the runner's sweep for its next rows, and give the row at which `update` is due."""
+
+    def update(self, runner: "Runner") -> None: ...
+
+
+class Runner:
+    """`transition(chain)` builds the sampler. It moves on `surrogate` if there is one, else on `target`."""
+
+    def __init__(
+        self,
+        transition: Callable[[Chain], Task],
+        target: Target,
+        *,
+        random: Words,
+        stop: Stop,
+        step_size: float,
+        factor: NDArray[np.float64],
+        draws: int,
+        warmup: int = 0,
+        thin: int = 1,
+        surrogate: Target | None = None,
+        adaptation: Adaptation | None = None,
+    ) -> None:
+        size, path_size, nothing = len(factor), target.point.path.size, np.empty((0, 0))
+        self.chain = Chain(
+            size=size,
+            current=new_point(size, path_size),
+            random=random,
+            step_size=step_size,
+            factor=nothing,
+            transposed=nothing,
+            correction=1.0,
+        )
+        self.set_factor(factor)
+        self.sweep = Sweep(
+            chain=self.chain,
+            transition=transition(self.chain),
+            target=target,
+            stop=stop,
+            warmup=warmup,
+            thin=thin,
+            positions=np.empty((warmup + draws, size)),
+            statistics=np.empty((warmup + draws, len(STATISTICS))),
+            paths=np.empty((draws, path_size)),
+            saved=new_point(size, path_size),
+            saved_random=random.copy(),
+        )
+        self.rows = warmup + draws
+        self._surrogate, self._adaptation, self._task = surrogate, adaptation, sweep(self.sweep)
+
+    def set_factor(self, factor: NDArray[np.float64]) -> None:
+        self.factor = factor
+        set_factor(self.chain, factor)
+
+    def start(self, position: NDArray[np.float64]) -> bool:
+        """Evaluate the first point; returns whether its density is positive."""
+        current, exact = self.chain.current, self.sweep.target.point
+        for target in (self.sweep.target, self._surrogate):
+            if target:
+                target.point.position[: len(position)] = position
+                target.evaluate()
+                current.position[:], current.gradient[:] = target.point.position, target.point.gradient
+                current.log_density = target.point.log_density
+        current.path[:], current.log_likelihood = exact.path, exact.log_likelihood
+        current.excess = exact.log_density - current.log_density
+        return min(exact.log_density, current.log_density) > -inf
+
+    def advance(self, rows: int) -> None:
+        """Fill up to `rows` more rows. How the work is cut into calls has no effect on the draws."""
+        pause = self._adaptation.next_pause(self) if self._adaptation else self.rows + 1
+        self.sweep.until = min(self.sweep.done + rows, pause, self.rows)
+        self._task()
+        if self._adaptation and self.sweep.done == pause:
+            self._adaptation.update(self)
+
+    def kept(self, count: int) -> tuple[NDArray[Any], dict[str, NDArray[Any]], NDArray[Any]]:
+        """The positions, statistics and paths of the first `count` rows after warm-up."""
+        rows = slice(self.sweep.warmup, self.sweep.warmup + count)
+        kinds = {"accepted": bool, "diverging": bool, "n_steps": np.int64, "filter_runs": np.int64}
+        columns = zip(STATISTICS, self.sweep.statistics[rows].T, strict=True)
+        statistics = {name: column.astype(kinds.get(name, float)) for name, column in columns}
+        return self.sweep.positions[rows], statistics, self.sweep.paths[:count]
+
+    def segment(self, first: int) -> dict[str, Any]:
+        """The rows from `first` on, and the state after them."""
+        s, current = self.sweep, self.chain.current
+        return {
+            "positions": s.positions[first : s.done],
+            "statistics": s.statistics[first : s.done],
+            "paths": s.paths[max(first - s.warmup, 0) : max(s.done - s.warmup, 0)],
+            "random": self.chain.random,
+            "step_size": self.chain.step_size,
+            "factor": self.factor,
+            **{name: getattr(current, name) for name in _POINT_NUMBERS + _POINT_ARRAYS},
+        }
+
+    def resume(self, segment: Mapping[str, Any]) -> None:
+        """Append a stored segment, or as much of it as this run asks for."""
+        s, current = self.sweep, self.chain.current
+        first, end = s.done, min(s.done + len(segment["positions"]), self.rows)
+        for name, offset in (("positions", 0), ("statistics", 0), ("paths", s.warmup)):
+            rows = getattr(s, name)[max(first - offset, 0) : max(end - offset, 0)]
+            rows[:] = segment[name][: len(rows)]
+        self.chain.random[:], self.chain.step_size, s.done = segment["random"], segment["step_size"], end
+        self.set_factor(segment["factor"])
+        for name in _POINT_NUMBERS:
+            setattr(current, name, segment[name])
+        for name in _POINT_ARRAYS:
+            getattr(current, name)[:] = segment[name]

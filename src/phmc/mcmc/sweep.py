@@ -1,0 +1,93 @@
+"""The compiled loop over a chain's iterations, with the step size's adaptation."""
+
+from phmc.mcmc.chain import Chain, Point, Target, chance, copy_point, evaluate
+from phmc.native.lanes import exp, log
+from phmc.native.records import Matrix, Record, Words
+from phmc.native.tasks import DONE, Routine, Task, copy, helper, run
+from phmc.native.threads import Stop
+
+STATISTICS = (
+    "accepted",
+    "acceptance_rate",
+    "lp",
+    "log_likelihood",
+    "n_steps",
+    "filter_runs",
+    "diverging",
+    "step_size",
+)
+
+
+class Sweep(Record):
+    """Fills rows `done` to `until`: one iteration a row in warm-up, then `thin` of them."""
+
+    chain: Chain
+    transition: Task
+    target: Target
+    stop: Stop
+    done: int
+    until: int
+    warmup: int
+    thin: int
+    positions: Matrix
+    statistics: Matrix
+    paths: Matrix  # after warm-up only
+    # Adaptation:
+    goal: float  # 0 for none
+    noisy: int
+    smallest_step: float
+    phase_start: int
+    # The state at the start of a row, to go back to after a stop:
+    saved: Point
+    saved_random: Words
+
+
+@helper
+def _ceiling(s: Sweep) -> float:
+    """The chance of accepting a step of length zero.
+
+    Under likelihood noise it is below 1, and lowest when the chain holds a lucky estimate. A goal that
+    ignored it could be out of reach, and would drive the step size to zero.
+    """
+    if not s.noisy:
+        return 1.0
+    copy(s.chain.current.position, s.target.point.position)
+    evaluate(s.chain, s.target)
+    return chance(s.target.point.log_density - s.chain.current.log_density)
+
+
+@Routine
+def sweep(s: Sweep) -> int:
+    chain, current = s.chain, s.chain.current
+    while s.done < s.until:
+        row = s.done
+        copy_point(current, s.saved)
+        copy(chain.random, s.saved_random)
+        chain.steps = chain.filter_runs = 0
+        adapting, repeats = row < s.warmup and s.goal > 0, 1 if row < s.warmup else s.thin
+        ceiling = _ceiling(s) if adapting else 1.0
+        rate, diverging = 0.0, 0
+        for _ in range(repeats):
+            run(s.transition)
+            if s.stop.requested:
+                copy_point(s.saved, current)
+                copy(s.saved_random, chain.random)
+                return DONE
+            rate, diverging = (
+                rate + chain.acceptance * chain.correction / repeats,
+                diverging | chain.diverging,
+            )
+        counts = float(chain.steps), float(chain.filter_runs), float(diverging)
+        values = (float(chain.moved), rate, current.log_density + current.excess, current.log_likelihood)
+        for column, value in enumerate((*values, *counts, chain.step_size)):
+            s.statistics[row, column] = value
+        copy(current.position[: chain.size], s.positions[row])
+        if row >= s.warmup:
+            copy(current.path, s.paths[row - s.warmup])
+        if adapting:  # Robbins and Monro's recursion on the log step size
+            gain = 2 * exp(-0.6 * log(row - s.phase_start + 3.0))
+            chain.step_size = max(
+                chain.step_size * exp(gain * (chain.acceptance - s.goal * ceiling)), s.smallest_step
+            )
+        s.done = row + 1
+    return DONE
