@@ -127,6 +127,7 @@ dependencies:
       - "stack-data==0.6.3"
       - "tabulate==0.10.0"
       - "tenacity==9.2.1"
+      - "threadpoolctl==3.8.0"
       - "throttler==1.2.3"
       - "tornado==6.6.2"
       - "tqdm==4.70.2"
