@@ -27,5 +27,5 @@ def made_fit(time=HOURS, draws=500, vector=False):
         )
     stats = xr.Dataset({"diverging": (sample, np.zeros((4, draws), bool))})
     fit = xr.DataTree.from_dict({"posterior": posterior, "observed_data": observed, "sample_stats": stats})
-    fit.attrs = {"seed": 1, "model": "made by hand", "warnings": "[]"}
+    fit.attrs = {"seed": 1, "model": "IndependentNormals", "warnings": "[]"}
     return fit

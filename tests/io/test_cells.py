@@ -80,5 +80,5 @@ def test_typed_text_in_a_workbook_may_be_in_thousands(read):
 def test_the_limit_counts_a_workbook_unpacked(read, monkeypatch):
     content = workbook(Data=[["n"], *[[1]] * 2000])
     monkeypatch.setattr(decoding, "MAX_FILE_BYTES", 2 * len(content))
-    with pytest.raises(InputError, match="The limit is"):
+    with pytest.raises(InputError, match="above the limit"):
         read(content)

@@ -55,5 +55,5 @@ def test_a_file_past_the_limit_is_refused_with_the_memory_needed(tmp_path):
     path = tmp_path / "huge.csv"
     with path.open("wb") as file:
         file.truncate(2 * decoding.MAX_FILE_BYTES)  # sparse: it takes no room
-    with pytest.raises(InputError, match=r"1,000 MB and would need about 20.0 GB.*limit is 500 MB"):
+    with pytest.raises(InputError, match=r"limit of 500,000,000, and would need 20.0 GB"):
         read_series(path, "n")

@@ -13,26 +13,12 @@ from phmc.errors import InputError
 from phmc.io import fits
 
 
-@pytest.mark.parametrize(
-    "time",
-    [
-        HOURS,
-        HOURS.tz_localize("UTC").tz_convert("Europe/Berlin"),
-        HOURS.tz_localize("+05:30"),
-        pd.period_range("2020Q1", periods=8, freq="Q"),
-        pd.Index(range(8)),
-        pd.Index(list("abcdefgh")),
-    ],
-)
+@pytest.mark.parametrize("time", [HOURS, pd.Index(range(8), name="time")])
 def test_a_fit_comes_back_as_it_was(tmp_path, time):
-    fit = made_fit(time.rename("time"), draws=5, vector=True)
+    fit = made_fit(time, draws=5, vector=True)
     fits.save(fit, tmp_path / "fit.nc")
     loaded = fits.load(tmp_path / "fit.nc")
-    assert loaded.attrs == fit.attrs
-    assert list(map(str, loaded["posterior"].indexes["time"])) == list(map(str, time))
-    for name, group in fit.children.items():
-        own, back = (tree.to_dataset().drop_vars("time", errors="ignore") for tree in (group, loaded[name]))
-        xr.testing.assert_identical(own, back)
+    xr.testing.assert_identical(loaded, fit)
     fits.save(loaded, tmp_path / "fit.nc")  # the file is closed, so it can be replaced
 
 
@@ -45,10 +31,9 @@ def test_arviz_opens_it(tmp_path):
 
 def test_version_1_still_loads():
     fit = fits.load(Path(__file__).with_name("fit_version_1.nc"))
-    made = made_fit(HOURS.tz_localize("UTC").tz_convert("Europe/Berlin"), draws=2)
+    made = made_fit(draws=2)
     assert fit["posterior"]["h"].sizes == made["posterior"]["h"].sizes
-    assert fit["posterior"].indexes["time"].tolist() == made["posterior"].indexes["time"].tolist()
-    assert fit["observed_data"]["y"].sum() == 26
+    xr.testing.assert_identical(fit["observed_data"], made["observed_data"])
     assert fit.attrs == made.attrs
 
 

@@ -53,5 +53,5 @@ def test_one_stray_time_does_not_halve_the_step(read):
 def test_a_mistyped_year_is_caught(read):
     with pytest.raises(InputError, match="between rows 4 and 5"):
         read(as_file(["2024-01-01", "2024-01-02", "2024-01-03", "2204-01-04"]))
-    with pytest.raises(InputError, match=r"GB; the limit is 10,000,000"):
+    with pytest.raises(InputError, match=r"limit of 10,000,000, and would need"):
         read("t,n / 1,1 / 2,1 / 99999999999999,1", gaps="missing")

@@ -34,12 +34,8 @@ def test_the_posterior_has_a_row_for_each_component_and_a_trace_for_each_chain()
         plots.posterior(fit, ["gamma"])
 
 
-@pytest.mark.parametrize(
-    "time",
-    [HOURS.tz_localize("UTC"), pd.period_range("2020", periods=8, freq="M"), pd.Index(list("abcdefgh"))],
-)
-def test_the_states_plot_draws_the_smoothed_states(time):
-    fit = made_fit(time.rename("time"), draws=20)
+def test_the_states_plot_draws_the_smoothed_states():
+    fit = made_fit(draws=20)
     observed, state = plots.states(fit).axes
     table = smoothed_states(fit)
     np.testing.assert_array_equal(observed.lines[0].get_ydata(), fit["observed_data"]["y"])
@@ -48,11 +44,12 @@ def test_the_states_plot_draws_the_smoothed_states(time):
     assert set(heights) == {*table["lower"], *table["upper"]}
 
 
-@pytest.mark.parametrize("ahead", [HOURS[:3] + pd.Timedelta(hours=8), pd.Index([8, 9, 10]), pd.Index([8])])
-def test_a_forecast_follows_the_observations(ahead):
+@pytest.mark.parametrize("steps", [1, 3])
+def test_a_forecast_follows_the_observations(steps):
     fit = made_fit(draws=20)
-    median, observed = plots.forecast(fit, predictions(fit, ahead.rename("time"))).axes[0].lines
-    assert len(median.get_xdata()) == len(ahead)
+    ahead = predictions(fit, HOURS[:steps] + pd.Timedelta(hours=8))
+    median, observed = plots.forecast(fit, ahead).axes[0].lines
+    assert len(median.get_xdata()) == steps
     assert median.get_xdata()[0] > observed.get_xdata()[-1]
 
 

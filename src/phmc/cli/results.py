@@ -2,6 +2,7 @@
 
 import itertools
 import tempfile
+from datetime import tzinfo
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -13,7 +14,7 @@ from phmc.cli.tables import write_csv
 from phmc.errors import InputError
 from phmc.plots.style import journal_style
 
-_FILES = (
+FILES = (
     *("fit.nc", "notes.txt", "summary.csv", "states.csv", "forecast.csv"),
     *("posterior.png", "states.png", "predictive.png", "forecast.png"),
 )
@@ -34,7 +35,7 @@ def prepare(folder: Path) -> None:
 
 def set_aside(folder: Path) -> None:
     """Move earlier results to a folder of their own, so that none is lost or taken for a new one."""
-    earlier = [folder / name for name in _FILES if (folder / name).exists() or (folder / name).is_symlink()]
+    earlier = [folder / name for name in FILES if (folder / name).exists() or (folder / name).is_symlink()]
     if not earlier:
         return
     archive = next(path for n in itertools.count(1) if not (path := folder / f"earlier-{n}").exists())
@@ -44,8 +45,11 @@ def set_aside(folder: Path) -> None:
     tell("note", f"The earlier results were moved to {archive}.")
 
 
-def write_table(table: pd.DataFrame, path: Path) -> None:
-    """Save a table as CSV."""
+def write_table(table: pd.DataFrame, path: Path, zone: tzinfo | None = None) -> None:
+    """Save a table as CSV. A fit holds times in UTC: they go back to the file's `zone`, if it had one."""
+    if zone:
+        level = "time" if table.index.nlevels > 1 else None
+        table = table.tz_localize("UTC", level=level).tz_convert(zone, level=level)
     with path.open("w", encoding="utf-8", newline="") as file:
         write_csv(table, file)
 

@@ -4,8 +4,7 @@ import codecs
 from collections.abc import Sequence
 from pathlib import Path
 
-import psutil
-
+from phmc import checks
 from phmc.errors import InputError
 
 MAX_FILE_BYTES = 500_000_000
@@ -30,13 +29,10 @@ _STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byt
 
 def check_size(size: int, rows: int = 0) -> None:
     """Refuse a table that is too large before it is split into cells."""
-    needed, free = size * _MEMORY_PER_BYTE + rows * _MEMORY_PER_ROW, psutil.virtual_memory().available
-    if size > MAX_FILE_BYTES or needed > free:
-        raise InputError(
-            f"the table takes {size / 1e6:,.0f} MB and would need about {needed / 1e9:,.1f} GB of memory. "
-            f"The limit is {MAX_FILE_BYTES / 1e6:,.0f} MB, and {free / 1e9:,.1f} GB are free. "
-            "Export only the rows and columns that you need."
-        )
+    needed = size * _MEMORY_PER_BYTE + rows * _MEMORY_PER_ROW
+    mend = "export only the rows and columns that you need"
+    checks.within_limit("the table's size in bytes", size, MAX_FILE_BYTES, needed, mend)
+    checks.fits_in_memory("the table", needed, mend)
 
 
 def read_bytes(path: Path) -> bytes:

@@ -5,7 +5,6 @@ import os
 import uuid
 from pathlib import Path
 
-import pandas as pd
 import xarray as xr
 
 from phmc.errors import InputError
@@ -20,7 +19,7 @@ def save(fit: xr.DataTree, path: str | os.PathLike[str]) -> None:
         raise InputError(
             f"fit must be the result of phmc.sample, not a {type(fit).__name__} without a posterior."
         )
-    stored = fit.map_over_datasets(_storable)
+    stored = fit.copy()
     stored.attrs = {**fit.attrs, _VERSION_KEY: FORMAT_VERSION}
     content = io.BytesIO()  # HDF5 does not survive a full disk, so it never sees the disk
     stored.to_netcdf(content, engine="h5netcdf")
@@ -46,7 +45,7 @@ def load(path: str | os.PathLike[str]) -> xr.DataTree:
     try:
         with Path(path).open("rb") as file, xr.open_datatree(file, engine="h5netcdf") as opened:
             version = opened.attrs.get(_VERSION_KEY)
-            stored = opened.load() if str(version) == str(FORMAT_VERSION) else None
+            fit = opened.load() if str(version) == str(FORMAT_VERSION) else None
     except (OSError, ValueError, KeyError, RuntimeError) as error:
         cause = getattr(error, "strerror", None) or "it is not a whole NetCDF file"
         raise InputError(
@@ -54,36 +53,10 @@ def load(path: str | os.PathLike[str]) -> xr.DataTree:
         ) from None
     if version is None:
         raise InputError(f"{str(path)!r} was not saved by phmc. Open it with xarray.open_datatree.")
-    if stored is None:
+    if fit is None:
         raise InputError(
             f"{str(path)!r} has format version {version}, and this phmc reads version {FORMAT_VERSION}. "
             "Upgrade phmc."
         )
-    fit = stored.map_over_datasets(_restored)
-    fit.attrs = {key: value for key, value in stored.attrs.items() if key != _VERSION_KEY}
+    del fit.attrs[_VERSION_KEY]
     return fit
-
-
-def _storable(group: xr.Dataset) -> xr.Dataset:
-    """NetCDF has neither time zones nor periods: store plain times, with an attribute for what they were."""
-    index = group.indexes.get("time")
-    if isinstance(index, pd.PeriodIndex):
-        return group.assign_coords(time=("time", index.to_timestamp(), {"period": index.freqstr}))
-    if isinstance(index, pd.DatetimeIndex) and index.tz:
-        return group.assign_coords(time=("time", index.tz_convert(None), {"timezone": str(index.tz)}))
-    if index is not None and index.dtype.kind == "O":
-        return group.assign_coords(time=[str(label) for label in index])
-    return group
-
-
-def _restored(group: xr.Dataset) -> xr.Dataset:
-    attributes = group["time"].attrs if "time" in group.indexes else {}
-    if "period" in attributes:
-        return group.assign_coords(time=group.indexes["time"].to_period(attributes["period"]))
-    if "timezone" in attributes:
-        instants = group.indexes["time"].tz_localize("UTC")
-        try:
-            return group.assign_coords(time=instants.tz_convert(attributes["timezone"]))
-        except (KeyError, ValueError):  # a zone that this machine does not know: the instants are still right
-            return group.assign_coords(time=instants)
-    return group

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from phmc import checks
 from phmc.errors import InputError
 from phmc.io.timeline import Window, time_label, time_of_day
 
-MAX_STEPS = 10_000_000
 _DAY = 86_400_000_000
 _UNITS = {"week": 7 * _DAY, "day": _DAY, "hour": _DAY // 24, "minute": 60_000_000, "second": 1_000_000}
 
@@ -107,11 +107,8 @@ def find_grid(times: pd.Index, sparse: bool) -> Grid | None:
 
 def check_length(steps: float) -> None:
     """Refuse a grid that is too long before it is made."""
-    if not steps <= MAX_STEPS:
-        raise InputError(
-            f"the times span {steps:,.0f} steps, which need {16 * steps / 1e9:,.1f} GB; the limit is "
-            f"{MAX_STEPS:,}. Look for a mistyped time, or use --start, --end or --period."
-        )
+    count, mend = int(min(1e18, steps)), "look for a mistyped time, or use --start, --end or --period"
+    checks.within_limit("the number of steps that the times span", count, checks.MAX_STEPS, 64 * count, mend)
 
 
 def on_grid(

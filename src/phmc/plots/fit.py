@@ -45,6 +45,7 @@ def posterior(fit: xr.DataTree, names: Sequence[str] | None = None) -> Figure:
                 )
                 trace.plot(values, color=colour, linewidth=0.4, alpha=0.8)
             histogram.set(ylabel=_label(name, 16), yticks=[])
+            histogram.locator_params(axis="x", nbins=5)
             trace.margins(x=0)
         axes[0, 0].set_title("Posterior density")
         axes[0, 1].set_title("Trace")
@@ -61,7 +62,7 @@ def states(fit: xr.DataTree) -> Figure:
     """The smoothed state with its 95% band, below the observations."""
     smoothed, observed = _panels(smoothed_states(fit, probability=_PROBABILITY)), _observed(fit)
     with journal_style():
-        figure, axes = _stacked(len(observed) + len(smoothed), "Observations and smoothed state")
+        figure, axes = _stacked(fit, len(observed) + len(smoothed), "Observations and smoothed state")
         for axis, (name, values) in zip(axes, observed.items(), strict=False):
             _draw_observed(axis, name, values)
         for axis, (part, table) in zip(axes[len(observed) :], smoothed.items(), strict=True):
@@ -89,16 +90,10 @@ def _against_observed(
         raise InputError("draws must be the result of phmc.forecast or phmc.posterior_predictive.")
     predicted, observed = _panels(bands(draws["y"], _PROBABILITY)), _observed(fit)
     with journal_style():
-        figure, axes = _stacked(len(observed), title)
+        figure, axes = _stacked(fit, len(observed), title)
         for axis, (name, values), table in zip(axes, observed.items(), predicted.values(), strict=True):
             if history:
                 values = values.iloc[-max(history * len(table), 50) :]
-                if _positions(values.index).dtype.kind != _positions(table.index).dtype.kind:
-                    values = values.set_axis(
-                        np.arange(1 - len(values), 1)
-                    )  # the dates do not continue evenly
-                    table = table.set_axis(np.arange(1, len(table) + 1))
-                    axes[-1].set_xlabel("Steps after the last observation")
             _draw_band(axis, table, "predictive", colour)
             _draw_observed(axis, name, values)
         _finish(figure, axes, axes[0])
@@ -143,37 +138,28 @@ def _observed(fit: xr.DataTree) -> dict[str, pd.Series]:
     }
 
 
-def _positions(times: pd.Index) -> np.ndarray:
-    """Times as Matplotlib can place them: by the wall clock, or by position if they are mere labels."""
-    if isinstance(times, pd.PeriodIndex):
-        times = times.to_timestamp()
-    if isinstance(times, pd.DatetimeIndex):
-        return times.tz_localize(None).to_numpy()
-    return times.to_numpy(float) if times.dtype.kind in "iuf" else np.arange(len(times), dtype=float)
-
-
 def _label(text: str, width: int = 24) -> str:
     return literal(textwrap.fill(text, width, max_lines=3, placeholder="..."))
 
 
-def _stacked(panels: int, title: str) -> tuple[Figure, np.ndarray]:
+def _stacked(fit: xr.DataTree, panels: int, title: str) -> tuple[Figure, np.ndarray]:
     size = (PAGE_WIDTH, 1.3 + 1.6 * panels)
     figure, axes = plt.subplots(panels, 1, figsize=size, sharex=True, squeeze=False)
     figure.suptitle(title)
-    axes[-1, 0].set_xlabel("Time")
+    axes[-1, 0].set_xlabel(literal(fit["observed_data"]["time"].attrs.get("long_name", "Time")))
     return figure, axes[:, 0]
 
 
 def _draw_observed(axis: Axes, name: str, values: pd.Series) -> None:
     size = float(np.clip(45 / np.sqrt(len(values)), 1.5, 5))
-    axis.plot(_positions(values.index), values, ".", color="black", markersize=size, label="observed")
+    axis.plot(values.index, values, ".", color="black", markersize=size, label="observed")
     axis.set_ylabel(_label(name))
     if (values.dropna() % 1 == 0).all():
         axis.yaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
 
 
 def _draw_band(axis: Axes, table: pd.DataFrame, kind: str, colour: str) -> None:
-    times, interval = _positions(table.index), f"{_PROBABILITY:.0%} interval"
+    times, interval = table.index, f"{_PROBABILITY:.0%} interval"
     if len(table) == 1:  # a band over one time has no width
         axis.vlines(times, table["lower"], table["upper"], colour, alpha=0.3, linewidth=5, label=interval)
     else:
