@@ -2,7 +2,6 @@ import subprocess
 import sys
 
 import numpy as np
-from phmc.inference.fixed import run_fixed
 from workflow_tools import TINY, config
 
 from phmc import dist, models
@@ -11,6 +10,7 @@ from phmc.experiments.keys import code_of
 from phmc.experiments.paper import paper_plan
 from phmc.experiments.results import differences, load
 from phmc.experiments.steps import chains
+from phmc.inference.fixed import run_fixed
 
 
 def test_the_chain_step_stores_what_the_engine_gives_however_chains_are_grouped(tmp_path):

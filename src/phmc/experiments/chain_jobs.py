@@ -6,10 +6,13 @@ from typing import Any
 
 from phmc.experiments.jobs import Job, Plan
 
-# A filter with its score, for each particle and time step, on one core (docs/workflow.md).
+# These three decide which chains share a job. A change moves no draw, but it does move keys.
+# A filter with its score, for each particle and time step, on one core.
 SECONDS_PER_PARTICLE_STEP = 1.3e-8
+# Measured: a trajectory leaves the support, and stops, after about (REACH / step_size)^2 steps.
+REACH = 0.28
 # Long enough for a process's start-up not to matter, and short enough to fill a hundred cores.
-JOB_SECONDS = 40
+JOB_SECONDS = 100
 
 
 def phmc_settings(step_size: float, steps: int, particles: int, *, refresh: bool) -> dict[str, Any]:
@@ -42,10 +45,11 @@ def add_chains(
     states_every: int = 0,
 ) -> list[Job]:
     """The jobs of one cell. A chain's seed comes from `name` and its number, never from its job."""
-    filter_runs = iterations * (sampler["steps"] + sampler["refresh"])
+    steps = min(sampler["steps"], max(1, (REACH / sampler["step_size"]) ** 2))
+    filter_runs = iterations * (steps + sampler["refresh"])
     length = data.spec.get("length", 100)  # That of a file is not known until it is read.
     seconds = filter_runs * sampler["particles"] * length * SECONDS_PER_PARTICLE_STEP
-    count = min(chains, math.ceil(chains * seconds / JOB_SECONDS))
+    count = math.ceil(chains / max(1, JOB_SECONDS // seconds))
     common = {"model": model, "sampler": sampler, "iterations": iterations}
     common |= {"keep_every": keep_every, "states_every": states_every}
     jobs = []

@@ -34,7 +34,7 @@ class Job:
     outputs: Sequence[str] = ()
     code: Sequence[str] = ()
     seconds: float = 10
-    megabytes: int = 400
+    megabytes: int = 300
 
     @property
     def rule(self) -> str:

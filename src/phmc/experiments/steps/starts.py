@@ -1,6 +1,6 @@
 """Starting values for chains, one row for each.
 
-The paper draws them from the priors, which are so vague that most chains then never move
+The paper draws them from the priors, which are so vague that most chains then never reach the posterior
 (`prior_starts` measures that). These come from stated ranges.
 """
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from arviz_stats.base import array_stats
 
 from phmc.experiments.cells import Cell
 
@@ -33,14 +32,18 @@ def draws(spec: Mapping[str, Any], inputs: Mapping[str, Any]) -> pd.DataFrame:
     return _by_sampler(spec, inputs, tabulate)
 
 
+def _autocorrelation(x: np.ndarray) -> np.ndarray:
+    """With NumPy alone: loading arviz-stats would double the time of five figures."""
+    sums = np.correlate(x - x.mean(), x - x.mean(), "full")[len(x) - 1 : len(x) + LAGS]
+    return sums / (sums[0] if np.ptp(x) else np.nan)
+
+
 def autocorrelations(spec: Mapping[str, Any], inputs: Mapping[str, Any]) -> pd.DataFrame:
     """Lags count thinned draws. A chain that never moved has no autocorrelation, and gets blanks."""
 
     def tabulate(cell: Cell) -> dict[str, Any]:
-        values = {name: cell.draws(name, spec["thin"])[0] for name in PARAMETERS}
-        lags = np.arange(min(LAGS + 1, len(cell.iterations(spec["thin"]))))
-        found = {name: array_stats.autocorr(x)[lags] if np.ptp(x) else np.nan for name, x in values.items()}
-        return {"lag": lags, **found}
+        found = {name: _autocorrelation(cell.draws(name, spec["thin"])[0]) for name in PARAMETERS}
+        return {"lag": np.arange(len(found["rho"])), **found}
 
     return _by_sampler(spec, inputs, tabulate)
 

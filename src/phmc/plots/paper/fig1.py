@@ -26,7 +26,7 @@ def draw(table: pd.DataFrame, spec: Mapping[str, Any]) -> Figure:
         axes.axhline(1, color=RED, linestyle=":", linewidth=1)
         axes.set(title=title, xlabel="Particles, $N$", yscale="log")
         log_ticks(axes, table["particles"])
-    panels[0].set_ylabel("Variance of the gradient estimate")
+    panels[0].set_ylabel("Variance of the estimate")
     legend_above(figure, panels[0])
     footnote(figure, f"Lines: {many} filter runs. Open markers: the first {few} of them.")
     return figure

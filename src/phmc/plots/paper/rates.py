@@ -18,7 +18,14 @@ def draw_rates(axes: Any, table: pd.DataFrame, setting: str) -> None:
             "transform": offset_copy(axes.transData, axes.figure, nudge, 0, "points"),
         }
         axes.plot(
-            chains[setting], chains["acceptance"], ".", alpha=0.3, markeredgewidth=0, clip_on=False, **style
+            chains[setting],
+            chains["acceptance"],
+            ".",
+            alpha=0.45,
+            markersize=5.5,
+            markeredgewidth=0,
+            clip_on=False,
+            **style,
         )
         axes.errorbar(
             cells[setting],
