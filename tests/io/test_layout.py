@@ -50,6 +50,7 @@ def test_names_that_are_numbers_or_hold_a_plus(read):
     [
         ("t,n / 1,1,234 / 2,7", "n", "row 2 has 3 cells"),
         ("t,n, / 1,1,234, / 2,7,", "n", "row 2 has 4 cells"),
+        ('"n" / "1",5 / "2",7', "n", "row 2 has 2 cells"),
         ("t,n", "n", "no rows below the header"),
         ("t,count / 1,5", "cuont", "Did you mean 'count'"),
         ("t,n,n / 1,5,6", "n", "--column column2 or --column column3"),

@@ -19,6 +19,10 @@ from phmc.errors import InputError
         ("year,week", "2021,1", "2021-01-04"),
         ("edge_id,year,day,hour,minute", "17,2016,60,7,15", "2016-02-29 07:15"),
         ("edge_uid,activity_type,hour", "17,Ride,2023-05-14T08", "2023-05-14 08:00"),
+        ("edge_uid,hour,year", "17,2023-05-14 08,2023", "2023-05-14 08:00"),
+        ("month", "02.1970", "1970-02-01"),
+        ("date", "1970.02", "1970-02-01"),
+        ("date", "1970.1", "1970-10-01"),
         ("date", "45365.70833", "2024-03-14 17:00"),
         ("start_time", "1710435600", "2024-03-14 17:00Z"),
     ],
@@ -30,6 +34,8 @@ def test_the_time_is_found(read, header, row, time):
 def test_years_and_steps_stay_numbers(read):
     assert read("Year,n / 1871,5 / 1872,6 / 1874,7").y.index.tolist() == [1871, 1872, 1873, 1874]
     assert read("t,n / 45000,5 / 45001,6").y.index.tolist() == [45000, 45001]
+    assert read("Year,n / 2009/10,5 / 2010/11,6").y.index.tolist() == [2009, 2010]
+    assert read("day,hr,n / 1,22,4 / 1,23,5 / 2,1,6").y.index.tolist() == [46, 47, 48, 49]
 
 
 def test_columns_of_any_name_can_be_chosen(read):
@@ -49,6 +55,7 @@ def test_none_takes_the_order_of_the_rows(read):
         ("date,time,n / 2024-01-01,2300,5", {}, "row 2.*not a whole hour"),
         ("year,day,n / 2023,366,5", {}, "row 2 has a day"),
         ("year,month,day,n / 2023,2,29,5", {}, "row 2 has a day"),
+        ("year,week,n / 2021,53,5", {}, "row 2 has an ISO week"),
         ("date,n / 20231301,5", {}, "row 2.*not a date"),
         ("date,hour,n / 2024-01-01 07:00,7,5", {"time": ["date", "hour"]}, "do not make a time"),
     ],

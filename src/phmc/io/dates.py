@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from phmc.errors import InputError
-from phmc.io.table import Table
+from phmc.io.table import Table, not_a_time
 
 _MONTH_NAMES = (  # English, German, French, Spanish, Italian, Dutch and Portuguese
     "january januar janvier enero gennaio januari janeiro janner",
@@ -37,7 +37,7 @@ _MONTHS = {
     if name[:length] != "jui"
 }
 _CLOCK = re.compile(
-    r"(?:^|(?<=[ t_,]))(?P<hour>\d\d?)(?=[:h]| ?[ap]\.?m|$(?<=\dt\d\d))"
+    r"(?:^|(?<=[ t_,]))(?P<hour>\d\d?)(?=[:h]| ?[ap]\.?m|$(?<=\dt\d\d)|$(?<=\d{4}-\d\d-\d\d \d\d))"
     r"(?:[:h](?P<minute>\d\d)?(?::(?P<second>\d\d(?:[.,]\d+)?))?)? ?(?:(?P<half>[ap])\.?m\.?|uhr)? ?"
     r"(?P<zone>z|utc|gmt)? ?(?:(?P<sign>[+-]) ?(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)?$",
     re.ASCII,
@@ -168,10 +168,10 @@ def _settle_order(
     tried = {own: _in_order(dates, own) for own in ([order] if order else ["dmy", "mdy", "ymd"])}
     valid = {own: days for own, days in tried.items() if len(days) == len(dates)}
     if not valid:
-        own = max(tried, key=lambda own: len(tried[own]))
+        fitting = max(map(len, tried.values()))
         raise InputError(
-            f"{table.place(index, list(dates)[len(tried[own])])} is no date in the order "
-            f"({own}) of the other rows or of --date-order. Correct it, or leave it out with --skip-rows."
+            f"{table.place(index, list(dates)[fitting])} is a date that does not exist, or its order is "
+            "not that of the rows above or of --date-order. Correct it, or leave it out with --skip-rows."
         )
     if "dmy" in valid and all(re.match(r"\d\d?\. ?\d\d?\.", cell) for cell in dates):
         valid.pop("mdy", None)  # no country writes month.day.year
@@ -199,10 +199,7 @@ def read_dates(table: Table, index: int, order: str | None) -> tuple[np.ndarray,
     dates = {}
     for cell, (text, _) in parts.items():
         if (date := spelled[text]) is None:
-            raise InputError(
-                f"{table.place(index, cell)} is not a date. Write it like 2024-01-31 08:00, leave the row "
-                "out with --skip-rows, choose other columns with --time, or use --time none."
-            )
+            raise not_a_time(table, index, cell, "a date like 2024-01-31 or 2024-01-31 08:00")
         dates[cell] = date
     days = _settle_order(table, index, dates, order)
     return np.array([days[cell] for cell in column], "datetime64[D]"), [parts[cell][1] for cell in column]

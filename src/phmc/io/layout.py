@@ -30,7 +30,8 @@ def table_in_text(
     }
     best = next((choice for choice in choices if _named_header(heads[choice], wanted)), choices[0])
     header = _header(heads[best], wanted)
-    if not separator and header and len(header.cells) == 1:  # a comma below it is part of a number
+    # Below a header of one cell a comma is part of a number, unless it ends a quoted cell.
+    if not separator and header and len(header.cells) == 1 and f'"{best}' not in text:
         best = cells.NO_SEPARATOR
     rows_in_file = [row for row in cells.split(text, best) if row.number not in skip]
     return _table(rows_in_file, best, wanted, notes)

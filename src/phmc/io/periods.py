@@ -73,7 +73,7 @@ def in_periods(
     every = np.arange(len(edges) - 1)
     groups = frame.groupby(bins)
     result, rows = groups.mean().reindex(every), np.bincount(bins, minlength=len(every))
-    base = find_grid(times, sparse=gaps is not None)
+    base = find_grid(times, sparse=padded)
     expected = rows
     if base is not None and gaps != "close":
         reached = base.steps_to(edges)
@@ -89,7 +89,7 @@ def in_periods(
                 f"steps of {base} do not fit into periods of {grid}. "
                 "Choose another --period, or --aggregate mean."
             )
-    elif gaps is None and len(times) > 1:
+    elif gaps in (None, "missing") and len(times) > 1:
         notes.append(
             "The times are not evenly spaced, so a period that lacks rows cannot be told from a full one."
         )

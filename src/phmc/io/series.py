@@ -151,7 +151,7 @@ def _reading(frame: pd.DataFrame, labels: list[str], covariates: list[str], note
     y = frame.iloc[:, : len(labels)].set_axis(labels, axis=1)
     known = frame.iloc[:, len(labels) :].set_axis(covariates, axis=1)
     if y.isna().all(axis=None):
-        raise InputError(f"no observation is left. {notes[-1]}")
+        raise InputError(f"no observation is left. {' '.join(notes[-2:])}")
     if unknown := known.isna().any(axis=1).sum():
         notes.append(f"{unknown:,} step(s) have no covariates; the last known values were carried over.")
     first, last = timeline.time_labels(y.index[[0, -1]])

@@ -96,3 +96,11 @@ class Table:
 def _value_key(cell: str) -> str:
     """Spreadsheets and pandas write the identifier 17 as 17.0, and people write both St and St."""
     return re.sub(r"^(\d+)\.0+$", r"\1", folded(cell)).rstrip(".")
+
+
+def not_a_time(table: Table, index: int, cell: str, what: str) -> InputError:
+    """The refusal of a cell in a time column, with every way out."""
+    return InputError(
+        f"{table.place(index, cell)} is not {what}. Correct it, leave the row out with --skip-rows, "
+        "choose other columns with --time, or use --time none."
+    )

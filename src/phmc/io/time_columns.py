@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from phmc.errors import InputError
+from phmc.io.coded_dates import coded_dates, split_years
 from phmc.io.dates import Clock, join_clocks, looks_like_date, month_number, read_dates, split_clock
 from phmc.io.numbers import looks_like_number, read_numbers
-from phmc.io.table import Table, listed, name_key, quoted
+from phmc.io.table import Table, listed, name_key, not_a_time
 
 _NAMES = {
     "date": "date datetime timestamp ts epoch unixtime datum fecha yearmonth yyyymm yyyymmdd",
@@ -101,6 +102,8 @@ def find_time_columns(table: Table, observed: Collection[int]) -> list[int]:
         if day and (month or not playing("week")):
             return year + month + day + time_of_day()
         return year + (playing("week") or month or playing("quarter"))
+    if {"day", "hour"} <= set(roles.values()) and "month" not in roles.values():
+        return playing("day") + playing("hour")
     return playing("time") or playing("step") or playing(*_CALENDAR, *_CLOCK_UNITS, "clock", "unclear")
 
 
@@ -110,11 +113,21 @@ def read_times(table: Table, columns: Sequence[int], order: str | None, decimal:
     first = columns[0]
     if len(columns) == 1 and "stamp" not in parts and _mostly(looks_like_number, table.sample(first)):
         numbers = _numbers(table, first, decimal, -(2.0**53), 2.0**53, "a time")
-        dates = _numbers_as_dates(table, first, numbers) if parts.keys() - {"step", "year"} else None
+        dates = (
+            coded_dates(table, first, numbers, next(iter(parts)) != "other")
+            if parts.keys() - {"step", "year"}
+            else None
+        )
         whole = np.all(numbers == np.round(numbers))
         return pd.Index(numbers.astype("int64") if whole else numbers) if dates is None else dates
+    if len(columns) == 1 and (years := split_years(table.column(first))) is not None:
+        return years
     if len(parts) < len(columns):
         raise _unjoinable(table, columns)
+    if parts.keys() == {"day", "hour"}:  # days that are only counted: count hours
+        day = _numbers(table, parts["day"], decimal, 0, 1e9, "a whole day", whole=True)
+        hour = _numbers(table, parts["hour"], decimal, 0, 24, "a whole hour", whole=True)
+        return pd.Index((24 * day + hour).astype("int64"))
     days, clocks = _days(table, parts, columns, order, decimal)
     if _past_midnight(clocks) and parts.keys() - {"minute", "second"}:
         raise _unjoinable(table, columns)
@@ -147,7 +160,7 @@ def _days(
     no_clocks: list[Clock | None] = [None] * len(table.rows)
     if "date" in parts and "stamp" not in parts and _mostly(looks_like_number, table.sample(parts["date"])):
         index = parts.pop("date")
-        dates = _numbers_as_dates(table, index, _numbers(table, index, decimal, 0, 2.0**53, "a date"))
+        dates = coded_dates(table, index, _numbers(table, index, decimal, 0, 2.0**53, "a date"), True)
         if dates is None or dates.tz:
             raise _unjoinable(table, columns)
         return dates.to_numpy(), no_clocks
@@ -164,7 +177,9 @@ def _days(
     start = (take("year", 2999, 1000) - 1970).astype("datetime64[Y]")
     if "week" in parts:  # ISO weeks: the first holds 4 January, and each starts on a Monday
         monday = np.busday_offset(start.astype("datetime64[D]") + 3, 0, "backward", weekmask="Mon")
-        return monday + 7 * (take("week", 53) - 1), no_clocks
+        days = monday + 7 * (take("week", 53) - 1)
+        _check_within(table, start, days + 3, "an ISO week that its year lacks")
+        return days, no_clocks
     if "month" in parts or "quarter" in parts:
         start = start.astype("datetime64[M]") + (
             take("month", 12) - 1 if "month" in parts else 3 * take("quarter", 4) - 3
@@ -172,25 +187,21 @@ def _days(
     days = start.astype("datetime64[D]")
     if "day" in parts:
         days = days + take("day", 366) - 1
-        if (late := days.astype(start.dtype) != start).any():
-            row = table.rows[late.argmax()].number
-            raise InputError(
-                f"row {row} has a day that its month or year lacks. Correct it, or use --skip-rows {row}."
-            )
+        _check_within(table, start, days, "a day that its month or year lacks")
     return days, no_clocks
 
 
-def _not_a_time(table: Table, index: int, cell: str, what: str) -> InputError:
-    return InputError(
-        f"{table.place(index, cell)} is not {what}. Correct it, leave the row out with --skip-rows, "
-        "choose other columns with --time, or use --time none."
-    )
+def _check_within(table: Table, periods: np.ndarray, days: np.ndarray, what: str) -> None:
+    """30 February must not pass for 2 March."""
+    if (late := days.astype(periods.dtype) != periods).any():
+        row = table.rows[late.argmax()].number
+        raise InputError(f"row {row} has {what}. Correct it, or use --time none.")
 
 
 def _clock(table: Table, index: int, cell: str) -> Clock:
     rest, clock = split_clock(cell)
     if rest or clock is None:
-        raise _not_a_time(table, index, cell, "a time of day")
+        raise not_a_time(table, index, cell, "a time of day")
     return clock
 
 
@@ -203,48 +214,10 @@ def _numbers(
     if all(named.values()):
         values = np.array([named[cell] for cell in cells], float)
     elif (text := next((cell for cell in distinct if not looks_like_number(cell)), None)) is not None:
-        raise _not_a_time(table, index, text, what)
+        raise not_a_time(table, index, text, what)
     else:
         values = read_numbers(table, index, decimal)
     wrong = (values < low) | (values > high) | (whole & (values != np.round(values)))
     if wrong.any():
-        raise _not_a_time(table, index, cells[wrong.argmax()], what)
+        raise not_a_time(table, index, cells[wrong.argmax()], what)
     return values
-
-
-def _numbers_as_dates(table: Table, index: int, numbers: np.ndarray) -> pd.DatetimeIndex | None:
-    """Dates that are written as one number: 20240131, a Unix time, or a spreadsheet's count of days."""
-    low, high, name = numbers.min(), numbers.max(), quoted(table.names[index])
-    for digits, spelling in {
-        6: "%Y%m",
-        8: "%Y%m%d",
-        10: "%Y%m%d%H",
-        12: "%Y%m%d%H%M",
-        14: "%Y%m%d%H%M%S",
-    }.items():
-        if 1700 <= low / 10 ** (digits - 4) <= high / 10 ** (digits - 4) < 2200 and not (numbers % 1).any():
-            dates = pd.to_datetime(numbers.astype("int64").astype(str), format=spelling, errors="coerce")
-            if not dates.hasnans and (digits != 10 or low > 1.9e9):  # below, ten digits are a Unix time
-                return dates.as_unit("us")
-            if digits == 8:
-                raise _not_a_time(table, index, table.column(index)[dates.isna().argmax()], "a date")
-    for per_second in (1, 1000):
-        if 3e8 <= low / per_second <= high / per_second < 4e9:
-            table.notes.append(f"Column {name} was read as Unix time.")
-            return pd.DatetimeIndex(
-                np.round(numbers * (1e6 / per_second)).astype("int64").astype("datetime64[us]"), tz="UTC"
-            )
-    if 10_000 <= low <= high < 80_000 and _role(table, index) in (
-        "date",
-        "time",
-        "day",
-        "month",
-        "hour",
-        "unclear",
-    ):
-        table.notes.append(f"Column {name} was read as spreadsheet dates: days since 30 December 1899.")
-        seconds = numbers * 86_400
-        grain = 60 if np.abs(seconds - 60 * np.round(seconds / 60)).max() < 5 else 1  # few decimals are saved
-        elapsed = (grain * np.round(seconds / grain)).astype("int64").astype("timedelta64[s]")
-        return pd.DatetimeIndex(np.datetime64("1899-12-30", "us") + elapsed)
-    return None
