@@ -33,7 +33,7 @@ acceptance:
   step_size: 0.05
   steps: 5
 
-# Figure 2's sampler started from the priors, as in the paper, and from the ranges above.
+# Figure 2's samplers started from the priors, as in the paper, and from the ranges above.
 prior_starts: {chains: 50, iterations: 200, particles: 100}
 
 # Figure 3. The paper gives only the ends of each range.
@@ -56,3 +56,19 @@ application: {iterations: 10000, burn_in: 1000, thin: 10, step_size: 0.0015, ste
 # The paper's Strava counts are not public, so the application reads the stand-in in data/.
 # To use a file of your own, give this entry; `read` holds the options of phmc.read_series.
 # counts: {file: my-counts.csv, label: "Broomielaw, September 2013", read: {column: total_trip_count}}
+
+# The four studies that the paper lacks.
+studies:
+  # Exactness: figure 2's chains, and the same with these numbers of particles.
+  few_particles: [10, 25]
+  # Growth: on each of several Poisson series, `runs` filters at every length and number of particles.
+  scores: {lengths: [25, 50, 100, 200, 400, 800], particles: [50, 200, 1000, 4000], series: 12, runs: 50}
+  # Efficiency: figure 4's chains, the default call, and tuned PHMC and PMMH of these sizes.
+  efficiency:
+    phmc: {chains: 8, warmup: 1000, draws: 500, thin: 10}
+    pmmh: {chains: 8, warmup: 10000, draws: 500, thin: 200}
+  # Convergence: the application's chain, run again this many times.
+  repeats: 7
+
+# Simulation-based calibration. An exact sampler fails its test with a chance below `level`.
+calibration: {replicates: 200, length: 100, level: 0.01}

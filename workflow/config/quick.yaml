@@ -9,3 +9,11 @@ prior_starts: {chains: 10, iterations: 50}
 heatmap: {step_sizes: [0.005, 0.0354, 0.25], steps: [1, 4, 15], particles: 100}
 dimension: {d: [5, 25, 100], particles: 100}
 application: {iterations: 2000, burn_in: 200}
+studies:
+  few_particles: []
+  scores: {lengths: [25, 50, 100], particles: [50, 500], series: 4, runs: 20}
+  efficiency:
+    phmc: {chains: 3, warmup: 100, draws: 200, thin: 1}
+    pmmh: {chains: 3, warmup: 500, draws: 200, thin: 5}
+  repeats: 2
+calibration: {replicates: 16, length: 50}

@@ -81,3 +81,25 @@ properties:
     <<: *section
     required: [file, read]
     properties: {file: {type: string}, label: {type: string}, read: {type: object}}
+  studies:
+    <<: *section
+    properties:
+      few_particles: {type: array, uniqueItems: true, items: *several}
+      scores:
+        <<: *section
+        properties:
+          lengths: {<<: *list, minItems: 2, items: *several}
+          particles: {<<: *list, minItems: 2, items: *several}
+          series: *several
+          runs: *several
+      efficiency:
+        <<: *section
+        properties:
+          phmc: &sizes
+            <<: *section
+            properties: {chains: *several, warmup: *burn_in, draws: {type: integer, minimum: 10}, thin: *count}
+          pmmh: *sizes
+      repeats: *count
+  calibration:
+    <<: *section
+    properties: {replicates: *several, length: *several, level: {<<: *positive, exclusiveMaximum: 1}}

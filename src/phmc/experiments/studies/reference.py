@@ -1,0 +1,35 @@
+"""Draws set against the exact posterior that `posterior.run` stored."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+CENTRAL = (0.05, 0.95)
+
+
+class Reference(NamedTuple):
+    """One parameter's exact marginal."""
+
+    mean: float
+    sd: float
+    values: np.ndarray
+    cdf: np.ndarray
+
+    def quantile(self, level: Any) -> Any:
+        return np.interp(level, self.cdf, self.values)
+
+    def errors(self, draws: np.ndarray) -> dict[str, np.ndarray]:
+        """For each chain, two averages whose expectation is 0 under the posterior.
+
+        `mean` is in posterior sds. `coverage` is the share of draws in the central 90% interval, less 0.9:
+        unlike a variance, it is not ruled by the heavy tail that alpha has as rho nears 1.
+        """
+        lower, upper = self.quantile(CENTRAL)
+        inside = ((lower < draws) & (draws < upper)).mean(axis=1)
+        return {"mean": (draws.mean(axis=1) - self.mean) / self.sd, "coverage": inside - np.ptp(CENTRAL)}
+
+
+def references(stored: Mapping[str, np.ndarray]) -> dict[str, Reference]:
+    rows = zip(*(stored[field] for field in Reference._fields), strict=True)
+    return {str(name): Reference(*row) for name, row in zip(stored["parameter"], rows, strict=True)}

@@ -1,0 +1,1 @@
+"""The figures of the four studies and of the calibration."""
