@@ -1,4 +1,4 @@
-"""Do chains find the posterior when they start from the Poisson model's priors, as the paper says they did?"""
+"""Do chains find the posterior when they start from the priors, as the paper says they did?"""
 
 from collections.abc import Mapping
 from itertools import product
