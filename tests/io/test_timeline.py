@@ -72,3 +72,5 @@ def test_duplicates_are_merged_on_request(read, how, values):
 def test_many_streets_in_one_file_suggest_the_filter(read):
     with pytest.raises(InputError, match="--where 'edge_id=17'"):
         read("n,edge_id,t / 1,17,1 / 2,18,1 / 3,17,2 / 4,18,2")
+    with pytest.raises(InputError, match="--where 'edge_id=17'"):  # sparse edges seldom share a time
+        read("n,edge_id,t / 2,17,20 / 3,18,20 / " + " / ".join(f"1,17,{t}" for t in range(20)))

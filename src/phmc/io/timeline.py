@@ -10,6 +10,8 @@ import pandas as pd
 from phmc.errors import InputError
 from phmc.io.table import Table, quoted
 
+_IDENTIFIER = re.compile(r"id\b|name|street|site|station", re.IGNORECASE)
+
 
 class Window(NamedTuple):
     """The first and last moment to keep, by the wall clock. None leaves that side open."""
@@ -136,15 +138,15 @@ def _repeated_time(times: pd.Index, table: Table) -> InputError:
     second = times.duplicated().argmax()
     one, other = table.rows[(times == times[second]).argmax()], table.rows[second]
     mends = []
-    if times.duplicated().mean() > 0.1:  # many repeats: look for the column that tells the series apart
-        columns = [table.column(index) for index in range(len(table.names))]
-        keys = [
-            (not re.search(r"id\b|name|street|site", table.names[index].lower()), len(set(cells)), index)
-            for index, cells in enumerate(columns)
-            if one.cells[index] != other.cells[index]
-            and len(set(zip(times, cells, strict=True))) == len(cells)
-        ]
-        example = f"{table.names[min(keys)[-1]]}={one.cells[min(keys)[-1]]}" if keys else "COLUMN=VALUE"
+    keys = [  # columns that tell the series apart, those named like an identifier first
+        (not _IDENTIFIER.search(table.names[index]), len(set(cells)), index)
+        for index in range(len(table.names))
+        if one.cells[index] != other.cells[index]
+        and len(set(zip(times, cells := table.column(index), strict=True))) == len(times)
+    ]
+    unnamed, _, key = min(keys, default=(True, 0, None))
+    if not unnamed or times.duplicated().mean() > 0.1:
+        example = "COLUMN=VALUE" if key is None else f"{table.names[key]}={one.cells[key]}"
         mends.append(f"keep one series with --where {quoted(example)}")
     if isinstance(times, pd.DatetimeIndex) and times.tz is None and times[second].hour in (1, 2, 3):
         mends.append("give --timezone (such as Europe/London) if the clocks went back")
