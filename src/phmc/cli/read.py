@@ -11,6 +11,11 @@ from phmc.cli.tables import write_csv
 from phmc.errors import InputError
 from phmc.io.series import Reading, read_series
 
+_PASSED_ON = (
+    *("time", "start", "end", "period", "aggregate", "gaps", "duplicates", "timezone"),
+    *("date_order", "decimal", "missing", "separator", "encoding", "sheet", "skip_rows"),
+)
+
 
 def run(options: argparse.Namespace) -> int:
     """Standard output holds the CSV and nothing else."""
@@ -26,27 +31,9 @@ def read_file(options: argparse.Namespace, needed: Sequence[str] = ()) -> Readin
     for text in options.covariate or ():
         name, _, column = text.partition("=")
         covariates[name] = column or name
-    reading = read_series(
-        options.file,
-        options.column,
-        time=options.time,
-        covariates=covariates,
-        where=once_each(options.where, "--where"),
-        start=options.start,
-        end=options.end,
-        period=options.period,
-        aggregate=options.aggregate,
-        gaps=options.gaps,
-        duplicates=options.duplicates,
-        missing=options.missing or (),
-        date_order=options.date_order,
-        timezone=options.timezone,
-        decimal=options.decimal,
-        separator=options.separator,
-        encoding=options.encoding,
-        sheet=options.sheet,
-        skip_rows=options.skip_rows or (),
-    )
+    given = {name: getattr(options, name) for name in _PASSED_ON if getattr(options, name) is not None}
+    where = once_each(options.where, "--where")
+    reading = read_series(options.file, options.column, covariates=covariates, where=where, **given)
     for note in reading.notes:
         tell("note", note)
     return reading
