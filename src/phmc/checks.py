@@ -51,7 +51,8 @@ def _size(count: float) -> str:
 def within_limit(what: str, count: int, limit: int, needed: float, mend: str) -> None:
     if count > limit:
         raise InputError(
-            f"{what} is {count:,}, above the limit of {limit:,}, and would need {_size(needed)} of memory; {mend}"
+            f"{what} is {count:,}, above the limit of {limit:,}, and would need "
+            f"{_size(needed)} of memory; {mend}"
         )
 
 

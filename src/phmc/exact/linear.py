@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from phmc.errors import ModelError
 from phmc.exact.solution import Solution
 from phmc.modeling import expression as ex
-from phmc.modeling.graph import evaluate, gradient, inputs
+from phmc.modeling.graph import evaluate, gradient, is_affine
 from phmc.modeling.model import Model
 from phmc.modeling.series import Series, checked_series
 from phmc.modeling.tracing import Law, Trace, symbols, trace
@@ -26,12 +26,12 @@ def _over_time(roots: Any, values: Mapping[str, Any], steps: int) -> Array:
 def _coefficients(law: Law, given: Any, values: Mapping[str, Any], steps: int) -> tuple[Array, Array, Array]:
     """The law's intercept, slope in the state `given`, and covariance, at each step."""
     moments = law.gaussian()
-    slopes = [gradient(mean, given) for mean in moments[0]] if moments else []
-    if not moments or any(inputs(row, name) for row in slopes for name in ("source", "state")):
+    if not moments or not is_affine(moments[0], given):
         raise ModelError(
-            f"kalman needs {law.method}() to be normal, with a mean linear in the state and a noise that does not "
-            "depend on it; for a scalar state use phmc.exact.grid"
+            f"kalman needs {law.method}() to be normal, with a mean linear in the state and noise, in every "
+            "component, that does not depend on it; for a scalar state use phmc.exact.grid"
         )
+    slopes = [gradient(mean, given) for mean in moments[0]]
     factor = _over_time([row + [0] * (law.size - len(row)) for row in moments[1]], values, steps)
     return (
         _over_time(moments[0], values, steps),
@@ -41,7 +41,7 @@ def _coefficients(law: Law, given: Any, values: Mapping[str, Any], steps: int) -
 
 
 def _score(traced: Trace, series: Series, theta: Array, means: Array, covariances: Array) -> Array:
-    """Fisher's identity. The gradient is quadratic in (x_{t-1}, x_t), so 4d sigma points average it exactly."""
+    """Fisher's identity. The gradient is quadratic in (x_{t-1}, x_t), so sigma points average it exactly."""
     d, size = traced.dimension, traced.observation.size
     values, vectors = np.linalg.eigh(covariances)
     axes = vectors * np.sqrt(2 * d * np.maximum(values, 0))[:, None, :]
@@ -70,7 +70,7 @@ def kalman(
         traced.dimension,
     )
     values, steps = (
-        {"theta": theta, "covariate": series.covariates, "source": np.zeros(d), "state": np.zeros(d)},
+        {"theta": theta, **series.inputs(), "source": np.zeros(d), "state": np.zeros(d)},
         series.steps,
     )
     start, _, start_noise = _coefficients(traced.initial, traced.source, values, steps)

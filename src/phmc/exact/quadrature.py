@@ -1,4 +1,4 @@
-"""Grid quadrature for any scalar continuous state: the forward and backward recursions of a fine hidden Markov chain."""
+"""Grid quadrature for any scalar continuous state: the model as a hidden Markov chain of many states."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -141,7 +141,7 @@ def grid(
     bounds: tuple[float, float] | None = None,
     points: int = 1001,
 ) -> Solution:
-    """The grid is found by refinement, or is `points` values within `bounds` (of its log, for a positive state)."""
+    """The grid is found by refinement, or is `points` values within `bounds` (logs, for a positive state)."""
     traced = trace(model)
     if traced.dimension > 1 or any(
         law.parts[0].discrete or law.parts[0].noiseless for law in traced.laws[:2]

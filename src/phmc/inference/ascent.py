@@ -18,7 +18,7 @@ def covariance_root(precision: Array, widest: float) -> Array:
     scale = np.where(diagonal > 0, 1 / np.sqrt(np.maximum(diagonal, 1e-300)), widest)
     values, vectors = np.linalg.eigh((precision + precision.T) / 2 * np.outer(scale, scale))
     root = scale[:, None] * vectors / np.sqrt(np.maximum(np.abs(values), 1e-12))
-    triangle = np.linalg.qr(root.T, mode="r").T
+    triangle = np.linalg.qr(root.T).R.T
     return triangle * np.sign(np.diag(triangle))
 
 
@@ -72,7 +72,8 @@ def noisy_ascent(objective: Objective, start: Array, rng: np.random.Generator) -
     needs no knowledge of the scales. Then the gradient is regressed on the position in a cloud around the
     centre: the slope is the curvature and the intercept a Newton step, with the noise averaged out.
     """
-    size, centre, visited = len(start), start, []
+    size, centre = len(start), start
+    visited: list[Array] = []
     steps, before = np.full(size, 0.1), np.zeros(size)
     for _ in range(150):
         value, slope = objective(centre)

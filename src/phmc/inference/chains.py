@@ -134,7 +134,7 @@ class Chains:
         )
 
     def start(self, chain: int) -> None:
-        """At its `init`, or else at a draw from the Gaussian around the mode, pulled in if that lands far out."""
+        """At its `init`, or at a draw from the Gaussian around the mode, pulled in if it lands far out."""
         problem, plan, runner, transform = (
             self._problem,
             self._plan,

@@ -56,8 +56,10 @@ def _filter_problems(plan: Plan, health: FilterHealth, fit: xr.DataTree) -> list
         wanted = f"about {plan.particles * health.noise**2:,.0f}" if health.noise < 30 else "far more"
         other = ", or proposal='laplace'" if plan.proposal == "bootstrap" else ""
         found.append(
-            f"The likelihood noise is too high: the log-likelihood estimate has an sd of {min(health.noise, 1e6):.3g} "
-            f"with {plan.particles} particles, and chains stick above {_NOISE_LIMIT}. Use {wanted} particles{other}."
+            "The likelihood noise is too high: the log-likelihood estimate has an sd of "
+            f"{min(health.noise, 1e6):.3g} "
+            f"with {plan.particles} particles, and chains stick above {_NOISE_LIMIT}. Use "
+            f"{wanted} particles{other}."
         )
     if health.worst_ess < min(2 + plan.particles / 200, plan.particles / 4):
         time = fit["observed_data"]["time"].to_index()[health.worst_step]
@@ -79,13 +81,16 @@ def _chain_problems(problem: Problem, fit: xr.DataTree, transform: bool) -> list
     stays = [_longest_stay((np.diff(chain, axis=0) != 0).any(axis=1)) for chain in draws]
     if max(stays) >= max(count / 5, min(count, 100), 20):
         found.append(
-            f"Chain {np.argmax(stays)} is stuck: it stayed at one point for {max(stays)} of its {count} draws. "
+            f"Chain {np.argmax(stays)} is stuck: it stayed at one point for "
+            f"{max(stays)} of its {count} draws. "
             "Use more particles or a smaller step_size, or leave both out to have them tuned."
         )
     if (diverging := int(statistics["diverging"].sum())) and transform:
         found.append(
-            f"{diverging} of {statistics['diverging'].size} draws had a divergent trajectory, so a narrow part of "
-            "the posterior may be missed. Take smaller steps, as with phmc.NUTS(target_accept=0.99), or tighten the priors."
+            f"{diverging} of {statistics['diverging'].size} draws had a divergent "
+            "trajectory, so a narrow part of "
+            "the posterior may be missed. Take smaller steps, as with "
+            "phmc.NUTS(target_accept=0.99), or tighten the priors."
         )
     if count < 4:
         return [*found, f"With {count} draws a chain, R-hat and ESS cannot be judged. Take more draws."]
@@ -95,12 +100,14 @@ def _chain_problems(problem: Problem, fit: xr.DataTree, transform: bool) -> list
         r_hat = np.nan_to_num(array_stats.rhat(by_parameter), nan=np.inf) if len(draws) > 1 else np.ones(1)
     if r_hat.max() > _R_HAT_LIMIT:
         found.append(
-            f"The chains disagree: R-hat is {r_hat.max():.3f} for {labels[r_hat.argmax()]}, above {_R_HAT_LIMIT}. "
+            f"The chains disagree: R-hat is {r_hat.max():.3f} for "
+            f"{labels[r_hat.argmax()]}, above {_R_HAT_LIMIT}. "
             "Take more draws and a longer warmup; if it stays high, look at the traces for separate modes."
         )
     if ess.min() < _ESS_LIMIT:
         found.append(
-            f"The bulk ESS is {ess.min():.0f} for {labels[ess.argmin()]}, below {_ESS_LIMIT}, so estimates are "
+            f"The bulk ESS is {ess.min():.0f} for {labels[ess.argmin()]}, below "
+            f"{_ESS_LIMIT}, so estimates are "
             f"rough. Take about {min(2 * _ESS_LIMIT / max(ess.min(), 1), 100):.0f} times the draws."
         )
     return found
@@ -109,5 +116,5 @@ def _chain_problems(problem: Problem, fit: xr.DataTree, transform: bool) -> list
 def problems(
     problem: Problem, plan: Plan, health: FilterHealth, fit: xr.DataTree, transform: bool
 ) -> list[str]:
-    """On the natural scale a trajectory that leaves the support is routine, so divergences are not reported."""
+    """On the natural scale trajectories often leave the support, so divergences are not reported there."""
     return _filter_problems(plan, health, fit) + _chain_problems(problem, fit, transform)

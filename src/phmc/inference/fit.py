@@ -9,6 +9,7 @@ import xarray as xr
 
 from phmc.inference.problem import Problem
 from phmc.mcmc.runner import Runner
+from phmc.modeling.parameters import labels
 
 _DRAWS = ("chain", "draw")
 
@@ -32,17 +33,19 @@ def _axes(name: str, count: int) -> list[str]:
 
 def _dataset(variables: Mapping[str, Any], times: Any) -> xr.Dataset:
     dataset = xr.Dataset(variables)
+    bare = {axis: size for axis, size in dataset.sizes.items() if axis not in dataset.coords}
     return dataset.assign_coords(
-        {axis: times if axis == "time" else np.arange(size) for axis, size in dataset.sizes.items()}
+        {axis: times if axis == "time" else np.arange(size) for axis, size in bare.items()}
     )
 
 
 def build_fit(
     problem: Problem, y: Any, runners: Sequence[Runner], transform: bool, states: bool
 ) -> xr.DataTree:
-    """After Ctrl-C chains differ in length. Those with any draws are kept, cut to the shortest of them."""
-    started = [runner for runner in runners if runner.sweep.done > runner.sweep.warmup]
-    count = min(runner.sweep.done - runner.sweep.warmup for runner in started)
+    """After Ctrl-C chains differ a little in length; they are cut to the length that keeps the most draws."""
+    lengths = [runner.sweep.done - runner.sweep.warmup for runner in runners]
+    count = max(lengths, key=lambda length: length * sum(other >= length for other in lengths))
+    started = [runner for runner, length in zip(runners, lengths, strict=True) if length >= count]
     positions, statistics, paths = zip(*(runner.kept(count) for runner in started), strict=True)
     theta = problem.constrained(np.array(positions)) if transform else np.array(positions)
     traced, series, h = problem.trace, problem.series, problem.states(np.array(paths))
@@ -53,12 +56,12 @@ def build_fit(
     }
     if states:
         posterior["h"] = ([*_DRAWS, "time", *component], h)
-    constants, row = {"last_state": ([*_DRAWS, *component], h[:, :, -1])}, 0
-    for name, shape in traced.covariates.items():
-        rows = series.covariates[row : (row := row + int(np.prod(shape)))]
-        constants[name] = (["time", *_axes(name, len(shape))], rows.T.reshape(series.steps, *shape))
+    constants: dict[str, Any] = {"last_state": ([*_DRAWS, *component], h[:, :, -1])}
+    if traced.covariates:  # One table, since a covariate's name can be any text, "time" included.
+        constants["covariates"] = (["time", "covariate"], series.covariates.T)
+        constants["covariate"] = ("covariate", labels(traced.covariates))
     observed = series.y.T.reshape(series.steps, *traced.observation.shape)
-    groups = {
+    groups: dict[str, Any] = {
         "posterior": posterior,
         "sample_stats": {
             name: (_DRAWS, np.array([chain[name] for chain in statistics])) for name in statistics[0]

@@ -16,12 +16,12 @@ from phmc.inference.problem import Array, Problem, evaluated
 from phmc.laplace.approximation import Approximation
 from phmc.modeling.graph import evaluate
 from phmc.modeling.model import Model
-from phmc.modeling.priors import THETA, substitute
+from phmc.modeling.priors import THETA
 from phmc.native.random import generator
 from phmc.smc.filter import ParticleFilter
 from phmc.smc.guide import guide_for
 
-_PARTICLES = 512
+_PARTICLES, _GUESSES = 512, 200
 _PARTICLE_STEPS = 5_000_000  # a long series gets fewer particles
 _DIFFERENCE = 0.1  # on the unconstrained scale; wide, because the two sides are noisy
 
@@ -48,7 +48,7 @@ def _prior_peak(problem: Problem) -> Array:
     grid, peak = np.concatenate([[0], reach, -reach]), np.empty(problem.parameters.size)
     for part, prior in problem.parameters.priors:
         value, log_stretch = prior.constrained(THETA)
-        density = evaluate([substitute(prior.log_density, value) + log_stretch], {"value": [grid]})[0]
+        density = evaluate([prior.log_density_at(value) + log_stretch], {"value": [grid]})[0]
         peak[part] = grid[np.argmax(np.where(np.isfinite(density), density, -inf))]
     return peak
 
@@ -68,7 +68,7 @@ def _starts(problem: Problem, init: Array | None) -> list[Array]:
 
 def _by_laplace(problem: Problem, starts: list[Array], jacobian: bool) -> Peak | None:
     program, series = problem.program, problem.series
-    if not program.has_linear_transition:
+    if problem.trace.score_obstacle or not program.has_linear_transition:
         return None
 
     def objective(anchor: Array | None) -> Objective:
@@ -91,14 +91,15 @@ def _by_laplace(problem: Problem, starts: list[Array], jacobian: bool) -> Peak |
 def _by_particles(problem: Problem, starts: list[Array], jacobian: bool, seed: int) -> Peak:
     program, series, random = problem.program, problem.series, generator(seed, 0, 0)
     particles = min(_PARTICLES, max(64, _PARTICLE_STEPS // series.steps))
+    # The shrinkage score's bias would move the mode; the path score's noise averages out, in a short series.
+    ancestral = "path" if series.steps <= particles else "shrinkage"
     score = (
         None
         if problem.trace.score_obstacle
         else "fast"
         if program.has_scalar_gaussian_transition
-        else "shrinkage"
+        else ancestral
     )
-
     engine = ParticleFilter(program, series, particles, score=score, path=False, random=random)
     estimate = partial(evaluated, problem.target(engine.likelihood, jacobian=jacobian), run=engine.wait_for)
 
@@ -112,16 +113,14 @@ def _by_particles(problem: Problem, starts: list[Array], jacobian: bool, seed: i
 
     rng = np.random.default_rng([seed, 1])
     values = [estimate(start)[0] for start in starts]
-    while max(values) == -inf and len(starts) < 200:
-        starts = [
-            *starts,
-            starts[-1 if len(starts) % 2 else 0] * rng.random() + 2 * rng.standard_normal(len(starts[0])),
-        ]
+    while max(values) == -inf and len(starts) < _GUESSES:
+        starts = [*starts, 2 * rng.standard_normal(len(starts[0]))]
         values.append(estimate(starts[-1])[0])
     if max(values) == -inf:
         raise InputError(
-            "no parameters were found at which the data are possible under the model; check that the "
-            "arguments of its distributions stay valid (a positive rate or sd), or give init="
+            "no parameters were found at which the data are possible under the model; the last try failed at "
+            f"step {engine.cloud.increments.argmin()}. Check that observation, and that the arguments of the "
+            "distributions stay valid (a positive rate or sd), or give init="
         )
     start = starts[int(np.argmax(values))]
     return Peak(*noisy_ascent(estimate if score else by_differences, start, rng), "particle")

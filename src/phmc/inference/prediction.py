@@ -1,5 +1,6 @@
 """New observations from a fit: one for each posterior draw."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,9 +9,10 @@ import pandas as pd
 import xarray as xr
 
 from phmc import checks
-from phmc.errors import InputError
+from phmc.errors import InputError, SamplingWarning
 from phmc.inference.problem import Array
 from phmc.modeling.model import Model
+from phmc.modeling.parameters import labels
 from phmc.modeling.series import covariate_rows
 from phmc.modeling.tracing import Trace, trace
 from phmc.smc.simulation import draw_observations, draw_states
@@ -24,7 +26,8 @@ def _theta(traced: Trace, fit: xr.DataTree) -> Array:
     shapes = {name: draws.shape[2:] for name, draws in posterior.data_vars.items() if name != "h"}
     if shapes != traced.parameters.shapes:
         raise InputError(
-            f"the fit has the parameters {shapes}, but the model has {traced.parameters.shapes}; pass the model that was fitted"
+            f"the fit has the parameters {shapes}, but the model has {traced.parameters.shapes}; pass "
+            "the model that was fitted"
         )
     count = posterior.sizes["chain"] * posterior.sizes["draw"]
     return np.concatenate(
@@ -76,11 +79,18 @@ def forecast(
     )
     h = draw_states(traced, theta, rows, last.to_numpy().reshape(theta.shape[1], -1).T, rng)
     times = _later_times(fit["observed_data"]["time"].to_index(), steps)
-    return _dataset(traced, fit, times, y=draw_observations(traced, theta, rows, h, rng), h=h)
+    y = draw_observations(traced, theta, rows, h, rng)
+    if lost := int(np.isnan(y).any(axis=(0, 1)).sum()):
+        message = f"{lost} of {y.shape[2]} forecasts overflow, and are NaN. Tighten the priors."
+        warnings.warn(message, SamplingWarning, stacklevel=2)
+    return _dataset(traced, fit, times, y=y, h=h)
 
 
 def posterior_predictive(model: Model, fit: xr.DataTree, *, seed: int | None = None) -> xr.Dataset:
-    """The series `y` observed anew from each draw of its states; at missing steps these are imputations."""
+    """The series `y` observed anew from each draw of its states; at missing steps these are imputations.
+
+    It is NaN where a covariate that it needs is missing.
+    """
     traced, rng = trace(model), np.random.default_rng(checks.chosen_seed(seed))
     theta = _theta(traced, fit)
     if "h" not in fit["posterior"]:
@@ -88,8 +98,12 @@ def posterior_predictive(model: Model, fit: xr.DataTree, *, seed: int | None = N
             "the fit holds no states, which predictive draws need; sample again with states=True"
         )
     times = fit["observed_data"]["time"].to_numpy()
-    rows = covariate_rows(
-        traced, {name: x.to_numpy() for name, x in fit["constant_data"].data_vars.items()}, len(times)
-    )
+    constants = fit["constant_data"]
+    stored = constants["covariate"].to_numpy().tolist() if "covariates" in constants else []
+    if stored != labels(traced.covariates):
+        raise InputError(
+            f"the fit has the covariates {stored}, which are not the model's; pass the model that was fitted"
+        )
+    rows = constants["covariates"].to_numpy().T if stored else np.empty((0, len(times)))
     h = fit["posterior"]["h"].to_numpy().reshape(theta.shape[1], len(times), -1).T
     return _dataset(traced, fit, times, y=draw_observations(traced, theta, rows, h, rng))

@@ -23,7 +23,7 @@ from phmc.native.records import Record, zeros
 from phmc.native.tasks import DONE, NOTHING, Routine, Task, run
 
 Array = NDArray[np.float64]
-_PROBES = 5
+_PROBES = 256
 
 
 class _Posterior(Record):
@@ -59,7 +59,7 @@ class Problem:
         self.program = program_of(self.trace)
 
     def target(self, likelihood: Likelihood, transform: bool = True, jacobian: bool = True) -> Target:
-        """The posterior: of the unconstrained parameters if `transform`, else of the parameters themselves."""
+        """The posterior: on the unconstrained scale if `transform`, else on the natural one."""
         size = self.parameters.size
         point = new_point(size)
         point.path = likelihood.path.reshape(-1)
@@ -104,8 +104,8 @@ class Problem:
     def identity(self) -> dict[str, Any]:
         """What a checkpoint knows the data and the model by.
 
-        The model is known by its values at fixed points, and not by its source or its generated code, so
-        that a reformatted model, or a later version of phmc, still opens the checkpoint.
+        The model is known by its values at fixed points and every step, not by its source or its generated
+        code, so that a reformatted model, or a later version of phmc, still opens the checkpoint.
         """
         series, traced = self.series, self.trace
         data = b"".join(
@@ -113,34 +113,33 @@ class Problem:
             for x in (series.y, series.covariates)
         )
 
-        def points(rows: int, phase: int) -> Array:
-            return 2 * np.sin(phase + np.arange(rows * _PROBES)).reshape(rows, _PROBES)
+        count = max(series.steps, _PROBES)
 
-        theta = self.constrained(points(self.parameters.size, 1).T).T
-        steps = np.linspace(0, series.steps - 1, _PROBES).astype(int)
-        inputs = {
-            name: np.exp(points(traced.dimension, k)) - 1
-            for k, name in enumerate(("source", "state", "probe"), 2)
+        def points(rows: int, phase: int) -> Array:
+            """Numbers strewn over (-1, 1), the same on every machine."""
+            return (phase + np.arange(rows * count)).reshape(rows, count) * 0.6180339887498949 % 1 * 2 - 1
+
+        sizes, weights = 4.0 ** (np.arange(count) % 11 - 1), 2 + points(1, 0)[0]
+        inputs: dict[str, Any] = {
+            name: points(traced.dimension, 100 * k) * sizes
+            for k, name in enumerate(("source", "state", "probe"), 1)
         }
-        inputs |= {"theta": theta, "covariate": series.covariates[:, steps]}
+        inputs["covariate"] = series.inputs()["covariate"][:, np.arange(count) % series.steps]
+        inputs["theta"] = self.constrained(3 * points(self.parameters.size, 7).T).T
 
         def values(roots: list[Expression], **given: Any) -> list[float]:
-            return [
-                float(x) for row in evaluate(roots, inputs | given) for x in np.broadcast_to(row, _PROBES)
-            ]
+            rows = (np.nan_to_num(row, nan=0.5) for row in evaluate(roots, inputs | given))
+            return [float((weights * np.arcsinh(row)).sum()) for row in rows]
 
-        model: dict[str, Any] = {"parameters": self.parameters.labels()}
-        model["priors"] = [
-            x
-            for part, prior in self.parameters.priors
-            for row in theta[part]
-            for x in values([prior.log_density], value=[row])
-        ]
+        priors = [(prior, row) for part, prior in self.parameters.priors for row in inputs["theta"][part]]
+        model: dict[str, Any] = {
+            "parameters": self.parameters.labels(),
+            "priors": [values([prior.log_density], value=[row])[0] for prior, row in priors],
+            "supports": [*self.parameters.lower.tolist(), *self.parameters.upper.tolist()],
+        }
         for law in traced.laws:
-            model[law.method] = {
-                "laws": [type(part).__name__ for part in law.parts],
-                "values": values(law.arguments),
-            }
+            names = [type(part).__name__ for part in law.parts]
+            model[law.method] = {"laws": names, "values": values(law.arguments + law.ends)}
         return {"data": {"sha256": hashlib.sha256(data).hexdigest()}, "model": model}
 
 

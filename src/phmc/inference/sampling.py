@@ -47,7 +47,7 @@ def _checked_sampler(problem: Problem, sampler: Any) -> Sampler:
             "the model has no free parameter; give one a prior, or call particle_filter for the states"
         )
     if sampler is None and (obstacle := problem.trace.score_obstacle):
-        message = f"The score formula does not hold for this model: {obstacle}. Using phmc.PMMH(), which needs no score."
+        message = f"The score formula does not hold: {obstacle}. Using phmc.PMMH(), which needs none."
         warnings.warn(message, SamplingWarning, stacklevel=3)
         return PMMH()
     if sampler is not None and not isinstance(sampler, NUTS | PHMC | PMMH):
@@ -142,6 +142,8 @@ def sample(
     )
     cores = min(layout.chains, _available_cores() if cores is None else checks.whole("cores", cores, 1))
     layout.check_memory(problem, sampler.particles, history=False)
+    if not isinstance(checkpoint, str | os.PathLike | None):
+        raise InputError(f"checkpoint must be the path of a folder, not {checkpoint!r}")
     inits, folder = (
         _checked_inits(problem, init, layout.chains),
         None if checkpoint is None else Path(checkpoint),

@@ -136,7 +136,8 @@ def _choose(problem: Problem, sampler: Sampler, pilot: _Pilot, guide: Guide | No
     steerable = guide is not None and guide.log_concave
     if asked == "laplace" and not steerable:
         raise ModelError(
-            "score='laplace' needs a linear Gaussian transition() and a log-concave observation(); leave score out"
+            "score='laplace' needs a linear Gaussian transition() and a log-concave "
+            "observation(); leave score out"
         )
     if asked == "laplace" or (asked is None and steerable and guided and not refresh):
         option = _Option(guides[0], "laplace")

@@ -12,8 +12,8 @@ from phmc.modeling import expansion_kernels, parameter_kernels
 from phmc.modeling.frames import Expansion, Tables
 from phmc.modeling.likelihood import Likelihood
 from phmc.modeling.program import Program
-from phmc.native.lanes import WIDTH
-from phmc.native.records import Matrix, Record, Vector, zeros
+from phmc.native.lanes import WIDTH, load, store
+from phmc.native.records import Record, Vector, zeros
 from phmc.native.tasks import DONE, Routine, Task, run
 
 _ENOUGH = 1e-4  # a sampler needs a fixed function that is close, not the mode to the last digit
@@ -22,7 +22,6 @@ _ENOUGH = 1e-4  # a sampler needs a fixed function that is close, not the mode t
 class _Marginal(Record):
     newton: Newton
     log_likelihood: Vector
-    no_residual: Matrix
     fill_tables: Task
     approximate: Task
     marginals: Task
@@ -40,11 +39,13 @@ def _marginal(s: _Marginal) -> int:
     if s.newton.log_likelihood > -inf:
         run(s.marginals)
         run(s.skew)
-        system.pull, system.residual, system.solution = (
-            system.expansion.skew,
-            s.no_residual,
-            system.expansion.drift,
-        )
+        # Solving for the expansion's own pull too adds the last Newton step to the drift. That cancels the
+        # first-order error of stopping short of the mode, which would grow with the observation's curvature.
+        e = system.expansion
+        for k in range(e.skew.shape[0]):
+            for t in range(0, e.skew.shape[1], WIDTH):
+                store(load(e.skew, k, t) + load(e.pull, k, t), e.skew, k, t)
+        system.pull, system.solution = e.skew, e.drift
         run(s.newton.solve)
         run(s.gradient)
         run(s.chain_rule)
@@ -73,7 +74,6 @@ def _system(d: int, tables: Tables) -> System:
     return System(
         expansion=expansion,
         pull=expansion.pull,
-        residual=expansion.residual,
         solution=expansion.drift,
         linear=zeros(d, width),
         work=zeros(blocks.WORK, d, d),
@@ -150,7 +150,6 @@ class Approximation:
         marginal = _Marginal(
             newton=self.newton,
             log_likelihood=log_likelihood,
-            no_residual=zeros(*system.linear.shape),
             fill_tables=self._fill_tables,
             approximate=self.task,
             marginals=self._algebra.marginals(system),

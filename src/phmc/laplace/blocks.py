@@ -71,7 +71,7 @@ def roots(s: System) -> int:
 @Routine
 def solve(s: System) -> int:
     e, steps, d = s.expansion, s.expansion.tables.steps, s.pull.shape[0]
-    h, u, r, change = s.linear, s.solution, s.residual, s.work[0, 0]
+    h, u, r, change = s.linear, s.solution, e.residual, s.work[0, 0]
     for t in range(steps - 1, -1, -1):
         for i in range(d):
             h[i, t] = s.pull[i, t]

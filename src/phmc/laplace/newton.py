@@ -60,7 +60,7 @@ def _log_density(s: Newton) -> float:
 @helper
 def _start(s: Newton) -> None:
     e = s.system.expansion
-    s.system.pull, s.system.residual, s.system.solution = e.pull, e.residual, s.step
+    s.system.pull, s.system.solution = e.pull, s.step
     if s.anchor.size:
         _move(s.anchor, s.step, 0.0, e.path)
         return

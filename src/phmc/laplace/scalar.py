@@ -51,7 +51,7 @@ def solve(s: System) -> int:
         s.linear[0],
         s.solution[0],
     )
-    pull, residual, information, term = s.pull[0], s.residual[0], s.information[0, 0], s.rise
+    pull, residual, information, term = s.pull[0], s.expansion.residual[0], s.information[0, 0], s.rise
     for t in range(0, term.size, WIDTH):
         store(load(regression, t) * load(information, t) * load(residual, t), term, t)
     h = pull[steps - 1]

@@ -28,7 +28,6 @@ class System(Record):
     log_root: Vector  # the log of its determinant; NaN if the system is not positive definite
     # Read by `solve`:
     pull: Matrix
-    residual: Matrix
     # Written by it:
     linear: Matrix  # h
     solution: Matrix  # laid out like the path

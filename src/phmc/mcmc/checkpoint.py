@@ -35,7 +35,8 @@ def stored_identity(folder: Path) -> dict[str, Any] | None:
         version, identity = int(manifest["format"]), dict(manifest["identity"])
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise CheckpointError(
-            f"the checkpoint file {path} is missing or damaged ({error}); restore it, or choose another folder"
+            f"the checkpoint file {path} is missing or damaged ({error}); restore "
+            "it, or choose another folder"
         ) from None
     if version > FORMAT:
         raise CheckpointError(
@@ -54,7 +55,7 @@ def _same(stored: Any, given: Any) -> bool:
         and all(isinstance(x, float) for x in given + stored)
     ):
         return len(stored) == len(given) and np.allclose(
-            stored, given, rtol=1e-11, atol=1e-13, equal_nan=True
+            stored, given, rtol=1e-11, atol=1e-10, equal_nan=True
         )
     return bool(stored == given)
 
@@ -110,7 +111,7 @@ class Checkpoint:
             with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
                 return dict(arrays)
         except Exception as error:  # zipfile and NumPy report damage in many ways
-            message = f"the checkpoint file {path} is truncated or damaged ({error}); going on from the last good state"
+            message = f"{path} is truncated or damaged ({error}); going on from the last good checkpoint"
             warnings.warn(message, SamplingWarning, stacklevel=2)
             return None
 

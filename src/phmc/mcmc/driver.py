@@ -1,14 +1,14 @@
 """Run chains side by side, saving as they go."""
 
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
-from functools import partial
 
 from phmc.mcmc.checkpoint import Checkpoint
 from phmc.mcmc.runner import Runner
 from phmc.native.threads import Stop, run_jobs
 
-_PAUSE = 0.1  # seconds of compiled work between looks at the clock
+_TURN = 0.05  # seconds
 _SAVE_EVERY = 1.0, 60.0  # seconds: at first, and at most; between them, a fiftieth of the time spent
 
 
@@ -24,23 +24,34 @@ def _resume(runners: Sequence[Runner], checkpoint: Checkpoint) -> None:
             runner.resume(segment)
 
 
-def _run(chain: int, runner: Runner, start: Callable[[int], None], checkpoint: Checkpoint | None) -> None:
-    sweep, rows = runner.sweep, 1
-    if sweep.done == 0 and not sweep.stop.requested:
-        start(chain)
-    saved, began = sweep.done, time.monotonic()
-    saved_at = began
-    while sweep.done < runner.rows and not sweep.stop.requested:
-        before = time.monotonic()
-        runner.advance(rows)
-        now = time.monotonic()
-        rows = min(2 * rows, runner.rows) if now - before < _PAUSE else max(rows // 2, 1)
-        due = now - saved_at > min(max(_SAVE_EVERY[0], (now - began) / 50), _SAVE_EVERY[1])
-        if checkpoint and sweep.done > saved and due:
-            checkpoint.save(_name(chain, saved), runner.segment(saved))
-            saved, saved_at = sweep.done, now
-    if checkpoint and sweep.done > saved:
-        checkpoint.save(_name(chain, saved), runner.segment(saved))
+class _Turns:
+    """One chain, run a fraction of a second at a time."""
+
+    def __init__(
+        self, chain: int, runner: Runner, start: Callable[[int], None], checkpoint: Checkpoint | None
+    ) -> None:
+        self._chain, self._runner, self._start, self._checkpoint = chain, runner, start, checkpoint
+        self._rows, self._saved = 1, runner.sweep.done
+        self._began = self._saved_at = time.monotonic()
+
+    def take(self) -> bool:
+        """Returns whether there is more to do."""
+        runner, before = self._runner, time.monotonic()
+        if runner.sweep.done == 0:
+            self._start(self._chain)
+        runner.advance(self._rows)
+        now, more = time.monotonic(), runner.sweep.done < runner.rows
+        self._rows = min(2 * self._rows, runner.rows) if now - before < _TURN else max(self._rows // 2, 1)
+        if not more or now - self._saved_at > min(
+            max(_SAVE_EVERY[0], (now - self._began) / 50), _SAVE_EVERY[1]
+        ):
+            self.save()
+        return more
+
+    def save(self) -> None:
+        if self._checkpoint and self._runner.sweep.done > self._saved:
+            self._checkpoint.save(_name(self._chain, self._saved), self._runner.segment(self._saved))
+            self._saved, self._saved_at = self._runner.sweep.done, time.monotonic()
 
 
 def run_chains(
@@ -54,9 +65,26 @@ def run_chains(
 ) -> None:
     """Fill every runner's rows; `start(chain)` gives a new chain its first point.
 
-    A chain owns its random stream, so the draws do not depend on `cores`. After Ctrl-C the runners hold
-    the rows that were finished, and so does the checkpoint.
+    A chain owns its random stream, so the draws do not depend on `cores`. Chains take turns, so after
+    Ctrl-C they are about equally long; the runners hold the finished rows, and so does the checkpoint.
     """
     if checkpoint:
         _resume(runners, checkpoint)
-    run_jobs([partial(_run, *job, start, checkpoint) for job in enumerate(runners)], cores, stop, tick)
+    everyone = [_Turns(*job, start, checkpoint) for job in enumerate(runners)]
+    waiting = deque(everyone)
+
+    def work() -> None:
+        while not stop.requested:
+            try:
+                turns = waiting.popleft()
+            except IndexError:
+                return
+            if turns.take():
+                waiting.append(turns)
+
+    try:
+        run_jobs([work] * cores, cores, stop, tick)
+    except KeyboardInterrupt:
+        for turns in everyone:
+            turns.save()
+        raise

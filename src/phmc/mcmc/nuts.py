@@ -23,7 +23,7 @@ from phmc.native.random import uniform
 from phmc.native.records import Cube, Matrix, Record, Vector, zeros
 from phmc.native.tasks import DONE, Routine, Task, copy, helper
 
-# A stretch of trajectory is three rows: its first and last momentum, in the order built, and their sum over it.
+# A stretch of trajectory is three rows: its first and last momentum as built, and the sum of all of them.
 _FIRST, _LAST, _SUM = range(3)
 
 
@@ -55,7 +55,7 @@ def _join(left: Matrix, right: Matrix) -> bool:
 
 @helper
 def _subtree(s: _Tree, momentum: Vector, step: float, depth: int) -> float:
-    """Build 2^depth points into stack[1] and draw a candidate; returns their log-weight, or -inf if they are void."""
+    """Build 2^depth points into stack[1] and draw a candidate; returns their log-weight, -inf if void."""
     chain, stack, height, log_weight = s.chain, s.stack, 1, -inf
     for leaf in range(1 << depth):
         gain = s.energy - leapfrog(chain, s.target, momentum, step)

@@ -9,8 +9,16 @@ from phmc.modeling import expression as ex
 from phmc.modeling.distribution import NOT_NEGATIVE, POSITIVE, REAL, Distribution, Noise, as_expressions
 from phmc.modeling.expression import Expression, not_negative
 from phmc.modeling.functions import exp, lgamma, log, log1p
+from phmc.modeling.graph import substitute
 
 HALF_LOG_TAU = math.log(2 * math.pi) / 2
+_PROBE = ex.symbol("probe", 0, ex.STATE)  # the argument of Custom's functions
+
+
+def log_rising(a: Expression, step: Any) -> Expression:
+    """lgamma(a + step) - lgamma(a); from Stirling's series where that difference would cancel."""
+    series = (a - 0.5) * log1p(step / a) + step * (log(a + step) - 1) - step / (12 * a * (a + step))
+    return ex.where(a > 1e4, series, lgamma(a + step) - lgamma(a))
 
 
 def normal_log_density(x: Expression, mean: Any, sd: Expression) -> Expression:
@@ -48,7 +56,7 @@ class StudentT(Distribution):
 
     def log_density(self, x: Expression) -> Expression:
         df, loc, scale = self.arguments
-        norm = lgamma((df + 1) / 2) - lgamma(df / 2) - log(df * math.pi) / 2
+        norm = log_rising(df / 2, 0.5) - log(df * math.pi) / 2
         return -(df + 1) / 2 * log1p(((x - loc) / scale) ** 2 / df) - log(scale) + norm
 
     def draw(self, noise: Noise) -> Expression:
@@ -196,14 +204,13 @@ class Custom(Distribution):
             raise ModelError(
                 "Custom takes a function of the observation, as in Custom(lambda y: -abs(y - h))"
             )
-        self._log_density, self._quantile, self._support = log_density, quantile, support
-        # Traced now: a mistake then names its method, and these stand for the law when models are compared.
-        probe = ex.symbol("probe", 0, ex.STATE)
-        self.arguments = [self.log_density(probe), *([self._call(quantile, probe)] if quantile else [])]
+        self._support = support
+        # Traced now: a function made in a loop would later see the loop's last values.
+        self.arguments = [self._traced(function) for function in (log_density, quantile) if function]
 
     @staticmethod
-    def _call(function: Callable[[Any], Any], x: Expression) -> Expression:
-        result = as_expressions(function(x), "the result of Custom's function")
+    def _traced(function: Callable[[Any], Any]) -> Expression:
+        result = as_expressions(function(_PROBE), "the result of Custom's function")
         if not isinstance(result, Expression):
             raise ModelError("Custom's function must return one number; for a vector, return a list of laws")
         return result
@@ -216,11 +223,11 @@ class Custom(Distribution):
         for end, holds in zip(self._support, (x.__gt__, x.__lt__), strict=True):
             if ex.number(ex.wrap(end)) not in (-math.inf, math.inf):
                 inside &= holds(end)
-        return ex.where(inside, self._call(self._log_density, x), -math.inf)
+        return ex.where(inside, substitute(self.arguments[0], {_PROBE: x}), -math.inf)
 
     def draw(self, noise: Noise) -> Expression:
-        if self._quantile is None:
+        if len(self.arguments) < 2:
             raise ModelError(
                 "drawing from dist.Custom needs its inverse distribution function: add quantile="
             )
-        return self._call(self._quantile, noise("uniform"))
+        return substitute(self.arguments[1], {_PROBE: noise("uniform")})

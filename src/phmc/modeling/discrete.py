@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from phmc.modeling import expression as ex
+from phmc.modeling.continuous import log_rising
 from phmc.modeling.distribution import COUNT, NOT_NEGATIVE, POSITIVE, PROBABILITY, Distribution, Noise
 from phmc.modeling.expression import Expression, not_negative
 from phmc.modeling.functions import lgamma, softplus
@@ -46,14 +47,8 @@ class NegativeBinomial(_Counts):
 
     def log_density(self, x: Expression) -> Expression:
         mean, r = self.arguments
-        odds = ex.log(mean) - ex.log(r)
-        return (
-            -r * softplus(odds)
-            - _times(x, ex.wrap(softplus(-odds)))
-            + lgamma(x + r)
-            - lgamma(r)
-            - lgamma(x + 1)
-        )
+        odds, ways = ex.log(mean) - ex.log(r), log_rising(r, x) - lgamma(x + 1)
+        return -r * softplus(odds) - _times(x, ex.wrap(softplus(-odds))) + ways
 
     def draw(self, noise: Noise) -> Expression:
         mean, r = self.arguments

@@ -4,6 +4,7 @@ import math
 import numbers
 from collections.abc import Callable, Sequence
 from copy import copy
+from inspect import signature
 from typing import Any, ClassVar
 
 import numpy as np
@@ -45,7 +46,23 @@ def as_expressions(value: Any, owner: str) -> Any:
     raise ModelError(f"{owner} must be a number or an expression, not {type(value).__name__}{hint}")
 
 
-class Distribution:
+class _Named(type):
+    """Answers a wrong argument name, such as another library's, with the right ones."""
+
+    def __call__(cls, *arguments: Any, **keywords: Any) -> Any:
+        try:
+            return super().__call__(*arguments, **keywords)
+        except TypeError as error:
+            if "__init__()" not in str(error):
+                raise
+            own = signature(vars(cls).get("__init__", Distribution.__init__)).parameters
+            names = [name for name in own if name not in ("self", "options")]
+            extras = ["on", *["shape"] * ("size" not in own)] if "options" in own else []
+            fault = str(error).partition("__init__() ")[2]
+            raise ModelError(f"dist.{cls.__name__} {fault}; it takes {', '.join(names + extras)}") from None
+
+
+class Distribution(metaclass=_Named):
     """A law for one number; with array arguments or a `shape`, for several independent ones."""
 
     rules: ClassVar[dict[str, Rule]] = {}

@@ -33,15 +33,6 @@ class Reading:
     steady: Mapping[str, str]
 
 
-def _power(base: str, exponent: float) -> str:
-    if exponent.is_integer() and exponent <= 8:
-        return " * ".join([base] * int(exponent))
-    size = f"exp({exponent!r} * log(absolute({base})))"
-    if not exponent.is_integer():
-        return f"exp({exponent!r} * log({base}))"
-    return f"where(less({base}, 0.0), -{size}, {size})" if exponent % 2 else size
-
-
 def _literal(value: float) -> str:
     return "nan" if math.isnan(value) else f"({value!r})"
 
@@ -83,8 +74,8 @@ class Kernel:
         if item.operation == "draw":
             spread = "".join(f", spread(0.0) + {argument}" for argument in arguments)
             return f"{_DRAWS[item.detail[0]]}(s.random{spread})"
-        if item.operation == "power":
-            return _power(arguments[0], item.arguments[1].detail)
+        if item.operation == "power" and item.arguments[1].detail in range(1, 9):
+            return " * ".join([arguments[0]] * int(item.arguments[1].detail))
         if item.operation == "sum":
             return " + ".join(arguments)
         template = _INFIX.get(item.operation)
@@ -100,7 +91,9 @@ class Kernel:
         names: dict[Expression, str] = {}
         moving: set[Expression] = set()
         normals: list[Expression] = []
-        before, inside, after = [], [], []
+        before: list[str] = []
+        inside: list[str] = []
+        after = []
         for item in ordered(value for _, value in sets + sums):
             if item.operation == "constant":
                 names[item] = _literal(item.detail)

@@ -65,6 +65,9 @@ class Expression:
     def __pos__(self) -> "Expression":
         return self
 
+    def __invert__(self) -> "Expression":
+        return 1 - self
+
     def __abs__(self) -> "Expression":
         return apply("absolute", self)
 
@@ -165,7 +168,7 @@ def _split(x: Expression) -> tuple[Expression, Expression]:
 
 
 def add(a: Expression, b: Expression) -> Expression:
-    """Regroup so that h + b1*x1 + b2*x2 is one addition for each particle, whatever order it is written in."""
+    """Regroup so that h + b1*x1 + b2*x2 is one addition for each particle, however it is written."""
 
     def plain(a: Expression, b: Expression) -> Expression:
         return b if a is ZERO else a if b is ZERO else apply("add", a, b)
@@ -223,8 +226,10 @@ def reciprocal(x: Expression) -> Expression:
 
 def power(x: Expression, exponent: Expression) -> Expression:
     value = number(exponent)
-    if value is None or x.operation == "exp":
+    if exponent.varies & ~DATA or x.operation == "exp":
         return exp(exponent * log(x))
+    if value is None:
+        return apply("power", x, exponent)
     if value in (0, 1):
         return x if value else ONE
     if value < 0:

@@ -13,7 +13,7 @@ def _elementwise(build: Callable[..., Expression]) -> Callable[..., Any]:
     def function(*arguments: Any) -> Any:
         if any(isinstance(argument, np.ndarray | list | tuple) for argument in arguments):
             arrays = [np.asarray(argument, dtype=object) for argument in arguments]
-            result = np.asarray(np.frompyfunc(function, len(arrays), 1)(*arrays))
+            result: Any = np.asarray(np.frompyfunc(function, len(arrays), 1)(*arrays))
             return (
                 result if any(isinstance(item, Expression) for item in result.flat) else result.astype(float)
             )

@@ -1,12 +1,16 @@
 """Walks over an expression graph: order it, evaluate it, differentiate it, and lift parts out of it."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from phmc.modeling import expression as ex
 from phmc.modeling.expression import ONE, ZERO, Expression
+
+_COMPARISONS = ("less", "less_equal", "equal")
 
 
 def ordered(
@@ -30,7 +34,9 @@ def inputs(roots: Iterable[Expression], name: str) -> list[Expression]:
 
 
 def evaluate(
-    roots: Sequence[Expression], values: Mapping[str, Any], draw: Callable[..., Any] | None = None
+    roots: Sequence[Expression],
+    values: Mapping[str, Any],
+    draw: Callable[..., Any] | None = None,
 ) -> list[Any]:
     """The roots in NumPy. Input (name, index) is values[name][index]; `draw(law, *arguments)` gives noise."""
     results: dict[Expression, Any] = {}
@@ -48,6 +54,50 @@ def evaluate(
     return [results[root] for root in roots]
 
 
+def substitute(root: Expression, changes: Mapping[Expression, Expression]) -> Expression:
+    """`root` with the changes made, simplified anew so that log(exp(u)) stays exact far out."""
+    rebuild: dict[str, Any] = {
+        name: getattr(ex, name) for name in ("add", "multiply", "log", "reciprocal", "power", "where")
+    }
+    became = dict(changes)
+    for item in ordered([root], descend=lambda item: item not in changes):
+        if item not in became:
+            build = rebuild.get(item.operation, partial(ex.apply, item.operation))
+            became[item] = (
+                build(*(became[argument] for argument in item.arguments)) if item.arguments else item
+            )
+    return became[root]
+
+
+def comparisons(roots: Iterable[Expression], varies: int) -> list[Expression]:
+    """The comparisons under the roots that depend on `varies`. Derivatives cannot see them."""
+    return [item for item in ordered(roots) if item.operation in _COMPARISONS and item.varies & varies]
+
+
+def is_affine(roots: Sequence[Expression], variables: Sequence[Expression]) -> bool:
+    """Whether the roots are linear in the state or source `variables`, plus a constant."""
+    slopes = [slope for root in roots for slope in gradient(root, variables)]
+    return not comparisons(roots, ex.PARTICLE) and not any(slope.varies & ex.PARTICLE for slope in slopes)
+
+
+def jumps(root: Expression, varies: int) -> bool:
+    """Whether a comparison that depends on `varies` makes the root jump, not just bend as `maximum` does.
+
+    Both outcomes are evaluated with the compared sides made equal, at a few arbitrary inputs.
+    """
+    values: dict[str, Any] = defaultdict(partial(defaultdict, partial(np.random.default_rng(0).random, 8)))
+
+    def meets(comparison: Expression, old: Expression, new: Expression) -> bool:
+        sides = [substitute(root, {comparison: outcome, old: new}) for outcome in (ZERO, ONE)]
+        no, yes = evaluate(sides, values)
+        return bool(old.varies) and np.allclose(no, yes, equal_nan=True)
+
+    return not all(
+        meets(item, *item.arguments) or meets(item, *item.arguments[::-1])
+        for item in comparisons([root], varies)
+    )
+
+
 # The derivatives of y = operation(arguments) with respect to each argument.
 _SLOPES: dict[str, Callable[..., Sequence[Expression]]] = {
     "add": lambda y, a, b: (ONE, ONE),
@@ -62,12 +112,12 @@ _SLOPES: dict[str, Callable[..., Sequence[Expression]]] = {
     "sqrt": lambda y, x: (0.5 / y,),
     "sin": lambda y, x: (ex.apply("cos", x),),
     "cos": lambda y, x: (-ex.apply("sin", x),),
-    "power": lambda y, x, p: (p * x ** (p - 1), ZERO),
+    "power": lambda y, x, p: (ex.where(p, p * x ** (p - 1), 0), ZERO),
     "logistic": lambda y, x: (y * ex.apply("logistic", -x),),
     "softplus": lambda y, x: (ex.apply("logistic", x),),
     "lgamma": lambda y, x: (ex.apply("polygamma0", x),),
     **{f"polygamma{k}": lambda y, x, k=k: (ex.apply(f"polygamma{k + 1}", x),) for k in range(3)},
-    **{name: lambda y, a, b: (ZERO, ZERO) for name in ("less", "less_equal", "equal")},
+    **{name: lambda y, a, b: (ZERO, ZERO) for name in _COMPARISONS},
 }
 
 
@@ -86,8 +136,11 @@ def _accumulate(a: Expression, b: Expression) -> Expression:
     return a + b
 
 
-def gradient(root: Expression, variables: Sequence[Expression]) -> list[Expression]:
-    """The derivatives of `root`, by reverse accumulation: all of them cost about what the root does."""
+def gradient(root: Expression, variables: Sequence[Expression], careful: bool = False) -> list[Expression]:
+    """The derivatives of `root`, by reverse accumulation: all of them cost about what the root does.
+
+    With `careful`, an adjoint that turns out to be 0 passes on 0 even through a slope that is not finite.
+    """
     items = ordered([root])
     active = set(variables)
     for item in items:
@@ -102,6 +155,8 @@ def gradient(root: Expression, variables: Sequence[Expression]) -> list[Expressi
             condition = item.arguments[0]
             shares = [ZERO, ex.where(condition, adjoint, 0), ex.where(condition, 0, adjoint)]
         else:
+            if careful and adjoint.operation != "where":
+                adjoint = ex.where(adjoint, adjoint, 0)
             shares = [_chain(adjoint, slope) for slope in _SLOPES[item.operation](item, *item.arguments)]
         for argument, share in zip(item.arguments, shares, strict=True):
             if argument in active:

@@ -6,7 +6,7 @@ from phmc.native.tasks import Task
 
 
 class Likelihood(Record):
-    """`evaluate` reads tables.theta and fills the rest, and tables.score if it has one and the value is finite."""
+    """`evaluate` reads tables.theta and fills the rest; tables.score too, if the value is finite."""
 
     evaluate: Task
     tables: Tables

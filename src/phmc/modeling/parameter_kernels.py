@@ -6,7 +6,6 @@ from phmc.modeling import expression as ex
 from phmc.modeling.emitter import Kernel, Reading
 from phmc.modeling.frames import PriorFrame, Tables
 from phmc.modeling.graph import gradient, inputs
-from phmc.modeling.priors import substitute
 from phmc.modeling.program import Program
 
 OVER_TIME = "for i in range(0, data.shape[1], 8):"
@@ -22,7 +21,7 @@ def _prior(program: Program, transform: bool) -> str:
     u, jacobian = ex.symbol("position", 0, ex.PARAMETER), ex.symbol("jacobian", 0, ex.PARAMETER)
     for part, prior in program.trace.parameters.priors:
         theta, log_stretch = prior.constrained(u) if transform else (u, ex.ZERO)
-        log_density = substitute(prior.log_density, theta) + jacobian * log_stretch
+        log_density = prior.log_density_at(theta) + jacobian * log_stretch
         inside = (theta > prior.lower) & (theta < prior.upper)
         sets = {
             "s.theta[i] = {}": theta,
@@ -60,22 +59,12 @@ def chain_rule(program: Program) -> str:
     kernel = Kernel(Tables, _TABLES, "for k in range(score.size):\n    score[k] = 0.0")
     for name, items in (("shared", program.shared), ("table", program.table)):
         adjoints = [ex.symbol(f"{name}_adjoint", k, ex.DATA) for k in range(len(items))]
-        # An entry with no adjoint, as in the padding, may hold NaN.
-        linear = sum(
-            (ex.where(adjoint, adjoint * item, 0) for adjoint, item in zip(adjoints, items, strict=True)),
-            ex.ZERO,
-        )
-        theta = inputs(items, "theta")
-        slopes = [
-            (f"score[{item.detail[1]}]", slope)
-            for item, slope in zip(theta, gradient(linear, theta), strict=True)
-        ]
+        linear, theta = sum(map(ex.multiply, adjoints, items), ex.ZERO), inputs(items, "theta")
+        # An entry may be NaN where nothing reads it: in the padding, or at a step of no transition.
+        slopes = gradient(linear, theta, careful=name == "table")
+        places = [f"score[{item.detail[1]}]" for item in theta]
         if name == "shared":
-            kernel.loop(None, _READING, [(f"{place} += {{}}", slope) for place, slope in slopes])
+            kernel.loop(None, _READING, zip((f"{place} += {{}}" for place in places), slopes, strict=True))
         else:
-            kernel.loop(
-                OVER_TIME,
-                _READING,
-                sums=[(place, ex.where(program.inside, slope, 0)) for place, slope in slopes],
-            )
+            kernel.loop(OVER_TIME, _READING, sums=zip(places, slopes, strict=True))
     return kernel.source()

@@ -12,6 +12,13 @@ from phmc.modeling.distribution import Distribution
 from phmc.modeling.priors import Prior, priors_of
 
 
+def labels(shapes: Mapping[str, tuple[int, ...]]) -> list[str]:
+    """A name for each number."""
+    return [
+        f"{name}[{k}]" if shape else name for name, shape in shapes.items() for k in range(math.prod(shape))
+    ]
+
+
 class Parameters:
     def __init__(self, laws: Mapping[str, Distribution]) -> None:
         self.shapes = {name: law.shape for name, law in laws.items()}
@@ -74,11 +81,7 @@ class Parameters:
         return {name: part if part.ndim else float(part) for name, part in parts.items()}
 
     def labels(self) -> list[str]:
-        return [
-            f"{name}[{k}]" if shape else name
-            for name, shape in self.shapes.items()
-            for k in range(math.prod(shape))
-        ]
+        return labels(self.shapes)
 
     def unconstrained(self, theta: NDArray[Any]) -> NDArray[Any]:
         return np.concatenate([prior.unconstrained(theta[part]) for part, prior in self.priors])

@@ -90,7 +90,7 @@ def mean_gradient(program: Program) -> str:
 
 @lru_cache(maxsize=32)
 def _pairs(program: Program) -> tuple[list[Expression], Expression, dict[str, Expression]]:
-    """The transition's features, which serve all N pairs of a source; then its log-density and slopes in them."""
+    """The features, which serve all N pairs of a source; then the log-density and its slopes in them."""
     log_density = program.transition.log_density[0]
     slopes = _adjoints(log_density)
     became, parts = lift(

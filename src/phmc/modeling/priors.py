@@ -13,7 +13,7 @@ from phmc.errors import ModelError
 from phmc.modeling import expression as ex
 from phmc.modeling.distribution import Distribution
 from phmc.modeling.expression import Expression
-from phmc.modeling.graph import evaluate, gradient, ordered
+from phmc.modeling.graph import evaluate, gradient, substitute
 
 THETA = ex.symbol("value", 0, ex.PARAMETER)  # the number that a prior speaks of
 
@@ -34,7 +34,7 @@ _INVERSES: dict[str, Callable[..., Any]] = {
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """The prior of `count` numbers in a row, as an expression in THETA on the open interval (lower, upper)."""
+    """The prior of `count` numbers in a row, as an expression in THETA between `lower` and `upper`."""
 
     count: int
     lower: float
@@ -52,6 +52,9 @@ class Prior:
         width, share = self.upper - self.lower, ex.apply("logistic", u)
         return self.lower + width * share, ex.log(share) + ex.log_complement(share) + math.log(width)
 
+    def log_density_at(self, value: Expression) -> Expression:
+        return substitute(self.log_density, {THETA: value})
+
     def unconstrained(self, value: Any) -> Any:
         below = 0 if math.isinf(self.lower) else np.log(value - self.lower)
         above = 0 if math.isinf(self.upper) else np.log(self.upper - value)
@@ -66,7 +69,8 @@ def _invert(transform: Expression, values: Any) -> Any:
             varying = [argument for argument in transform.arguments if argument.varies]
             if len(varying) != 1 or transform.operation not in _INVERSES:
                 raise ModelError(
-                    "`on` must use the parameter once, through +, -, *, /, **, sqrt, exp, log, logit or logistic"
+                    "`on` must use the parameter once, through +, -, *, /, **, sqrt, "
+                    "exp, log, logit or logistic"
                 )
             constants = [argument.detail for argument in transform.arguments if not argument.varies]
             values, transform = _INVERSES[transform.operation](values, *constants), varying[0]
@@ -82,7 +86,12 @@ def _prior(law: Distribution, count: int) -> Prior:
     ends = [ex.wrap(end).detail for end in law.support()]
     if law.on is None:
         return Prior(count, ends[0], ends[1], law.log_density(THETA))
-    transform = ex.wrap(law.on(THETA))
+    try:
+        transform = ex.wrap(law.on(THETA))
+    except TypeError:
+        raise ModelError(
+            "`on` must be a function written with phmc.math, such as lambda s: 1 / s**2"
+        ) from None
     points = evaluate(
         [Prior(1, ends[0], ends[1], ex.ZERO).constrained(THETA)[0]], {"value": [np.arange(-6.0, 7)]}
     )[0]
@@ -100,21 +109,3 @@ def priors_of(law: Distribution) -> tuple[Prior, ...]:
     """One prior for each run of equal elements, so that a long vector costs one loop."""
     runs = [list(run) for _, run in groupby(law.parts(), key=lambda part: [*map(id, part.arguments)])]
     return tuple(_prior(run[0], len(run)) for run in runs)
-
-
-def substitute(root: Expression, value: Expression) -> Expression:
-    """`root` with `value` for THETA, simplified anew so that log(exp(u)) stays exact far out."""
-    rebuild: dict[str, Any] = {
-        "log": ex.log,
-        "reciprocal": ex.reciprocal,
-        "power": ex.power,
-        "multiply": ex.multiply,
-    }
-    became = {THETA: value}
-    for item in ordered([root]):
-        if item.arguments:
-            arguments = [became[argument] for argument in item.arguments]
-            build = rebuild.get(item.operation)
-            became[item] = build(*arguments) if build else ex.apply(item.operation, *arguments)
-        became.setdefault(item, item)
-    return became[root]

@@ -7,7 +7,7 @@ those parameters is applied once, at the end.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ import numpy as np
 from phmc.modeling import expression as ex
 from phmc.modeling.expression import Expression
 from phmc.modeling.frames import Tables
-from phmc.modeling.graph import evaluate, gradient, inputs, lift
+from phmc.modeling.graph import evaluate, is_affine, lift
 from phmc.modeling.multivariate import solve_lower
 from phmc.modeling.series import Series
 from phmc.modeling.tracing import Law, Trace, symbols
@@ -78,10 +78,9 @@ class Program:
     def has_gaussian_states(self) -> bool:
         return bool(self.initial.mean and self.transition.mean)
 
-    @property
+    @cached_property
     def has_linear_transition(self) -> bool:
-        slopes = [slope for mean in self.transition.mean for slope in gradient(mean, self.trace.source)]
-        return self.has_gaussian_states and not inputs(slopes, "source")
+        return self.has_gaussian_states and is_affine(self.transition.mean, self.trace.source)
 
     def task(self, write: Callable[["Program"], str], record: Record) -> Task:
         """The kernel that `write` generates for this model, bound to `record`."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,23 +12,25 @@ from numpy.typing import NDArray
 from phmc.checks import MAX_STEPS, within_limit
 from phmc.errors import InputError
 from phmc.modeling import expression as ex
-from phmc.modeling.graph import evaluate, inputs
+from phmc.modeling.graph import evaluate, ordered
 from phmc.modeling.tracing import Trace
 
 
 @dataclass(frozen=True)
 class Series:
     y: NDArray[np.float64]  # (components, steps), NaN where missing
-    covariates: NDArray[np.float64]  # (columns, steps)
+    covariates: NDArray[np.float64]  # (columns, steps), NaN only where nothing reads them
 
     @property
     def steps(self) -> int:
         return self.y.shape[1]
 
     def inputs(self) -> dict[str, NDArray[np.float64]]:
-        """The values of the data inputs. A missing y gets a harmless stand-in, which `present` masks."""
-        missing = np.isnan(self.y)
-        return {"y": np.where(missing, 1.0, self.y), "present": 1.0 - missing, "covariate": self.covariates}
+        """The values of the data inputs. What is missing gets a harmless stand-in, which is never used."""
+        missing, covariates = np.isnan(self.y), self.covariates.copy()
+        for row in covariates:
+            row[np.isnan(row)] = next(iter(row[~np.isnan(row)]), 1.0)
+        return {"y": np.where(missing, 1.0, self.y), "present": 1.0 - missing, "covariate": covariates}
 
 
 def _numbers(values: Any, argument: str) -> NDArray[np.float64]:
@@ -48,39 +51,61 @@ def _numbers(values: Any, argument: str) -> NDArray[np.float64]:
 
 
 def covariate_rows(
-    trace: Trace, covariates: Mapping[str, Any] | None, steps: int, unobserved: Any = False
+    trace: Trace, covariates: Mapping[str, Any] | None, steps: int, idle: Mapping[str, Any] | None = None
 ) -> NDArray[np.float64]:
-    """The model's covariates as rows. One that only the observation reads may lack `unobserved` steps."""
-    if not trace.covariates:
-        return np.empty((0, steps))
+    """The model's covariates as rows. `idle` marks the steps at which a method does not run."""
     if covariates is not None and not hasattr(covariates, "keys"):
         raise InputError(f"covariates must be a mapping or a DataFrame, not {type(covariates).__name__}")
-    dynamic = {
-        item.detail[1] for item in inputs(trace.initial.arguments + trace.transition.arguments, "covariate")
-    }
+    if not trace.covariates and covariates is not None and (given := list(covariates.keys())):
+        raise InputError(
+            f"covariates has {given}, but the model reads none; declare each as a phmc.Covariate(), "
+            "or name them in a count model's regressors="
+        )
     rows: list[NDArray[np.float64]] = []
+
+    def readers() -> list[str]:
+        read = ex.symbol("covariate", len(rows), ex.DATA)
+        return [law.method for law in trace.laws if read in set(ordered(law.arguments + law.ends))]
+
     for name, shape in trace.covariates.items():
         if covariates is None or name not in covariates:
-            users = [
-                f"{law.method}()"
-                for law in trace.laws
-                if any(item.detail[1] == len(rows) for item in inputs(law.arguments, "covariate"))
-            ]
+            users = " and ".join(f"{method}()" for method in readers()) or "the model"
             raise InputError(
-                f"the covariate {name!r} is missing, and {' and '.join(users) or 'the model'} reads it; "
+                f"the covariate {name!r} is missing, and {users} reads it; "
                 f"pass covariates={{{name!r}: values}} with a value for each of the {steps} steps"
             )
         values = _numbers(covariates[name], f"covariates[{name!r}]")
         if values.shape != (steps, *shape):
             raise InputError(
-                f"covariates[{name!r}] has shape {values.shape}; it needs {(steps, *shape)}, a row for each step"
+                f"covariates[{name!r}] has shape {values.shape}; it needs "
+                f"{(steps, *shape)}, a row for each step"
             )
         for row in values.reshape(steps, -1).T:
-            known = np.isfinite(row)
-            for step in np.flatnonzero(~known & ~np.logical_and(unobserved, len(rows) not in dynamic))[:1]:
-                raise InputError(f"covariates[{name!r}] is {row[step]} at step {step}; fill it in")
-            rows.append(np.where(known, row, row[known][0] if known.any() else 1.0))
-    return np.array(rows)
+            unknown = ~np.isfinite(row)
+            for method in readers() if unknown.any() else ():
+                for step in np.flatnonzero(unknown & np.logical_not((idle or {}).get(method, False)))[:1]:
+                    raise InputError(
+                        f"covariates[{name!r}] is {row[step]} at step {step}, where "
+                        f"{method}() reads it; fill it in"
+                    )
+            rows.append(np.where(unknown, np.nan, row))
+    return np.array(rows).reshape(-1, steps)
+
+
+def _check_arguments(trace: Trace, series: Series, idle: Mapping[str, Any]) -> None:
+    """An argument made of covariates alone, such as a Binomial's n, must be valid wherever it is used."""
+    for law in trace.laws:
+        for part in law.parts:
+            for argument, (label, (wanted, holds)) in zip(part.arguments, part.rules.items(), strict=False):
+                if argument.varies == ex.DATA:
+                    values = evaluate([argument], series.inputs())[0]
+                    used = np.flatnonzero(~idle[law.method])
+                    for step in np.sort(used[np.unique(values[used], return_index=True)[1]]):
+                        if not holds(float(values[step])):
+                            raise InputError(
+                                f"{law.method}(): the covariates make {type(part).__name__}'s {label} "
+                                f"{values[step]:g} at step {step}, but it must be {wanted}; correct them"
+                            )
 
 
 def _check_support(trace: Trace, series: Series) -> None:
@@ -113,7 +138,8 @@ def check_length(steps: int) -> None:
 
 
 def checked_series(trace: Trace, y: Any, covariates: Mapping[str, Any] | None) -> Series:
-    check_length(len(y) if hasattr(y, "__len__") and getattr(y, "ndim", 1) else 1)
+    with suppress(TypeError):  # before any copy is made
+        check_length(len(y))
     values, width = _numbers(y, "y"), trace.observation.size
     if values.size == 0:
         raise InputError("y is empty; it needs at least one time step")
@@ -121,6 +147,9 @@ def checked_series(trace: Trace, y: Any, covariates: Mapping[str, Any] | None) -
         wanted = f"(steps, {width})" if trace.observation.shape else "(steps,)"
         raise InputError(f"y has shape {values.shape}, but the model's observation() needs {wanted}")
     rows = np.ascontiguousarray(values.reshape(len(values), width).T)
-    series = Series(rows, covariate_rows(trace, covariates, len(values), np.isnan(rows).all(axis=0)))
+    first = np.arange(len(values)) == 0
+    idle = {"initial": ~first, "transition": first, "observation": np.isnan(rows).all(axis=0)}
+    series = Series(rows, covariate_rows(trace, covariates, len(values), idle))
+    _check_arguments(trace, series, idle)
     _check_support(trace, series)
     return series

@@ -14,6 +14,7 @@ from phmc.errors import ModelError
 from phmc.modeling import expression as ex
 from phmc.modeling.distribution import Distribution, Noise
 from phmc.modeling.expression import Expression
+from phmc.modeling.graph import jumps
 from phmc.modeling.model import Covariate, Model, declared
 from phmc.modeling.multivariate import MvNormal, Triangle
 from phmc.modeling.parameters import Parameters
@@ -114,6 +115,8 @@ class Trace:
                 return f"the support of {law.method}() moves with a parameter"
             if any(part.noiseless and part.arguments[0].varies & ex.PARAMETER for part in law.parts):
                 return f"{law.method}() has no noise in a component that depends on a parameter"
+            if any(jumps(argument, ex.PARAMETER) for argument in law.arguments):
+                return f"{law.method}() jumps at a threshold that depends on a parameter"
         return None
 
     @property
@@ -129,7 +132,9 @@ def _call(model: Model, method: str, *state: Any) -> Law:
         if isinstance(cause, ModelError):
             message = str(cause)
         elif isinstance(error, AttributeError) and error.obj is model:
-            message = f"self.{error.name} is not declared; give it a prior on the class, or make it a phmc.Covariate()"
+            message = f"self.{error.name} is not declared; give it a prior, or make it a phmc.Covariate()"
+        elif isinstance(error, IndexError) and "only integers" in str(error):
+            message = "a symbol cannot be an index; use dot() with a Covariate(shape=k) of 0s and 1s"
         elif "Expression" in str(error) or "ufunc" in str(error):
             message = f"{error}; states and parameters are symbols, which work with arithmetic and phmc.math"
         else:
@@ -161,7 +166,8 @@ def trace(model: Model) -> Trace:
     observation = _call(symbolic, "observation", symbols("state", ex.STATE, initial.shape))
     if transition.size != initial.size:
         raise ModelError(
-            f"{name}.transition(): it gives {transition.size} state components, but initial() gives {initial.size}"
+            f"{name}.transition(): it gives {transition.size} state components, but "
+            f"initial() gives {initial.size}"
         )
     if any(part.noiseless for part in observation.parts):
         raise ModelError(f"{name}.observation(): an observation needs noise; give it a positive sd")

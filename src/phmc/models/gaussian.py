@@ -8,7 +8,8 @@ from phmc.math import mean, sqrt
 from phmc.modeling.model import Model
 
 _PAPER_SCALE = dist.Gamma(0.01, 0.01, on=lambda sigma: 1 / sigma**2)
-_ANY_SCALE = dist.LogNormal(0, 3)  # 95% of it lies between 0.003 and 360, and the data can move it far beyond
+# Flat for data in any usual unit, so that a change of unit changes no conclusion.
+_ANY_LEVEL, _ANY_SCALE = dist.Normal(0, 1e12), dist.HalfNormal(1e12)
 
 
 class ShiftedGaussian(Model):
@@ -38,7 +39,7 @@ class ShiftedGaussian(Model):
 class LocalLevel(Model):
     """A random walk that sets out from `start`, seen with noise."""
 
-    start: Any = dist.Normal(0, 1e9)
+    start: Any = _ANY_LEVEL
     sigma_h: Any = _ANY_SCALE
     sigma_y: Any = _ANY_SCALE
 
@@ -53,10 +54,10 @@ class LocalLevel(Model):
 
 
 class LocalLinearTrend(Model):
-    """A level and its slope, each a random walk; the state is (level, slope), and the level is seen with noise."""
+    """A state of (level, slope), each moving at random; the level is seen with noise."""
 
-    start: Any = dist.Normal(0, 1e9)
-    start_slope: Any = dist.Normal(0, 1e9)
+    start: Any = _ANY_LEVEL
+    start_slope: Any = _ANY_LEVEL
     sigma_level: Any = _ANY_SCALE
     sigma_slope: Any = _ANY_SCALE
     sigma_y: Any = _ANY_SCALE

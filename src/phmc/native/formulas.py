@@ -14,6 +14,16 @@ from numba.core import cgutils
 
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+# Least-squares fits of exp's relative error at Chebyshev points of |r| <= log(2) / 2.
+_EXP = (
+    *(1.0, 0.9999999999998606, 0.49999999999603273, 0.1666666666817259, 0.04166666698824558),
+    *(0.008333332899192624, 0.0013888807779634676, 0.00019841712010756324, 2.4882168070917376e-05),
+    2.7439200441977233e-06,
+)
+_ROUGH_EXP = (
+    *(1.0, 1.000000000330701, 0.5000000078320412, 0.1666666453753553, 0.04166626974383333),
+    *(0.008333659578932413, 0.0013946055013880475, 0.00019728176766655416),
+)
 _BERNOULLI = (1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6, -3617 / 510)
 _SHIFT = 8  # the asymptotic series reach full precision from here on
 
@@ -84,16 +94,36 @@ def polynomial(x: Real, coefficients: Sequence[float]) -> Real:
     return terms[0]
 
 
+def _reduced(x: Real) -> tuple[Real, Real]:
+    """k and 2^k, for the whole number k nearest x / log 2; 2^k is 0 at k = -1023 and infinite at 1024."""
+    rounded = x.fma(1 / math.log(2), _ROUNDER + 1023)
+    return rounded - (_ROUNDER + 1023), x.from_bits(
+        x.builder.shl(rounded.bits(), constant(x.bits().type, 52))
+    )
+
+
 def exp(x: Real) -> Real:
-    """2^k exp(r) with r = x - k log 2; relative error below 1e-14, and 0 in place of subnormal results."""
-    builder = x.builder
-    rounded = x.fma(1 / math.log(2), _ROUNDER)
-    k = rounded - _ROUNDER
-    r = k.fma(-_LN2_LOW, k.fma(-_LN2_HIGH, x))
-    series = polynomial(r, [1 / math.factorial(n) for n in range(1, 12)]).fma(r, 1.0)
-    exponent = builder.shl(rounded.bits(), constant(x.bits().type, 52))
-    result = x.from_bits(builder.add(series.bits(), exponent))
-    return x.choose("<", -708.0, 0.0, x.choose("<", 709.7, result, x * math.inf))
+    """2^k exp(r) with r = x - k log 2, to a relative error of 2e-14; 0 below -708.8, infinite above 709.4."""
+    x = x.choose("<", -709.0, -709.0, x)
+    x = x.choose(">", 710.0, 710.0, x)
+    k, scale = _reduced(x)
+    return polynomial(k.fma(-_LN2_LOW, k.fma(-_LN2_HIGH, x)), _EXP) * scale
+
+
+def rough_exp(x: Real) -> Real:
+    """exp to a relative error of 6e-11, for x below 709."""
+    x = x.choose("<", -709.0, -709.0, x)
+    k, scale = _reduced(x)
+    return polynomial(k.fma(-math.log(2), x), _ROUGH_EXP) * scale
+
+
+def rough_exp_pair(x: Real) -> tuple[Real, Real]:
+    """exp(x) and exp(-x) from one polynomial, for |x| below 700."""
+    k, scale = _reduced(x)
+    r = k.fma(-math.log(2), x)
+    even, odd = (polynomial(r * r, _ROUGH_EXP[start::2]) for start in (0, 1))
+    inverse_scale = x.from_bits(x.builder.sub(constant(x.bits().type, 2046 << 52), scale.bits()))
+    return odd.fma(r, even) * scale, (-odd).fma(r, even) * inverse_scale
 
 
 def log_of_normal(x: Real) -> Real:
@@ -117,6 +147,15 @@ def log(x: Real) -> Real:
 def log1p(x: Real) -> Real:
     whole = x + 1.0
     return log(whole) + x.call("fabs").choose("<", 0.5, (x - (whole - 1.0)) / whole, 0.0)
+
+
+def power(x: Real, exponent: Real) -> Real:
+    """As in NumPy: a negative x needs a whole exponent."""
+    size, half = exp(exponent * log(x.call("fabs"))), exponent * 0.5
+    signed = half.choose(
+        "==", half.call("rint"), size, exponent.choose("==", exponent.call("rint"), -size, math.nan)
+    )
+    return exponent.choose("==", 0.0, 1.0, x.choose("<", 0.0, signed, size))
 
 
 def logistic(x: Real) -> Real:
@@ -143,17 +182,17 @@ def lgamma(x: Real) -> Real:
 def polygamma(order: int, x: Real) -> Real:
     """The derivative of lgamma of order `order` + 1, for positive x, by the same shift and series."""
 
-    def power(base: Real, exponent: int) -> Real:
-        return base.like(1.0) if exponent == 0 else base * power(base, exponent - 1)
+    def times(base: Real, exponent: int) -> Real:
+        return base.like(1.0) if exponent == 0 else base * times(base, exponent - 1)
 
     z = x + _SHIFT
     inverse = z.like(1.0) / z
     terms = [
         b * math.factorial(2 * n + order - 1) / math.factorial(2 * n) for n, b in enumerate(_BERNOULLI, 1)
     ]
-    total = power(inverse, order) * math.factorial(order - 1) if order else -log(z)
-    total = total + power(inverse, order + 1) * math.factorial(order) * 0.5
-    total = total + power(inverse, order + 2) * polynomial(inverse * inverse, terms)
+    total = times(inverse, order) * math.factorial(order - 1) if order else -log(z)
+    total = total + times(inverse, order + 1) * math.factorial(order) * 0.5
+    total = total + times(inverse, order + 2) * polynomial(inverse * inverse, terms)
     for k in range(_SHIFT):
-        total = total + power(x.like(1.0) / (x + k), order + 1) * math.factorial(order)
+        total = total + times(x.like(1.0) / (x + k), order + 1) * math.factorial(order)
     return total if order % 2 else -total

@@ -18,7 +18,7 @@ from phmc.native.formulas import Real
 from phmc.native.primitive import primitive, register
 
 WIDTH = 8
-WIDE = 32  # four vectors at once, for recurrences that would otherwise wait on their own last result
+WIDE = 16  # two vectors at once, for recurrences that would otherwise wait on their own last result
 
 Lanes = Any  # to the type checker
 
@@ -92,8 +92,10 @@ for _name, _formula in _OPERATORS.items():
 register(operator.neg, _only_lanes, _emitter(operator.neg), (LanesType,))
 
 exp = _elementwise(formulas.exp)
+rough_exp = _elementwise(formulas.rough_exp)
 log = _elementwise(formulas.log)
 log1p = _elementwise(formulas.log1p)
+power = _elementwise(formulas.power)
 logistic = _elementwise(formulas.logistic)
 softplus = _elementwise(formulas.softplus)
 lgamma = _elementwise(formulas.lgamma)
@@ -111,6 +113,12 @@ less = _elementwise(_relation("<"))
 less_equal = _elementwise(_relation("<="))
 equal = _elementwise(_relation("=="))
 where = _elementwise(lambda condition, yes, no: condition.choose("!=", 0.0, yes, no))
+
+
+@primitive(lambda x: types.UniTuple(x, 2))
+def rough_exp_pair(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    pair = formulas.rough_exp_pair(Real(builder, values[0]))
+    return context.make_tuple(builder, signature.return_type, [item.value for item in pair])
 
 
 def _larger(a: Real, b: Real) -> Real:
@@ -158,7 +166,7 @@ def _address(context: Any, builder: Any, kinds: Any, values: Any, lanes: LanesTy
     """Where the lanes at array[index...] begin; both ends are checked when numba checks bounds."""
     array = context.make_array(kinds[0])(context, builder, values[0])
     index = [context.cast(builder, *pair, types.intp) for pair in zip(values[1:], kinds[1:], strict=True)]
-    if config.BOUNDSCHECK:
+    if vars(config)["BOUNDSCHECK"]:
         shape = cgutils.unpack_tuple(builder, array.shape)
         last = builder.add(index[-1], index[-1].type(lanes.width - 1))
         for position, extent in (*zip(index, shape, strict=True), (last, shape[-1])):

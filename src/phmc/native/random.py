@@ -25,7 +25,7 @@ _FEW = 16.0  # counts up to this are drawn event by event
 
 def generator(seed: int, *stream: int) -> Words:
     """The state for a seed; each `stream` path gives an independent one."""
-    return np.random.SeedSequence(seed, spawn_key=stream).generate_state(4 * WIDTH, np.uint64)
+    return np.random.SeedSequence(seed, spawn_key=stream).generate_state(8 * WIDTH).view(np.uint64)
 
 
 def _next_words(context: Any, builder: Any, kind: Any, state: Any, count: int) -> list[Any]:

@@ -30,7 +30,7 @@ from phmc.native.records import Record, word_pointer
 DONE = 1  # what every routine returns; numba turns an exception inside one into 0
 _FAULT = "a compiled routine of phmc failed; please report this with the message above"
 # Compiled code allocates nothing, so it needs no reference counts.
-_OPTIONS = {"error_model": "numpy", "_nrt": False}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 _HELPER_OPTIONS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
 _ENTRY = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
 _COMPILING = threading.RLock()

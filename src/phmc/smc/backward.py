@@ -57,7 +57,7 @@ class Ancestral(Record):
 
 @Routine
 def ancestral_step(s: Ancestral) -> int:
-    """Each particle pairs with its ancestor: S_{t-1}^j = lambda (S_t of j's children) + (1 - lambda) W_{t-1}^j.
+    """Particles pair with their ancestors: S_{t-1}^j = lambda (S_t of j's children) + (1 - lambda) W_{t-1}^j.
 
     lambda = 1 is the path estimator. Below 1 it is the estimator of Nemeth, Fearnhead and Mihaylova, in
     which each particle's score shrinks toward the mean at every step, read backwards.

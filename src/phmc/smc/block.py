@@ -1,40 +1,51 @@
-"""Sums against the Gaussian kernel in linear time, for a block of points that lie near the origin.
+"""Sums against the Gaussian kernel in linear time, for a block of points around the origin.
 
 With targets u and sources v in units of the kernel's sd,
 
     exp(-(u - v)² / 2)  is proportional to  the integral over z of exp(-(u - z)²) exp(-(z - v)²).
 
-The trapezoid rule on z_g = z_0 + g SPACING has positive terms only, so its error is relative, in the
-tails too. As exp(-(v - z_g)²) = exp(-v² + 2 v z_0) q^g exp(-z_g²) with q = exp(2 SPACING v), a sum over
-points is a power sum and a sum over the grid is a polynomial. Given u and v, z is normal around their
-midpoint, so E[u - v] = 2 E[z - v] and E[(u - v)²] = 4 E[(z - v)²] - 1.
+The trapezoid rule on z_g = g spacing has positive terms only, so its error is relative, in the tails too.
+As exp(-(v - z_g)²) = exp(-v²) q^g exp(-z_g²) with q = exp(2 spacing v), a sum over points is a power sum
+and a sum over the grid is a polynomial: in q for the grid's upper half, and in 1/q for its lower half.
+Given u and v, z is normal around their midpoint, so E[u - v] = 2 E[z - v] and
+E[(u - v)²] = 4 E[(z - v)²] - 1.
 """
 
 import math
-from math import inf
 
 import numpy as np
 
 from phmc.native.lanes import (
     WIDE,
     WIDTH,
-    exp,
     fma,
     load,
     load_wide,
+    log,
+    lowest,
     narrow,
     padded,
+    rough_exp,
+    rough_exp_pair,
+    smaller,
+    spread,
     spread_wide,
     store,
     total,
+    where,
 )
-from phmc.native.records import Matrix, Record, Vector, zeros
+from phmc.native.records import Cube, Matrix, Record, Vector, zeros
 from phmc.native.tasks import helper, inline
 
-SPACING = 0.5  # the rule's relative error is 2 exp(-pi² / (2 SPACING²)) = 5e-9
-RADIUS = 11.0  # points must lie within this of the origin, or q^g leaves the range of a double
-_HEADROOM = 150.0  # added to the log-weights, it centres all powers in that range
-_HALF = 32  # grid points on each side of the origin, at most
+# The powers must stay within the range of a double. For points within SAFE_RADIUS of the origin they do.
+# Up to RADIUS they do unless a target is far from every source of any weight, which `is_accurate` tells.
+SAFE_RADIUS, RADIUS = 11.0, 20.0
+_LEAST_LOG_DENSITY = -50.0
+# The rule's relative error for one pair is 2 exp(-pi² / (2 spacing²)): 5e-9 on the coarse grid, which serves
+# when many pairs average it out, and 2e-11 on the fine one. A grid reaches a margin past the midpoints.
+_SPACINGS, _MARGINS = (0.5, 0.44), (2.55, 3.2)
+_MOST = 56  # grid points in each half
+_UP, _DOWN = 0, 1  # the halves: g = 0, 1, ... and g = -1, -2, ...
 
 
 class Block(Record):
@@ -42,44 +53,47 @@ class Block(Record):
 
     targets: int  # how many, with the padding
     sources: int
-    first: int  # the grid is z = SPACING * (first .. first + size - 1)
-    size: int
+    fine: int
+    half: int  # grid points in each half
     u: Vector
     v: Vector
     log_weight: Vector  # of each source, at most 0
     share: Vector  # of each target, to be passed back to the sources
-    density: Vector  # at each target: sum_j W_j K_ij, over exp(log_factor)
+    density: Vector  # at each target: exp(u²) sum_j W_j K_ij, times a constant
     mass: Vector  # of each source: sum_i P_ij
     moment: Vector  # of each source: sum_i P_ij (u_i - v_j)
-    q_target: Vector
-    q_source: Vector
-    lead: Vector  # each source's first term
-    sums: Matrix  # a vector of partial sums for each grid point
-    bell: Vector  # exp(-2 z²)
-    forward: Vector  # polynomial coefficients: from the sources, and from the targets
-    reverse: Vector
+    lead: Vector  # W exp(-v²)
+    q_target: Matrix  # q and 1/q
+    q_source: Matrix
+    sums: Cube  # a vector of partial sums for each grid point
+    bells: Cube  # exp(-z²) on the coarse grid and on the fine one
+    forward: Matrix  # polynomial coefficients: from the sources, and from the targets
+    reverse: Matrix
 
 
 def new_block(count: int) -> Block:
-    points = ("u", "v", "log_weight", "share", "density", "mass", "moment", "q_target", "q_source", "lead")
-    grid = range(-_HALF, _HALF + 1)
-    # A gap between the rows keeps them from competing for the same lines of the processor's cache.
-    rows = zeros(len(points), padded(count, WIDE) + WIDTH)
+    size = padded(count, WIDE)
+    grid = [range(_MOST), range(-1, -_MOST - 1, -1)]
     return Block(
-        **dict(zip(points, rows, strict=True)),
-        sums=zeros(len(grid), WIDTH),
-        bell=np.array([math.exp(-2 * (g * SPACING) ** 2) for g in grid]),
-        forward=zeros(len(grid)),
-        reverse=zeros(len(grid)),
+        **{
+            name: zeros(size)
+            for name in ("u", "v", "log_weight", "share", "density", "mass", "moment", "lead")
+        },
+        **{name: zeros(2, size) for name in ("q_target", "q_source")},
+        **{name: zeros(2, _MOST) for name in ("forward", "reverse")},
+        sums=zeros(2, _MOST, WIDTH),
+        bells=np.array(
+            [[[math.exp(-((g * step) ** 2)) for g in half] for half in grid] for step in _SPACINGS]
+        ),
     )
 
 
 @inline
-def lay_grid(s: Block, width: float, margin: float) -> float:
-    """Cover midpoints that span `width`, and `margin` beyond; returns the origin's height above the lowest."""
-    s.size = int((width + 2 * margin) / SPACING) + 2
-    s.first = -(s.size // 2)
-    return width / 2 - SPACING * (s.first + (s.size - 1) / 2)
+def lay_grid(s: Block, width: float) -> float:
+    """Cover midpoints that span `width`; returns the origin's height above the middle of that span."""
+    spacing = _SPACINGS[s.fine]
+    s.half = int((width / 2 + _MARGINS[s.fine]) / spacing + 0.5) + 1
+    return spacing / 2
 
 
 @inline
@@ -88,80 +102,94 @@ def pad(s: Block, targets: int, sources: int) -> None:
     for i in range(targets, s.targets):
         s.u[i] = s.share[i] = 0.0
     for j in range(sources, s.sources):
-        s.v[j], s.log_weight[j] = 0.0, -inf
+        s.v[j], s.log_weight[j] = 0.0, -math.inf
 
 
 @inline
-def log_factor(s: Block, u: float) -> float:
-    return u * (2 * SPACING * s.first - u)
-
-
-@inline
-def _power_sums(lead: Vector, q: Vector, count: int, sums: Matrix, size: int) -> None:
-    for g in range(size):
-        store(0.0, sums, g, 0)
+def _ratios(points: Vector, count: int, spacing: float, q: Matrix) -> None:
     for i in range(0, count, WIDE):
-        term, ratio = load_wide(lead, i), load_wide(q, i)
-        for g in range(size):
-            store(load(sums, g, 0) + narrow(term), sums, g, 0)
-            term *= ratio
+        up, down = rough_exp_pair(2 * spacing * load_wide(points, i))
+        store(up, q, _UP, i)
+        store(down, q, _DOWN, i)
+
+
+@inline
+def _power_sums(lead: Vector, q: Matrix, count: int, half: int, sums: Cube) -> None:
+    """sums at g = the sum over the points of lead q^g."""
+    for g in range(half):
+        store(0.0, sums, _UP, g, 0)
+        store(0.0, sums, _DOWN, g, 0)
+    for i in range(0, count, WIDE):
+        up, down = load_wide(q, _UP, i), load_wide(q, _DOWN, i)
+        rising = falling = load_wide(lead, i)
+        for g in range(half):
+            falling *= down
+            store(load(sums, _UP, g, 0) + narrow(rising), sums, _UP, g, 0)
+            store(load(sums, _DOWN, g, 0) + narrow(falling), sums, _DOWN, g, 0)
+            rising *= up
 
 
 @helper
 def spread_sources(s: Block) -> None:
     """Fill `density`."""
-    u, v, log_weight, lead, q_source, q_target = s.u, s.v, s.log_weight, s.lead, s.q_source, s.q_target
-    size, sums, forward, bell, twice_z0 = (
-        s.size,
-        s.sums,
-        s.forward,
-        s.bell[_HALF + s.first :],
-        2 * SPACING * s.first,
-    )
-    for j in range(0, s.sources, WIDTH):
-        point = load(v, j)
-        store(exp(fma(point, twice_z0 - point, load(log_weight, j) + _HEADROOM)), lead, j)
-        store(exp(2 * SPACING * point), q_source, j)
-    for i in range(0, s.targets, WIDTH):
-        store(exp(2 * SPACING * load(u, i)), q_target, i)
-    _power_sums(lead, q_source, s.sources, sums, size)
-    for g in range(size):
-        forward[g] = total(load(sums, g, 0)) * bell[g]
+    half, sums, forward, bell = s.half, s.sums, s.forward, s.bells[s.fine]
+    v, log_weight, lead, q, density = s.v, s.log_weight, s.lead, s.q_target, s.density
+    for j in range(0, s.sources, WIDE):
+        point = load_wide(v, j)
+        store(rough_exp(fma(point, -point, load_wide(log_weight, j))), lead, j)
+    _ratios(v, s.sources, _SPACINGS[s.fine], s.q_source)
+    _ratios(s.u, s.targets, _SPACINGS[s.fine], q)
+    _power_sums(lead, s.q_source, s.sources, half, sums)
+    for side in range(2):
+        for g in range(half):
+            forward[side, g] = total(load(sums, side, g, 0)) * bell[side, g] * bell[side, g]
     for i in range(0, s.targets, WIDE):
-        q, value = load_wide(q_target, i), spread_wide(0.0)
-        for g in range(size - 1, -1, -1):
-            value = fma(value, q, forward[max(g, 0)])
-        store(value, s.density, i)
+        up, down = load_wide(q, _UP, i), load_wide(q, _DOWN, i)
+        upper, lower = spread_wide(forward[_UP, half - 1]), spread_wide(forward[_DOWN, half - 1])
+        for g in range(half - 1, 0, -1):
+            upper = fma(upper, up, forward[_UP, max(g - 1, 0)])
+            lower = fma(lower, down, forward[_DOWN, max(g - 1, 0)])
+        store(fma(lower, down, upper), density, i)
+
+
+@helper
+def is_accurate(s: Block) -> bool:
+    least = spread(0.0)
+    for i in range(0, s.targets, WIDTH):
+        u = load(s.u, i)
+        least = smaller(least, where(load(s.share, i), log(load(s.density, i)) - u * u, 0.0))
+    return lowest(least) > _LEAST_LOG_DENSITY
 
 
 @helper
 def pass_back(s: Block) -> float:
-    """With P_ij = share_i W_j K_ij / sum_j W_j K_ij, fill `mass` and `moment`; returns sum P_ij (u_i - v_j)²."""
-    share, density, size, sums, reverse, bell = (
-        s.share,
-        s.density,
-        s.size,
-        s.sums,
-        s.reverse,
-        s.bell[_HALF + s.first :],
-    )
+    """Fill `mass` and `moment` for P_ij = share_i W_j K_ij / sum_j W_j K_ij; returns sum P (u - v)²."""
+    half, sums, reverse, bell, spacing = s.half, s.sums, s.reverse, s.bells[s.fine], _SPACINGS[s.fine]
+    share, density, q = s.share, s.density, s.q_source
     for i in range(0, s.targets, WIDTH):
-        store(load(share, i) / load(density, i), share, i)
-    _power_sums(share, s.q_target, s.targets, sums, size)
-    z_squared = 0.0
-    for g in range(size):
-        power_sum = total(load(sums, g, 0))
-        reverse[g] = power_sum * bell[g]
-        z_squared += power_sum * s.forward[g] * (SPACING * (s.first + g)) ** 2
-    rest = spread_wide(0.0)
+        store(where(load(share, i), load(share, i) / load(density, i), 0.0), share, i)
+    _power_sums(share, s.q_target, s.targets, half, sums)
+    g_squared, rest = 0.0, spread_wide(0.0)
+    for side in range(2):
+        for g in range(half):
+            power_sum = total(load(sums, side, g, 0))
+            reverse[side, g] = power_sum * bell[side, g] * bell[side, g]
+            g_squared += power_sum * s.forward[side, g] * (g + side) ** 2
     for j in range(0, s.sources, WIDE):
-        q, value, slope = load_wide(s.q_source, j), spread_wide(0.0), spread_wide(0.0)
-        for g in range(size - 1, -1, -1):
-            value, slope = fma(value, q, reverse[max(g, 0)]), fma(slope, q, value)
+        up, down = load_wide(q, _UP, j), load_wide(q, _DOWN, j)
+        upper, lower = spread_wide(reverse[_UP, half - 1]), spread_wide(reverse[_DOWN, half - 1])
+        upper_slope = lower_slope = spread_wide(0.0)
+        for g in range(half - 1, 0, -1):
+            upper, upper_slope = fma(upper, up, reverse[_UP, max(g - 1, 0)]), fma(upper_slope, up, upper)
+            lower, lower_slope = (
+                fma(lower, down, reverse[_DOWN, max(g - 1, 0)]),
+                fma(lower_slope, down, lower),
+            )
         lead, v = load_wide(s.lead, j), load_wide(s.v, j)
-        mass = lead * value
-        z = SPACING * fma(lead, slope * q, s.first * mass)
+        mass = lead * fma(lower, down, upper)
+        twice_z = 2 * spacing * lead * fma(fma(lower_slope, down, lower), -down, upper_slope * up)
+        moment = fma(-2 * v, mass, twice_z)
         store(mass, s.mass, j)
-        store(2 * (z - v * mass), s.moment, j)
-        rest += fma(4 * v, v * mass - 2 * z, -mass)
-    return 4 * z_squared + total(rest)
+        store(moment, s.moment, j)
+        rest += fma(2 * v, moment + twice_z, mass)
+    return 4 * spacing**2 * g_squared - total(rest)

@@ -1,8 +1,4 @@
-"""The O(N²) score in linear time, for a scalar Gaussian transition whose sd all particles share.
-
-The transition's gradient is (r d(mean) / sd) + (r² - 1) d(log sd) for the residual r in sds, so it
-needs only two moments of r under the pair weights. phmc.smc.block computes those.
-"""
+"""The moments of the O(N²) score in linear time: as one block where the cloud allows, else in panels."""
 
 from math import inf, nan
 
@@ -21,73 +17,62 @@ from phmc.native.lanes import (
 )
 from phmc.native.records import Record, Vector
 from phmc.native.tasks import DONE, Routine, Task, inline, run
-from phmc.smc.block import RADIUS, lay_grid, pad, pass_back, spread_sources
-from phmc.smc.panels import NEGLIGIBLE, Wide
+from phmc.smc.block import RADIUS, SAFE_RADIUS, Block, is_accurate, lay_grid, pad, pass_back, spread_sources
+from phmc.smc.gaussian import Moments
+from phmc.smc.panels import NEGLIGIBLE
 
-_MANY = 128  # with this many particles the outermost pairs weigh so little that a shorter grid serves
+_DIFFUSE = 0.04  # with no smoothing weight above this, many pairs share the quadrature's error
 
 
 class Fast(Record):
-    wide: Wide
-    wide_step: Task
-    mean: Task
-    gradient: Task
+    moments: Moments
+    block: Block
+    panels: Task
 
 
 @inline
-def _span(x: Vector, weight: Vector, least: float) -> tuple[float, float]:
-    low, high = spread(inf), spread(-inf)
+def _survey(x: Vector, weight: Vector, least: float) -> tuple[float, float, float]:
+    """The lowest and highest of the points that have more than the least weight, and the largest weight."""
+    low, high, heaviest = spread(inf), spread(-inf), spread(-inf)
     for i in range(0, x.size, WIDTH):
         point = where(load(weight, i) > least, load(x, i), nan)
-        low, high = smaller(low, point), larger(high, point)
-    return lowest(low), highest(high)
+        low, high, heaviest = smaller(low, point), larger(high, point), larger(heaviest, load(weight, i))
+    return lowest(low), highest(high), highest(heaviest)
 
 
 @Routine
-def fast_step(s: Fast) -> int:
-    wide, block, smoothing = s.wide, s.wide.block, s.wide.smoothing
-    cloud, frame, current, earlier = (
-        smoothing.cloud,
-        smoothing.cloud.frame,
-        smoothing.current,
-        smoothing.earlier,
+def fast(s: Fast) -> int:
+    block, smoothing, frame = s.block, s.moments.smoothing, s.moments.smoothing.cloud.frame
+    x, mean, current = frame.state[0], frame.out, smoothing.current
+    log_weights, scale = smoothing.cloud.log_weights[frame.t - 1], exp(-frame.log_sd[0])
+    x_low, x_high, heaviest = _survey(x, current, NEGLIGIBLE)
+    mean_low, mean_high, _ = _survey(mean, log_weights, -inf)
+    block.fine = heaviest > _DIFFUSE
+    # In sds above the lowest target: the span of the pairs' midpoints, its middle, and the reach from there.
+    top, source_low, source_top = (
+        (x_high - x_low) * scale,
+        (mean_low - x_low) * scale,
+        (mean_high - x_low) * scale,
     )
-    run(s.mean)
-    x, mean, log_weights, scale = (
-        frame.state[0],
-        frame.out,
-        cloud.log_weights[frame.t - 1],
-        exp(-frame.log_sd[0]),
-    )
-    x_low, x_high = _span(x, current, NEGLIGIBLE)
-    mean_low, mean_high = _span(mean, log_weights, -inf)
-    width = (x_high - x_low + (mean_high - mean_low)) / 2 * scale
-    base = x_low + (mean_low - x_low) / 2
-    extent = max(
-        max(x_high, mean_high) - base - width / 2 / scale, base + width / 2 / scale - min(x_low, mean_low)
-    )
-    masses, moments = earlier, wide.moment
-    if not abs(frame.log_sd[0]) < 700:  # an sd of 0 or infinity has no score
-        wide.squares, masses = nan, current
-    elif width >= 0 and extent * scale <= RADIUS:
-        origin = lay_grid(block, width, 2.4 if cloud.count >= _MANY else 3.0)
-        u, v, share, log_weight = block.u, block.v, block.share, block.log_weight
+    width, middle = (top + source_top - source_low) / 2, (top + source_top + source_low) / 4
+    radius = max(max(top, source_top) - middle, middle - min(0.0, source_low))
+    if width >= 0 and radius <= RADIUS:
+        origin, u, v = middle + lay_grid(block, width), block.u, block.v
+        share, log_weight = block.share, block.log_weight
         for i in range(0, x.size, WIDTH):
-            weight, point = load(current, i), (load(mean, i) - base) * scale - origin
-            store(where(weight > NEGLIGIBLE, (load(x, i) - base) * scale - origin, 0.0), u, i)
+            weight, point = load(current, i), (load(mean, i) - x_low) * scale - origin
+            store(where(weight > NEGLIGIBLE, (load(x, i) - x_low) * scale - origin, 0.0), u, i)
             store(where(weight > NEGLIGIBLE, weight, 0.0), share, i)
-            inside = absolute(point) < RADIUS + 0.5  # the others have no weight, or a mean that is NaN
+            inside = absolute(point) < radius + 0.5  # the others have no weight, or a mean that is NaN
             store(where(inside, point, 0.0), v, i)
             store(where(inside, load(log_weights, i), -inf), log_weight, i)
         pad(block, x.size, x.size)
         spread_sources(block)
-        wide.squares = pass_back(block)
-        masses, moments = block.mass, block.moment
-    else:
-        run(s.wide_step)
-    for j in range(0, x.size, WIDTH):
-        store(load(masses, j), earlier, j)
-        store(load(moments, j) * scale, wide.moment, j)
-    frame.weight, frame.log_sd_weight = wide.moment, wide.squares - 1
-    run(s.gradient)
+        if radius <= SAFE_RADIUS or is_accurate(block):
+            s.moments.second = pass_back(block)
+            for j in range(0, x.size, WIDTH):
+                store(load(block.mass, j), smoothing.earlier, j)
+                store(load(block.moment, j), s.moments.first, j)
+            return DONE
+    run(s.panels)
     return DONE

@@ -8,16 +8,16 @@ from math import inf
 
 import numpy as np
 
-from phmc.native.lanes import WIDTH, absolute, exp, larger, load, log, log1p, padded, sqrt, store
+from phmc.native.lanes import WIDTH, absolute, exp, larger, load, log, softplus, sqrt, store
 from phmc.native.records import Indices, Record, Vector, zeros
 from phmc.native.tasks import DONE, Routine, helper, inline
-from phmc.smc.backward import Smoothing
-from phmc.smc.block import Block, lay_grid, log_factor, pad, pass_back, spread_sources
+from phmc.smc.block import Block, lay_grid, pad, pass_back, spread_sources
 from phmc.smc.forward import ancestor_of
+from phmc.smc.gaussian import Moments
 
 NEGLIGIBLE = 1e-16  # a smoothing weight too small to pass back
 _PANEL = 12.0  # the width of one, in sds
-_MARGIN = 3.0
+_CROWD = 32  # points to a panel that average out the coarse grid's error
 _IGNORED = 24.0  # a pair is left out if its log-weight is this far below that of a known pair
 
 
@@ -33,25 +33,23 @@ class Panels(Record):
 
 
 class Wide(Record):
-    smoothing: Smoothing
+    moments: Moments
     block: Block
     targets: Panels
     sources: Panels
     log_density: Vector  # of each target in a panel, over all blocks
     log_part: Vector  # and over one
-    moment: Vector  # the results: sum_i P_ij r_ij for each source, and sum P_ij r_ij², for residuals r in sds
-    squares: float
 
 
-def new_wide(smoothing: Smoothing, block: Block) -> Wide:
-    size = padded(smoothing.cloud.count)
+def new_wide(moments: Moments, block: Block) -> Wide:
+    size = moments.first.size
 
     def panels() -> Panels:
         order, start, unsorted = np.zeros((3, size + 2), np.int32)
         return Panels(order=order, start=start, unsorted=unsorted, low=zeros(size), high=zeros(size))
 
-    rows = {name: zeros(size) for name in ("log_density", "log_part", "moment")}
-    return Wide(smoothing=smoothing, block=block, targets=panels(), sources=panels(), **rows)
+    rows = {name: zeros(size) for name in ("log_density", "log_part")}
+    return Wide(moments=moments, block=block, targets=panels(), sources=panels(), **rows)
 
 
 @helper
@@ -73,7 +71,7 @@ def _heapsort(x: Vector, order: Indices, count: int) -> None:
         _sift(x, order, parent, count)
     for end in range(count - 1, 0, -1):
         order[0], order[end] = order[end], order[0]
-        _sift(x, order, np.intp(0), end)
+        _sift(x, order, 0, end)
 
 
 @helper
@@ -121,87 +119,89 @@ def _panels_below(ends: Vector, count: int, level: float) -> int:
 @helper
 def _open_block(s: Wide, a: int, b: int, sd: float) -> float:
     """Fill `log_part` for target panel a and source panel b; returns the gap between their origins."""
-    block, frame, targets, sources = s.block, s.smoothing.cloud.frame, s.targets, s.sources
-    x, mean, log_weights = frame.state[0], frame.out, s.smoothing.cloud.log_weights[frame.t - 1]
-    target_width, source_width = (
-        (targets.high[a] - targets.low[a]) / sd,
-        (sources.high[b] - sources.low[b]) / sd,
-    )
-    width = (target_width + source_width) / 2
-    shift = lay_grid(block, width, _MARGIN) - width / 2
-    target_origin, source_origin = target_width / 2 + shift, source_width / 2 + shift
-    gap = (targets.low[a] - sources.low[b]) / sd + target_origin - source_origin
-    u, v, tilted, target_low, source_low, scale = (
-        block.u,
-        block.v,
-        block.log_weight,
-        targets.low[a],
-        sources.low[b],
-        1 / sd,
-    )
+    block, cloud, targets, sources = s.block, s.moments.smoothing.cloud, s.targets, s.sources
+    x, mean, log_weights = cloud.frame.state[0], cloud.frame.out, cloud.log_weights[cloud.frame.t - 1]
+    u, v, tilted, scale = block.u, block.v, block.log_weight, 1 / sd
+    target_low, source_low = targets.low[a], sources.low[b]
+    target_half = (targets.high[a] - target_low) * scale / 2
+    source_half = (sources.high[b] - source_low) * scale / 2
+    shift = lay_grid(block, target_half + source_half)
+    gap = (target_low - source_low) * scale + target_half - source_half
     rows = targets.order[targets.start[a] : targets.start[a + 1]]
     columns, top = sources.order[sources.start[b] : sources.start[b + 1]], -inf
-    for k, i in enumerate(rows):
-        u[k] = (x[i] - target_low) * scale - target_origin
-    for k, j in enumerate(columns):
-        v[k] = (mean[j] - source_low) * scale - source_origin
-        tilted[k] = log_weights[j] + gap * v[k]
-        top = max(top, tilted[k])
+    for k in range(rows.size):
+        u[k] = (x[max(rows[k], 0)] - target_low) * scale - (target_half + shift)
+    for k in range(columns.size):
+        j = max(columns[k], 0)
+        v[k] = point = (mean[j] - source_low) * scale - (source_half + shift)
+        tilted[k] = log_weight = log_weights[j] + gap * point
+        top = larger(top, log_weight)
     for k in range(columns.size):
         tilted[k] -= top
     pad(block, rows.size, columns.size)
     spread_sources(block)
     for k in range(0, rows.size, WIDTH):
-        point = load(u, k)
-        store(
-            log(load(block.density, k)) + log_factor(block, point) - gap * (point + gap / 2) + top,
-            s.log_part,
-            k,
-        )
+        points = load(u, k)
+        tilt = top - gap * (points + gap / 2)
+        store(log(load(block.density, k)) - points * points + tilt, s.log_part, k)
     return gap
 
 
-@Routine
-def wide_step(s: Wide) -> int:
-    """Fill smoothing.earlier, `moment` and `squares`, from the sources' means in frame.out."""
-    block, cloud, frame, sources = s.block, s.smoothing.cloud, s.smoothing.cloud.frame, s.sources
-    current, earlier, moment, log_density, log_part = (
-        s.smoothing.current,
-        s.smoothing.earlier,
-        s.moment,
-        s.log_density,
-        s.log_part,
+@helper
+def _near_panels(s: Wide, a: int, sd: float) -> tuple[int, int]:
+    """The source panels that matter to target panel a: each target has at least its ancestor's density."""
+    cloud, targets, sources, depth = s.moments.smoothing.cloud, s.targets, s.sources, 0.0
+    frame, scale = cloud.frame, 1 / sd
+    for i in targets.order[targets.start[a] : targets.start[a + 1]]:
+        j = ancestor_of(cloud, frame.t, i)
+        residual = (frame.state[0, i] - frame.out[j]) * scale
+        depth = larger(depth, 0.5 * residual**2 - cloud.log_weights[frame.t - 1, j])
+    reach = sd * sqrt(2 * (depth + _IGNORED))
+    return (
+        _panels_below(sources.high, sources.count, np.nextafter(targets.low[a] - reach, -inf)),
+        _panels_below(sources.low, sources.count, np.nextafter(targets.high[a] + reach, inf)),
     )
-    x, mean, log_weights, sd = frame.state[0], frame.out, cloud.log_weights[frame.t - 1], exp(frame.log_sd[0])
-    _cut(s.targets, x, current, NEGLIGIBLE, sd)
-    _cut(sources, mean, log_weights, -inf, sd)
-    s.squares = 0.0
-    for j in range(earlier.size):
-        earlier[j] = moment[j] = 0.0
-    for a in range(s.targets.count):
-        rows, depth = s.targets.order[s.targets.start[a] : s.targets.start[a + 1]], 0.0
-        for k, i in enumerate(rows):  # a target's density is at least what its own ancestor gives it
-            j = ancestor_of(cloud, frame.t, i)
-            depth, log_density[k] = max(depth, 0.5 * ((x[i] - mean[j]) / sd) ** 2 - log_weights[j]), -inf
-        reach = sd * sqrt(2 * (depth + _IGNORED))
-        first = _panels_below(sources.high, sources.count, np.nextafter(s.targets.low[a] - reach, -inf))
-        end = _panels_below(sources.low, sources.count, np.nextafter(s.targets.high[a] + reach, inf))
+
+
+@helper
+def _pass_back_block(s: Wide, rows: Indices, columns: Indices, gap: float) -> None:
+    """Each target passes back the part of its smoothing weight that this block has of its density."""
+    block, moments, share = s.block, s.moments, s.block.share
+    current, earlier, first = moments.smoothing.current, moments.smoothing.earlier, moments.first
+    for k in range(0, rows.size, WIDTH):
+        store(exp(load(s.log_part, k) - load(s.log_density, k)), share, k)
+    for k in range(block.targets):
+        share[k] = share[k] * current[max(rows[k], 0)] if k < rows.size else 0.0
+    second, mass, moment = pass_back(block), block.mass, block.moment
+    for k in range(columns.size):
+        j = max(columns[k], 0)
+        earlier[j] += mass[k]
+        first[j] += moment[k] + gap * mass[k]
+        second += gap * (2 * moment[k] + gap * mass[k])
+    moments.second += second
+
+
+@Routine
+def in_panels(s: Wide) -> int:
+    smoothing, targets, sources, log_density = s.moments.smoothing, s.targets, s.sources, s.log_density
+    frame, sd = smoothing.cloud.frame, exp(smoothing.cloud.frame.log_sd[0])
+    _cut(targets, frame.state[0], smoothing.current, NEGLIGIBLE, sd)
+    _cut(sources, frame.out, smoothing.cloud.log_weights[frame.t - 1], -inf, sd)
+    s.block.fine |= _CROWD * targets.count > smoothing.cloud.count
+    s.moments.second = 0.0
+    for j in range(0, log_density.size, WIDTH):
+        store(0.0, smoothing.earlier, j)
+        store(0.0, s.moments.first, j)
+    for a in range(targets.count):
+        rows = targets.order[targets.start[a] : targets.start[a + 1]]
+        first, end = _near_panels(s, a, sd)
         for b in range(first, end):
             gap = _open_block(s, a, b, sd)
             for k in range(0, rows.size, WIDTH):
-                old, new = load(log_density, k), load(log_part, k)
-                store(larger(old, new) + log1p(exp(-absolute(old - new))), log_density, k)
+                old, new = load(log_density, k), load(s.log_part, k)
+                store(larger(old, new) + softplus(-absolute(old - new)) if b > first else new, log_density, k)
         for b in range(end - 1, first - 1, -1):
             if b < end - 1:  # the last block is still open
                 gap = _open_block(s, a, b, sd)
-            for k in range(0, rows.size, WIDTH):
-                store(exp(load(log_part, k) - load(log_density, k)), block.share, k)
-            for k in range(block.targets):
-                block.share[k] = block.share[k] * current[rows[k]] if k < rows.size else 0.0
-            squares = pass_back(block)
-            for k, j in enumerate(sources.order[sources.start[b] : sources.start[b + 1]]):
-                earlier[j] += block.mass[k]
-                moment[j] += block.moment[k] + gap * block.mass[k]
-                squares += gap * (2 * block.moment[k] + gap * block.mass[k])
-            s.squares += squares
+            _pass_back_block(s, rows, sources.order[sources.start[b] : sources.start[b + 1]], gap)
     return DONE

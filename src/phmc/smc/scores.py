@@ -10,9 +10,10 @@ from phmc.native.tasks import Task
 from phmc.smc.backward import Ancestral, Backward, Smoothing, ancestral_step, backward
 from phmc.smc.block import new_block
 from phmc.smc.dense import Dense, dense_step
-from phmc.smc.fast import Fast, fast_step
+from phmc.smc.fast import Fast, fast
 from phmc.smc.forward import Cloud
-from phmc.smc.panels import new_wide, wide_step
+from phmc.smc.gaussian import AllPairs, Gaussian, Moments, all_pairs, gaussian_step
+from phmc.smc.panels import in_panels, new_wide
 
 SCORES = ("path", "dense", "fast", "shrinkage", "auto")
 _SHRINKAGE = 0.95  # its authors' advice
@@ -46,14 +47,24 @@ def chosen_score(program: Program, score: str, steps: int, particles: int) -> st
     return score
 
 
+def _gaussian_step(program: Program, score: str, smoothing: Smoothing) -> Task:
+    frame, size = smoothing.cloud.frame, smoothing.current.size
+    moments = Moments(smoothing=smoothing, first=zeros(size))
+    if score == "dense":
+        estimator = all_pairs(AllPairs(moments=moments, log_weights=zeros(size), pairs=zeros(size)))
+    else:
+        block = new_block(size)
+        estimator = fast(Fast(moments=moments, block=block, panels=in_panels(new_wide(moments, block))))
+    mean, gradient = (
+        program.task(kernel, frame) for kernel in (kernels.transition_mean, kernels.mean_gradient)
+    )
+    return gaussian_step(Gaussian(moments=moments, mean=mean, estimator=estimator, gradient=gradient))
+
+
 def _step(program: Program, score: str, smoothing: Smoothing) -> Task:
+    if score in ("fast", "dense") and program.has_scalar_gaussian_transition:
+        return _gaussian_step(program, score, smoothing)
     frame = smoothing.cloud.frame
-    if score == "fast":
-        wide = new_wide(smoothing, new_block(frame.out.size))
-        mean, gradient = (
-            program.task(kernel, frame) for kernel in (kernels.transition_mean, kernels.mean_gradient)
-        )
-        return fast_step(Fast(wide=wide, wide_step=wide_step(wide), mean=mean, gradient=gradient))
     frame.features = zeros(kernels.feature_count(program), frame.out.size)
     pairs = {
         "smoothing": smoothing,

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,13 @@ from numpy.typing import NDArray
 
 from phmc import checks
 from phmc.errors import InputError
+from phmc.modeling.expression import Expression
 from phmc.modeling.graph import evaluate
 from phmc.modeling.model import Model
 from phmc.modeling.series import check_length, covariate_rows
-from phmc.modeling.tracing import Law, Trace, trace
+from phmc.modeling.tracing import Trace, trace
+
+_LARGEST_RATE = 1e18  # NumPy's limit; beyond it a Poisson count is normal to every digit
 
 
 @dataclass(frozen=True)
@@ -23,36 +27,38 @@ class Simulation:
     h: NDArray[np.float64]
 
 
-class Drawer:
-    """Draws from one of a model's laws, in arrays of any shape that the inputs broadcast to."""
+def _noise(
+    rng: np.random.Generator, shape: tuple[int, ...], law: str, *arguments: Any
+) -> NDArray[np.float64]:
+    """Draws of the laws that `Noise` names; NaN where an argument is not valid."""
+    if not arguments:
+        return rng.standard_normal(shape) if law == "normal" else 1 - rng.random(shape)
+    first = arguments[0]
+    valid = (first >= 0) & (first < np.inf)
+    if law == "gamma":
+        drawn: Any = rng.standard_gamma(np.where(valid, first, 1), shape)
+    elif law == "poisson":
+        drawn = 1.0 * rng.poisson(np.where(valid & (first < _LARGEST_RATE), first, 0), shape)
+        if np.any(huge := first >= _LARGEST_RATE):
+            drawn = np.where(huge, first + np.sqrt(first) * rng.standard_normal(shape), drawn)
+    else:
+        valid = (
+            valid & (first < 2**53) & (np.floor(first) == first) & (arguments[1] >= 0) & (arguments[1] <= 1)
+        )
+        drawn = 1.0 * rng.binomial(
+            np.where(valid, first, 0).astype(np.int64), np.where(valid, arguments[1], 0), shape
+        )
+    return np.where(valid, drawn, np.nan)
 
-    def __init__(self, law: Law, rng: np.random.Generator) -> None:
-        self._method, self._roots = law.method, law.draw()
-        self._laws: dict[str, Any] = {
-            "normal": rng.standard_normal,
-            "uniform": lambda size: 1 - rng.random(size),
-            "gamma": rng.standard_gamma,
-            "poisson": rng.poisson,
-            "binomial": lambda n, p, size: rng.binomial(np.asarray(n).astype(np.int64), p, size),
-        }
 
-    def __call__(self, shape: tuple[int, ...], **inputs: Any) -> NDArray[np.float64]:
-        """An array of (components, *shape)."""
-        drawn = np.empty((len(self._roots), *shape))
-        try:
-            values = evaluate(
-                self._roots, inputs, lambda law, *arguments: 1.0 * self._laws[law](*arguments, shape)
-            )
-            for row, value in zip(drawn, values, strict=True):
-                row[...] = value
-            if not np.isfinite(drawn).all():
-                raise ValueError("a draw is not finite")
-        except ValueError as error:
-            raise InputError(
-                f"{self._method}() cannot be drawn from at these parameters ({error}); "
-                "check that its arguments stay valid and finite"
-            ) from None
-        return drawn
+def _draw(
+    roots: list[Expression], shape: tuple[int, ...], rng: np.random.Generator, **inputs: Any
+) -> NDArray[np.float64]:
+    """An array of (components, *shape), NaN where a draw is not finite."""
+    drawn = np.empty((len(roots), *shape))
+    for row, value in zip(drawn, evaluate(roots, inputs, partial(_noise, rng, shape)), strict=True):
+        row[...] = np.where(np.isfinite(value), value, np.nan)
+    return drawn
 
 
 def draw_states(
@@ -63,11 +69,13 @@ def draw_states(
     They go on from the states `start`, or begin from the initial law if it is None.
     """
     steps, replicates = covariates.shape[1], theta.shape[1]
-    initial, transition = Drawer(traced.initial, rng), Drawer(traced.transition, rng)
+    initial, transition = traced.initial.draw(), traced.transition.draw()
     paths = np.empty((traced.dimension, steps, replicates))
     for t in range(steps):
         law = initial if start is None else transition
-        paths[:, t] = start = law((replicates,), theta=theta, covariate=covariates[:, t], source=start)
+        paths[:, t] = start = _draw(
+            law, (replicates,), rng, theta=theta, covariate=covariates[:, t], source=start
+        )
     return paths
 
 
@@ -75,9 +83,8 @@ def draw_observations(
     traced: Trace, theta: Any, covariates: Any, paths: Any, rng: np.random.Generator
 ) -> NDArray[np.float64]:
     """Observations of (components, steps, replicates), for such paths."""
-    return Drawer(traced.observation, rng)(
-        paths.shape[1:], theta=theta, covariate=covariates[:, :, None], state=paths
-    )
+    inputs = {"theta": theta, "covariate": covariates[:, :, None], "state": paths}
+    return _draw(traced.observation.draw(), paths.shape[1:], rng, **inputs)
 
 
 def simulate(
@@ -94,6 +101,12 @@ def simulate(
     theta, rows = traced.parameters.flatten(params)[:, None], covariate_rows(traced, covariates, steps)
     h = draw_states(traced, theta, rows, None, rng)
     y = draw_observations(traced, theta, rows, h, rng)
+    for drawn, methods in ((h, "initial() or transition()"), (y, "observation()")):
+        for step in np.flatnonzero(np.isnan(drawn).any(axis=(0, 2)))[:1]:
+            raise InputError(
+                f"{methods} cannot be drawn from at step {step} with params={dict(params)}; "
+                "check that its arguments stay valid and finite"
+            )
     return Simulation(
         y=y[..., 0].T.reshape(steps, *traced.observation.shape),
         h=h[..., 0].T.reshape(steps, *traced.initial.shape),
