@@ -2,9 +2,12 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
+import yaml
 from workflow_tools import TINY, config
 
 from phmc import dist, models
+from phmc.errors import InputError
 from phmc.experiments import runner
 from phmc.experiments.keys import code_of
 from phmc.experiments.paper import paper_plan
@@ -45,3 +48,29 @@ def test_the_key_of_a_chain_job_covers_every_module_that_it_loads():
     code = code_of(["phmc.experiments.steps.chains:run"])
     assert {name for name in loaded if name.startswith("phmc.")} <= set(code.source)
     assert set(code.pins).isdisjoint({"pandas", "xarray", "matplotlib"})
+
+
+def read_counts(folder, options):
+    (folder / "rides.csv").write_text("day,a,b\n2013-09-01,1,5\n2013-09-02,2,6\n2013-09-04,3,7\n")
+    counts = {"file": str(folder / "rides.csv"), "read": yaml.safe_load(options)}
+    plan = paper_plan(config({"results": str(folder), "counts": counts}))
+    runner.run(plan.request(plan.jobs["data/counts"]))
+    return load(plan.path(plan.jobs["data/counts"]))
+
+
+def test_a_users_counts_are_read_with_the_options_as_yaml_gives_them(tmp_path):
+    result = read_counts(tmp_path, "{column: a+b, start: 2013-09-02, period: day}")
+    np.testing.assert_array_equal(result["y"], [8, np.nan, 10])
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("{colum: a}", "no option 'colum'"),
+        ("{column: [a, b]}", "one series"),
+        ("{column: a, covariates: [b]}", "one series"),
+    ],
+)
+def test_options_that_the_application_cannot_follow_are_refused(tmp_path, options, message):
+    with pytest.raises(InputError, match=message):
+        read_counts(tmp_path, options)

@@ -1,5 +1,6 @@
 """The jobs behind the paper's nine figures, from a validated config."""
 
+import json
 from collections.abc import Mapping
 from functools import partial
 from itertools import product
@@ -121,7 +122,8 @@ def _dimension(plan: Plan, config: Config) -> None:
 
 def _application(plan: Plan, config: Config) -> None:
     section, counts = config["application"], config.get("counts", STAND_IN)
-    data = plan.add(Job("data/counts", _step("counts"), counts["read"], files={"file": counts["file"]}))
+    options = json.loads(json.dumps(counts["read"], default=str))  # YAML reads 2013-09-02 as a date.
+    data = plan.add(Job("data/counts", _step("counts"), options, files={"file": counts["file"]}))
     mode = plan.add(Job("starts/mode", _step("mode"), {"model": POISSON}, {"data": data}))
     add = partial(_add_cell, plan, {**section, "count": 1}, POISSON, data, mode, states_every=section["thin"])
     moves = partial(phmc_settings, section["step_size"], section["steps"], section["particles"])
