@@ -58,6 +58,22 @@ def test_the_layout_is_arvizs():
     assert ahead["y"].shape == (2, 10, 2, 2)
 
 
+def test_a_forecast_of_trading_days_skips_the_weekend():
+    days = pd.bdate_range(end="2024-03-29", periods=61).delete(30)
+    ahead = phmc.forecast(MODEL, fit(pd.Series(Y, days)), 2)
+    assert ahead["time"].to_index().strftime("%F").tolist() == ["2024-04-01", "2024-04-02"]
+
+
+@pytest.mark.parametrize(
+    ("params", "steps"), [({"rho": 0.5, "sigma_h": 1, "alpha": -1}, 300), ({**POISSON, "alpha": 14}, 100)]
+)
+def test_sparse_and_huge_counts_keep_the_quick_route(params, steps):
+    result = fit(phmc.simulate(MODEL, params, steps, seed=1).y, draws=200, chains=2)
+    assert recorded(result, "tuning")["score"] == "laplace"
+    assert result["sample_stats"]["n_steps"].mean() < 15
+    assert result["sample_stats"]["accepted"].mean() > 0.5
+
+
 def test_given_settings_are_used_as_given():
     result = fit(sampler=PAPER, init=POISSON)
     tuning = recorded(result, "tuning")

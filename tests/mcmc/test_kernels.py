@@ -10,7 +10,7 @@ from phmc.mcmc.chain import Chain, Target, leapfrog, new_point
 from phmc.mcmc.hmc import hmc
 from phmc.mcmc.nuts import nuts
 from phmc.mcmc.runner import Runner
-from phmc.mcmc.surrogate import corrected
+from phmc.mcmc.surrogate import corrected, tilted
 from phmc.mcmc.walk import walk
 from phmc.mcmc.warmup import WarmUp, estimated_factor
 from phmc.native.lanes import total
@@ -102,6 +102,8 @@ def test_each_kernel_is_exact_with_and_without_noise(name, noise):
 @pytest.mark.parametrize("name", ["hmc", "nuts"])
 def test_a_poor_surrogate_is_corrected(name):
     target, surrogate = normal(COVARIANCE, 0.5), normal(1.5 * np.diag(np.diag(COVARIANCE)))
+
+    surrogate = tilted(surrogate, np.array([0.5, 0, -1]), np.zeros(3), limit=2)
 
     def move(chain):
         return KERNELS[name](chain, surrogate)

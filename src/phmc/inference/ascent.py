@@ -9,6 +9,7 @@ from scipy.optimize import minimize
 from phmc.inference.problem import Array
 
 Objective = Callable[[Array], tuple[float, Array]]  # the log-density and its gradient
+_CLOUD = 0.7  # the spread of the points that curvature is fitted to, in sds
 _WORST = 1e100  # stands for -inf, at which SciPy's line search gives up
 
 
@@ -86,7 +87,7 @@ def noisy_ascent(objective: Objective, start: Array, rng: np.random.Generator) -
         centre, before = centre + steps * np.sign(slope), slope
     centre, root = np.mean(visited[-20:], axis=0), np.diag(np.maximum(0.1, 0.01 * np.abs(centre)))
     for _ in range(6):
-        z = 0.7 * rng.standard_normal((20 + 2 * size, size))
+        z = _CLOUD * rng.standard_normal((20 + 2 * size, size))
         z = np.concatenate([z, -z])
         values, slopes = map(np.array, zip(*(objective(centre + root @ point) for point in z), strict=True))
         usable = values > values.max() - 25 - 2 * size
@@ -94,11 +95,11 @@ def noisy_ascent(objective: Objective, start: Array, rng: np.random.Generator) -
             root = root / 3
             continue
         design = np.column_stack([np.ones(usable.sum()), z[usable]])
-        fitted = np.linalg.lstsq(design, slopes[usable] @ root, rcond=None)[0]
+        fitted, squares = np.linalg.lstsq(design, slopes[usable] @ root, rcond=None)[:2]
         curvatures, axes = np.linalg.eigh(-(fitted[1:] + fitted[1:].T) / 2)
-        inverse = (
-            axes / np.maximum(np.abs(curvatures), 0.3) @ axes.T
-        )  # a cloud grows at most twofold at a time
+        # Only curvature that stands out from the noise counts, and a cloud grows at most twofold at a time.
+        errors = np.sqrt(squares @ axes**2) / (_CLOUD * usable.sum())
+        inverse = axes / np.maximum(np.where(abs(curvatures) > 3 * errors, abs(curvatures), 0), 0.3) @ axes.T
         newton = inverse @ fitted[0]
         centre = centre + root @ newton / max(1.0, float(np.linalg.norm(newton)) / 2)
         root = root @ np.linalg.cholesky(inverse)

@@ -10,7 +10,6 @@ from phmc.errors import InputError
 from phmc.inference.plan import Plan
 from phmc.inference.problem import Array, Problem
 from phmc.inference.samplers import GradientSampler, Sampler
-from phmc.laplace.approximation import Approximation
 from phmc.mcmc.chain import Chain
 from phmc.mcmc.runner import Runner
 from phmc.mcmc.surrogate import corrected
@@ -99,12 +98,8 @@ class Chains:
             generator(self._seed, chain),
         )
         engine = plan.filter(problem, path=layout.states, random=random, stop=self.stop)
-        target, surrogate = problem.target(engine.likelihood, sampler.transform), None
-        if plan.score == "laplace" and plan.guide:
-            approximation = Approximation(
-                problem.program, problem.program.tables(problem.series), plan.guide.anchor
-            )
-            surrogate = problem.target(approximation.likelihood(), sampler.transform)
+        target = problem.target(engine.likelihood, sampler.transform)
+        surrogate = plan.surrogate(problem, sampler.transform)
 
         def transition(state: Chain) -> Task:
             move = sampler._transition(state, surrogate or target)

@@ -37,8 +37,13 @@ def _theta(traced: Trace, fit: xr.DataTree) -> Array:
 
 def _later_times(times: pd.Index, steps: int) -> Any:
     """Go on at the calendar's frequency if the times have one, else at their usual spacing."""
-    if isinstance(times, pd.DatetimeIndex) and len(times) > 2 and (frequency := pd.infer_freq(times)):
-        return pd.date_range(times[-1], periods=steps + 1, freq=frequency)[1:]
+    if isinstance(times, pd.DatetimeIndex) and len(times) > 2:
+        with warnings.catch_warnings(action="ignore"):  # pandas is changing the result's type; either serves
+            frequency = pd.infer_freq(times)
+        daily = np.median(np.diff(times)) == np.timedelta64(1, "D") and len(times) > 5
+        frequency = frequency or ("B" if daily and (times.day_of_week < 5).all() else None)  # with holidays
+        if frequency:
+            return pd.date_range(times[-1], periods=steps + 1, freq=frequency)[1:]
     values = times.to_numpy()
     one = np.timedelta64(1, "D") if values.dtype.kind == "M" else 1
     spacing = np.sort(np.diff(values))[(len(values) - 2) // 2] if len(values) > 1 else one

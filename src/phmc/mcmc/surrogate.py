@@ -5,9 +5,12 @@ two ends, is reversible for the target (Liu's surrogate transition). With a part
 the target it is exact as PMMH is, and costs one filter run however long the trajectory.
 """
 
+from math import inf
+
 from phmc.mcmc.chain import Chain, Point, Target, chance, copy_point, evaluate, new_point
+from phmc.native.lanes import logistic
 from phmc.native.random import uniform
-from phmc.native.records import Record
+from phmc.native.records import Record, Vector
 from phmc.native.tasks import DONE, Routine, Task, copy, run
 
 
@@ -40,3 +43,30 @@ def corrected(chain: Chain, move: Task, target: Target) -> Task:
     """`move` is a transition of `chain` on the surrogate."""
     before = new_point(chain.size, chain.current.path.size)
     return _transition(_Corrected(chain=chain, move=move, target=target, before=before))
+
+
+class _Tilted(Record):
+    target: Target
+    slope: Vector
+    origin: Vector
+    limit: float
+
+
+@Routine
+def _evaluate_tilted(s: _Tilted) -> int:
+    run(s.target.evaluate)
+    point, rise = s.target.point, 0.0
+    for k in range(s.slope.size):
+        rise += s.slope[k] * (point.position[k] - s.origin[k])
+    tanh = 2 * logistic(2 * rise / s.limit) - 1
+    if abs(point.log_density) < inf:
+        point.log_density += s.limit * tanh
+        for k in range(s.slope.size):
+            point.gradient[k] += (1 - tanh * tanh) * s.slope[k]
+    return DONE
+
+
+def tilted(target: Target, slope: Vector, origin: Vector, limit: float) -> Target:
+    """A surrogate plus slope . (position - origin), levelling off at `limit` to spare its tails."""
+    task = _evaluate_tilted(_Tilted(target=target, slope=slope, origin=origin, limit=limit))
+    return Target(point=target.point, evaluate=task)
