@@ -31,3 +31,15 @@ rule chains:
     """The chains behind figures 2 to 4: nearly all of the cost."""
     input:
         ancient(PLAN.paths("acceptance", "heatmap", "dimension")),
+
+
+rule studies:
+    """The four studies that the paper lacks, each as a figure and its table."""
+    input:
+        ancient(PLAN.paths("exactness", "growth", "efficiency", "convergence")),
+
+
+rule notebooks:
+    """The tour and the tutorial, executed."""
+    input:
+        ancient(PLAN.paths("tour", "tutorial")),

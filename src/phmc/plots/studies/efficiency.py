@@ -30,5 +30,5 @@ def draw(table: pd.DataFrame, spec: Mapping[str, Any]) -> Figure:
         axes.grid(axis="y", color="0.92")
     legend_above(figure, panels[0])
     bars = "The worst identified quantity, \N{PLUS-MINUS SIGN} 1 standard error."
-    footnote(figure, f"{bars} Open markers: the chains disagree, so the value is not reliable.")
+    footnote(figure, f"{bars} Open markers: unreliable, as the chains disagree.")
     return figure

@@ -1,0 +1,45 @@
+#import "numbers.typ": *
+
+= The claims
+
+Each claim rests on one or more numbers, given with 95% intervals, and on the range in which the claim puts them.
+A number _supports_ the claim (#sym.checkmark) if its whole interval lies in that range, and _contradicts_ it
+(#sym.times) if the interval lies wholly outside. Otherwise it is undecided (?). A claim *holds* if all its numbers
+support it, and *holds in part* if some do. It *does not hold* if none supports it and one contradicts it. What is
+left *cannot be checked*: the data are not public, or our runs do not decide. The ranges are our reading of the
+paper's words. The intervals come from the spread over independent chains, filter runs or series.
+
+#let marks = (supports: sym.checkmark, contradicts: sym.times, undecided: [?])
+#let claimed(part) = if part.least == none and part.most == none { none } else {
+  [; claimed: ]
+  if part.least == part.most [#part.least] else if part.most == none [above #part.least] else if part.least == none [
+    below #part.most] else [#part.least to #part.most]
+}
+
+#show figure: set block(breakable: true)
+#figure(
+  ruled(
+    (auto, 1fr, 1.85fr, 7em),
+    ([], [The paper's claim, in our words], [Our numbers], [Verdict]),
+    align: left,
+    inset: (x: 4pt, y: 5pt),
+    claim-names
+      .enumerate(start: 1)
+      .map(((number, name)) => {
+        let parts = rows("claims", claim: name)
+        let first = parts.first()
+        let lines = parts.map(part => (with-symbols(part.part), estimate(part), marks.at(part.outcome)))
+        let numbers = {
+          text(size: 8.5pt, fill: luma(70))[#with-symbols(first.measure)#claimed(first)]
+          v(-0.55em)
+          grid(columns: (1fr, auto, 1.3em), row-gutter: 0.45em, align: (left, right, right), ..lines.flatten())
+        }
+        let cells = ([#number], with-symbols(first.statement), numbers, strong(first.verdict))
+        (table.hline(stroke: 0.2pt + luma(160)), ..cells.map(table.cell.with(breakable: false)))
+      }),
+  ),
+  caption: [
+    The claims and their verdicts. "PHMC" is the sampler as printed, but for the rows marked "tuned".
+    #if findings.stand_in [The last three rows' numbers come from the stand-in data.]
+  ],
+) <claims>

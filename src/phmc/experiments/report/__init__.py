@@ -1,0 +1,1 @@
+"""The report's numbers and verdicts, its typesetting, and the notebooks."""

@@ -1,0 +1,111 @@
+"""Every number and verdict in the report, as `findings.json`; and the claims alone, as `claims.csv`."""
+
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from phmc.experiments.calibration.uniformity import outcomes
+from phmc.experiments.report import acceptance_claims, sampler_claims, score_claims
+from phmc.experiments.report.verdicts import Claim
+from phmc.experiments.results import Result
+from phmc.experiments.studies.exactness import LEVEL
+from phmc.experiments.studies.growth import exponent
+from phmc.experiments.studies.mixing import MIXED
+
+FORMAT = 1
+Tables = Mapping[str, pd.DataFrame]
+
+
+def _tables(stamps: Sequence[Result]) -> dict[str, pd.DataFrame]:
+    files = (Path(output) for stamp in stamps for output in stamp.meta["outputs"])
+    return {file.stem: pd.read_csv(file) for file in files if file.suffix == ".csv"}
+
+
+def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """What is missing or infinite becomes null."""
+    return json.loads(table.to_json(orient="records", double_precision=15))
+
+
+def _claims(tables: Tables, inputs: Mapping[str, Any], arrived: pd.DataFrame) -> list[Claim]:
+    return [
+        *score_claims.by_particles(inputs["scores"]),
+        *score_claims.by_length(tables["growth"]),
+        sampler_claims.exact(tables["exactness"]),
+        sampler_claims.prior_starts(arrived, inputs["moves"].spec["iterations"]),
+        *acceptance_claims.by_particles(tables["fig2"]),
+        *acceptance_claims.by_trajectory(tables["fig3"]),
+        *acceptance_claims.by_dimension(tables["fig4"]),
+        sampler_claims.outperforms(tables["efficiency"]),
+        *sampler_claims.application(tables["convergence"]),
+    ]
+
+
+def _exponents(growth: pd.DataFrame) -> pd.DataFrame:
+    """Of T at the least and the greatest N, and of N at the greatest T."""
+    views = {
+        "few": (growth["particles"] == growth["particles"].min(), "length"),
+        "many": (growth["particles"] == growth["particles"].max(), "length"),
+        "particles": (growth["length"] == growth["length"].max(), "particles"),
+    }
+    return pd.DataFrame(
+        {"view": view, "estimator": estimator, "parameter": parameter, **exponent(rows, against)._asdict()}
+        for view, (chosen, against) in views.items()
+        for (estimator, parameter), rows in growth[chosen].groupby(["estimator", "parameter"], sort=False)
+    )
+
+
+def _biases(growth: pd.DataFrame, runs: int) -> pd.DataFrame:
+    """At the greatest T and N. A bias takes its sign from the series, so its square is averaged."""
+    rows = growth[(growth[["length", "particles"]] == growth[["length", "particles"]].max()).all(axis=1)]
+    rows = rows.assign(bias=rows["bias"] ** 2 - rows["variance"] / runs)
+    return (rows.groupby(["estimator", "parameter"], sort=False)["bias"].mean().clip(0) ** 0.5).reset_index()
+
+
+def _medians(rates: pd.DataFrame) -> pd.DataFrame:
+    """A row for each setting of figure 2, 3 or 4."""
+    groups = rates.groupby(["sampler", "parameters", "particles", "step_size", "steps"], sort=False)
+    return groups["acceptance"].agg(median="median", stuck=lambda rate: (rate == 0).sum()).reset_index()
+
+
+def _costs(inputs: Mapping[str, Any]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "name": label.removeprefix("cost of "),
+            "cpu_seconds": sum(one.meta["cpu_seconds"] for one in results),
+        }
+        for label, results in inputs.items()
+        if label.startswith("cost of ")
+    )
+
+
+def run(spec: Mapping[str, Any], inputs: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    tables, arrived = _tables(inputs["tables"]), sampler_claims.arrivals(inputs["moves"], inputs["posterior"])
+    claims = pd.DataFrame(row for claim in _claims(tables, inputs, arrived) for row in claim.rows())
+    claims.to_csv(folder / "claims.csv", index=False, float_format="%.4g")
+    samplers = tables["exactness"]["sampler"].unique()
+    frames = {
+        "claims": claims,
+        "arrivals": arrived,
+        "plainest": pd.DataFrame(sampler_claims.plainest_error(tables["exactness"], one) for one in samplers),
+        "exponents": _exponents(tables["growth"]),
+        "biases": _biases(tables["growth"], spec["config"]["studies"]["scores"]["runs"]),
+        "calibration": outcomes(tables["uniformity"]),
+        "costs": _costs(inputs),
+        **{name: _medians(tables[name]) for name in ("fig2", "fig3", "fig4")},
+        **{name: tables[name] for name in ("exactness", "efficiency", "convergence", "run_times")},
+    }
+    findings = {
+        "format": FORMAT,
+        **spec,
+        **{name: _records(frame) for name, frame in frames.items()},
+        "rules": {"mixed": MIXED, "found": sampler_claims.FOUND, "level": LEVEL},
+        "ranked": inputs["cost of calibration"][0].spec,
+        "warned": sum(int((result["warnings"] > 0).sum()) for result in inputs["cost of calibration"]),
+        "quadrature_error": float((inputs["posterior"]["mean_error"] / inputs["posterior"]["sd"]).max()),
+        "versions": inputs["scores"].meta["versions"],
+    }
+    (folder / "findings.json").write_text(json.dumps(findings, indent=1, allow_nan=False))
+    return {}

@@ -1,0 +1,64 @@
+"""From numbers to a verdict, by one rule for all claims."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import inf
+from typing import Any
+
+from phmc.experiments.studies.intervals import Estimate
+
+HOLDS, IN_PART, DOES_NOT_HOLD, UNCHECKED = "holds", "holds in part", "does not hold", "cannot be checked"
+
+
+@dataclass(frozen=True)
+class Part:
+    """One number behind a claim, which puts it between `least` and `most`.
+
+    A number that is not `decisive` is shown, and counts neither for the claim nor against it.
+    """
+
+    label: str
+    estimate: Estimate
+    least: float = -inf
+    most: float = inf
+    decisive: bool = True
+
+    @property
+    def outcome(self) -> str:
+        _, lower, upper = self.estimate
+        if self.decisive and self.least < lower and upper < self.most:
+            return "supports"
+        if self.decisive and (upper < self.least or self.most < lower):
+            return "contradicts"
+        return "undecided"
+
+
+@dataclass(frozen=True)
+class Claim:
+    """`statement` is the paper's claim in our words; `measure` says what its parts are."""
+
+    name: str
+    statement: str
+    measure: str
+    parts: Sequence[Part]
+
+    @property
+    def verdict(self) -> str:
+        outcomes = {part.outcome for part in self.parts}
+        if "supports" in outcomes:
+            return HOLDS if len(outcomes) == 1 else IN_PART
+        return DOES_NOT_HOLD if "contradicts" in outcomes else UNCHECKED
+
+    def rows(self) -> list[dict[str, Any]]:
+        common = {
+            "claim": self.name,
+            "statement": self.statement,
+            "verdict": self.verdict,
+            "measure": self.measure,
+        }
+        return [
+            common
+            | {"part": part.label, **part.estimate._asdict()}
+            | {"least": part.least, "most": part.most, "outcome": part.outcome}
+            for part in self.parts
+        ]
