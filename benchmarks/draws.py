@@ -1,0 +1,43 @@
+"""Summaries of a worker's draws, the same for every tool."""
+
+from typing import Any
+
+import numpy as np
+from arviz_stats.base import array_stats
+
+QUANTILES = {"q05": 0.05, "q95": 0.95}
+KAPPA_MEAN = "mean(kappa)"
+
+
+def scalars(draws: dict[str, Any]) -> dict[str, np.ndarray]:
+    """One (chain, draw) array for each scalar parameter.
+
+    The mean of kappa is added: the data inform it alone, so the kappas could look right while it is wrong.
+    """
+    found = {}
+    for name, values in draws.items():
+        array = np.asarray(values)
+        if array.ndim == 2:
+            found[name] = array
+        else:
+            found |= {f"{name}[{index}]": array[..., index] for index in range(array.shape[-1])}
+        if name == "kappa":
+            found[KAPPA_MEAN] = array.mean(axis=-1)
+    return found
+
+
+def mixing(draws: dict[str, np.ndarray]) -> dict[str, Any]:
+    """The smallest bulk ESS, whose it is, and the largest R-hat."""
+    ess = {name: float(array_stats.ess(values, method="bulk")) for name, values in draws.items()}
+    worst = min(ess, key=lambda name: np.nan_to_num(ess[name]))
+    r_hat = np.max([array_stats.rhat(values) for values in draws.values()])
+    return {"ess": ess[worst], "worst": worst, "r_hat": float(r_hat)}
+
+
+def estimates(values: np.ndarray) -> dict[str, tuple[float, float]]:
+    """The mean and the quantiles of one parameter, each with its Monte Carlo standard error."""
+    found = {"mean": (float(values.mean()), float(array_stats.mcse(values, method="mean")))}
+    for name, level in QUANTILES.items():
+        error = array_stats.mcse(values, method="quantile", prob=level)
+        found[name] = (float(np.quantile(values, level)), float(error))
+    return found

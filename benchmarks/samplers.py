@@ -1,0 +1,86 @@
+"""Effective draws a second of the worst parameter: phmc against NumPyro's NUTS and PMMH in `particles`."""
+
+from dataclasses import asdict
+from statistics import mean
+
+import numpy as np
+
+from benchmarks import draws, problems
+from benchmarks.harness import Benchmark, Row, command_line
+from benchmarks.numpyro_settings import fastest, run_nuts
+from benchmarks.problems import Problem
+
+DRAWS = 2000  # for each of NumPyro's four chains, as in phmc's default call
+SEEDS, SLOW_SEEDS = [1, 2, 3], [1]
+PMMH_PARTICLES, PMMH_ITERATIONS_A_PARAMETER, PMMH_BUDGET = 500, 1200, 75
+
+
+def _add(benchmark: Benchmark, problem: Problem, tool: str, answer: Row, settings: str) -> None:
+    """One row for all seeds: their total ESS over their total time."""
+    runs = answer["runs"]
+    found = [draws.mixing(draws.scalars(run["draws"])) for run in runs]
+    ess, seconds = mean(each["ess"] for each in found), mean(run["seconds"] for run in runs)
+    benchmark.add(
+        problem=problem.name,
+        tool=tool,
+        settings=settings,
+        rate=ess / seconds,
+        ess=ess,
+        seconds=seconds,
+        compile_seconds=answer["compile_seconds"],
+        r_hat=max(each["r_hat"] for each in found),
+        divergences=float(mean(run.get("divergences", 0) for run in runs)),
+        rates=[float(f"{each['ess'] / run['seconds']:.3g}") for each, run in zip(found, runs, strict=True)],
+    )
+
+
+def _phmc(benchmark: Benchmark, problem: Problem, sampler: str, seeds: list[int]) -> Row:
+    request = {"problem": asdict(problem), "sampler": sampler, "seeds": seeds}
+    answer = benchmark.call("phmc_sample", request)
+    _add(benchmark, problem, f"phmc {sampler}", answer, answer["runs"][0]["settings"])
+    return answer["runs"][0]["draws"]
+
+
+def _numpyro(benchmark: Benchmark, problem: Problem, seeds: list[int]) -> None:
+    """The best non-centred form; the centred one too wherever the trials found it faster."""
+    forms = {"NumPyro": fastest(problem.name, centred=False)}
+    if (centred := fastest(problem.name, centred=True))["rate"] > forms["NumPyro"]["rate"]:
+        forms["NumPyro centred"] = centred
+    for tool, best in forms.items():
+        answer = run_nuts(benchmark, problem, form=best["form"], mass=best["mass"], draws=DRAWS, seeds=seeds)
+        _add(benchmark, problem, tool, answer, f"{best['form']}, {best['mass']} mass")
+
+
+def _particles(benchmark: Benchmark, problem: Problem, posterior: Row) -> None:
+    scalars = draws.scalars(posterior)
+    pilot = {name: values.ravel().tolist() for name, values in scalars.items() if name != draws.KAPPA_MEAN}
+    iterations = PMMH_ITERATIONS_A_PARAMETER * len(pilot)
+    request = {"particles": PMMH_PARTICLES, "iterations": iterations, "budget": PMMH_BUDGET}
+    answer = benchmark.call(
+        "particles_pmmh", request | {"problem": asdict(problem), "pilot": pilot}, peer="particles"
+    )
+    settings = f"N={PMMH_PARTICLES}, {iterations:,} iterations"
+    if "draws" in answer:
+        halves = {name: np.reshape(chain, (2, -1)) for name, chain in answer["draws"].items()}  # for R-hat
+        _add(benchmark, problem, "particles PMMH", answer | {"runs": [answer | {"draws": halves}]}, settings)
+    else:
+        benchmark.add(problem=problem.name, tool="particles PMMH", settings=settings, rate=None, **answer)
+
+
+def main() -> None:
+    parser = command_line(__doc__)
+    problems.add_options(parser)
+    options = parser.parse_args()
+    benchmark, chosen = Benchmark("samplers", options.out, cold=True), problems.chosen(options)
+    for problem in chosen:
+        seeds = SEEDS if problem.family == "poisson" else SLOW_SEEDS
+        posterior = _phmc(benchmark, problem, "default", seeds)
+        for sampler in ("particle score", "PMMH"):
+            _phmc(benchmark, problem, sampler, SLOW_SEEDS)
+        _numpyro(benchmark, problem, seeds)
+        _particles(benchmark, problem, posterior)
+    benchmark.save(data={problem.name: problem.source for problem in chosen})
+
+
+if __name__ == "__main__":
+    main()
