@@ -14,7 +14,7 @@ from typing import Any
 
 import xarray as xr
 from threadpoolctl import threadpool_limits
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from phmc import checks
 from phmc.errors import InputError, SamplingWarning

@@ -44,6 +44,7 @@ _LEAST_LOG_DENSITY = -50.0
 # The rule's relative error for one pair is 2 exp(-pi² / (2 spacing²)): 5e-9 on the coarse grid, which serves
 # when many pairs average it out, and 2e-11 on the fine one. A grid reaches a margin past the midpoints.
 _SPACINGS, _MARGINS = (0.5, 0.44), (2.55, 3.2)
+_LEAST_VARIANCE = 0.05  # of the sources, to fit a line through them
 _MOST = 56  # grid points in each half
 _UP, _DOWN = 0, 1  # the halves: g = 0, 1, ... and g = -1, -2, ...
 
@@ -69,6 +70,9 @@ class Block(Record):
     bells: Cube  # exp(-z²) on the coarse grid and on the fine one
     forward: Matrix  # polynomial coefficients: from the sources, and from the targets
     reverse: Matrix
+    u_sum: float  # sums under P
+    u_squares: float
+    z_squares: float
 
 
 def new_block(count: int) -> Block:
@@ -129,11 +133,23 @@ def _power_sums(lead: Vector, q: Matrix, count: int, half: int, sums: Cube) -> N
             rising *= up
 
 
+@inline
+def _polynomial(coefficients: Matrix, half: int, q: Matrix, count: int, out: Vector) -> None:
+    """out = the sum over the grid of coefficient q^g."""
+    for i in range(0, count, WIDE):
+        up, down = load_wide(q, _UP, i), load_wide(q, _DOWN, i)
+        upper, lower = spread_wide(coefficients[_UP, half - 1]), spread_wide(coefficients[_DOWN, half - 1])
+        for g in range(half - 1, 0, -1):
+            upper = fma(upper, up, coefficients[_UP, max(g - 1, 0)])
+            lower = fma(lower, down, coefficients[_DOWN, max(g - 1, 0)])
+        store(fma(lower, down, upper), out, i)
+
+
 @helper
 def spread_sources(s: Block) -> None:
     """Fill `density`."""
     half, sums, forward, bell = s.half, s.sums, s.forward, s.bells[s.fine]
-    v, log_weight, lead, q, density = s.v, s.log_weight, s.lead, s.q_target, s.density
+    v, log_weight, lead, q = s.v, s.log_weight, s.lead, s.q_target
     for j in range(0, s.sources, WIDE):
         point = load_wide(v, j)
         store(rough_exp(fma(point, -point, load_wide(log_weight, j))), lead, j)
@@ -143,13 +159,7 @@ def spread_sources(s: Block) -> None:
     for side in range(2):
         for g in range(half):
             forward[side, g] = total(load(sums, side, g, 0)) * bell[side, g] * bell[side, g]
-    for i in range(0, s.targets, WIDE):
-        up, down = load_wide(q, _UP, i), load_wide(q, _DOWN, i)
-        upper, lower = spread_wide(forward[_UP, half - 1]), spread_wide(forward[_DOWN, half - 1])
-        for g in range(half - 1, 0, -1):
-            upper = fma(upper, up, forward[_UP, max(g - 1, 0)])
-            lower = fma(lower, down, forward[_DOWN, max(g - 1, 0)])
-        store(fma(lower, down, upper), density, i)
+    _polynomial(forward, half, q, s.targets, s.density)
 
 
 @helper
@@ -162,29 +172,36 @@ def is_accurate(s: Block) -> bool:
 
 
 @helper
-def pass_back(s: Block) -> float:
-    """Fill `mass` and `moment` for P_ij = share_i W_j K_ij / sum_j W_j K_ij; returns sum P (u - v)²."""
-    half, sums, reverse, bell, spacing = s.half, s.sums, s.reverse, s.bells[s.fine], _SPACINGS[s.fine]
-    share, density, q = s.share, s.density, s.q_source
+def spread_targets(s: Block) -> None:
+    """Begin the way back, for P_ij = share_i W_j K_ij / sum_j W_j K_ij. It uses `share` up."""
+    half, sums, reverse, bell, share, density = s.half, s.sums, s.reverse, s.bells[s.fine], s.share, s.density
+    first = second = spread(0.0)
     for i in range(0, s.targets, WIDTH):
-        store(where(load(share, i), load(share, i) / load(density, i), 0.0), share, i)
+        weight, u = load(share, i), load(s.u, i)
+        first, second = fma(weight, u, first), fma(weight * u, u, second)
+        store(where(weight, weight / load(density, i), 0.0), share, i)
     _power_sums(share, s.q_target, s.targets, half, sums)
-    g_squared, rest = 0.0, spread_wide(0.0)
+    g_squared = 0.0
     for side in range(2):
         for g in range(half):
             power_sum = total(load(sums, side, g, 0))
             reverse[side, g] = power_sum * bell[side, g] * bell[side, g]
             g_squared += power_sum * s.forward[side, g] * (g + side) ** 2
+    s.u_sum, s.u_squares, s.z_squares = total(first), total(second), _SPACINGS[s.fine] ** 2 * g_squared
+
+
+@helper
+def gather_moments(s: Block) -> float:
+    """Fill `mass` and `moment`; returns sum P (u - v)²."""
+    half, reverse, q, spacing, rest = s.half, s.reverse, s.q_source, _SPACINGS[s.fine], spread_wide(0.0)
     for j in range(0, s.sources, WIDE):
         up, down = load_wide(q, _UP, j), load_wide(q, _DOWN, j)
         upper, lower = spread_wide(reverse[_UP, half - 1]), spread_wide(reverse[_DOWN, half - 1])
         upper_slope = lower_slope = spread_wide(0.0)
         for g in range(half - 1, 0, -1):
-            upper, upper_slope = fma(upper, up, reverse[_UP, max(g - 1, 0)]), fma(upper_slope, up, upper)
-            lower, lower_slope = (
-                fma(lower, down, reverse[_DOWN, max(g - 1, 0)]),
-                fma(lower_slope, down, lower),
-            )
+            above, below = reverse[_UP, max(g - 1, 0)], reverse[_DOWN, max(g - 1, 0)]
+            upper, upper_slope = fma(upper, up, above), fma(upper_slope, up, upper)
+            lower, lower_slope = fma(lower, down, below), fma(lower_slope, down, lower)
         lead, v = load_wide(s.lead, j), load_wide(s.v, j)
         mass = lead * fma(lower, down, upper)
         twice_z = 2 * spacing * lead * fma(fma(lower_slope, down, lower), -down, upper_slope * up)
@@ -192,4 +209,28 @@ def pass_back(s: Block) -> float:
         store(mass, s.mass, j)
         store(moment, s.moment, j)
         rest += fma(2 * v, moment + twice_z, mass)
-    return 4 * spacing**2 * g_squared - total(rest)
+    return 4 * s.z_squares - total(rest)
+
+
+@helper
+def gather_linear_moments(s: Block) -> float:
+    """As gather_moments, at half the cost, when `moment` will only be summed against linear functions of v.
+
+    Those sums follow from the three marginals, since (u - v)² = 2 u² + 2 v² - (u + v)² and
+    4 E[z²] = (u + v)² + 1. So `moment` is the line in v that gives them. The shares must add up to 1.
+    """
+    mass, v = s.mass, s.v
+    _polynomial(s.reverse, s.half, s.q_source, s.sources, mass)
+    first = second = spread(0.0)
+    for j in range(0, s.sources, WIDTH):
+        weight = load(mass, j) * load(s.lead, j)
+        first, second = fma(weight, load(v, j), first), fma(weight * load(v, j), load(v, j), second)
+        store(weight, mass, j)
+    v_sum, v_squares = total(first), total(second)
+    if v_squares - v_sum**2 < _LEAST_VARIANCE:
+        return gather_moments(s)
+    level, squares = s.u_sum - v_sum, 2 * (s.u_squares + v_squares) - 4 * s.z_squares + 1
+    slope = ((s.u_squares - v_squares - squares) / 2 - level * v_sum) / (v_squares - v_sum**2)
+    for j in range(0, s.sources, WIDTH):
+        store(load(mass, j) * fma(slope, load(v, j) - v_sum, level), s.moment, j)
+    return squares

@@ -17,7 +17,18 @@ from phmc.native.lanes import (
 )
 from phmc.native.records import Record, Vector
 from phmc.native.tasks import DONE, Routine, Task, inline, run
-from phmc.smc.block import RADIUS, SAFE_RADIUS, Block, is_accurate, lay_grid, pad, pass_back, spread_sources
+from phmc.smc.block import (
+    RADIUS,
+    SAFE_RADIUS,
+    Block,
+    gather_linear_moments,
+    gather_moments,
+    is_accurate,
+    lay_grid,
+    pad,
+    spread_sources,
+    spread_targets,
+)
 from phmc.smc.gaussian import Moments
 from phmc.smc.panels import NEGLIGIBLE
 
@@ -28,6 +39,7 @@ class Fast(Record):
     moments: Moments
     block: Block
     panels: Task
+    linear: int  # whether the mean is linear in the state before
 
 
 @inline
@@ -69,10 +81,12 @@ def fast(s: Fast) -> int:
         pad(block, x.size, x.size)
         spread_sources(block)
         if radius <= SAFE_RADIUS or is_accurate(block):
-            s.moments.second = pass_back(block)
+            spread_targets(block)
+            linear = s.linear and source_top - source_low > 1.5 and not block.fine
+            s.moments.second = gather_linear_moments(block) if linear else gather_moments(block)
             for j in range(0, x.size, WIDTH):
                 store(load(block.mass, j), smoothing.earlier, j)
-                store(load(block.moment, j), s.moments.first, j)
+                store(load(block.moment, j) * scale, s.moments.first, j)
             return DONE
     run(s.panels)
     return DONE

@@ -32,7 +32,7 @@ class Moments(Record):
     """An estimator reads the sources' means in frame.out, and fills these and smoothing.earlier."""
 
     smoothing: Smoothing
-    first: Vector  # sum_i P_ij r_ij, for each source j
+    first: Vector  # sum_i P_ij r_ij / sd, for each source j
     second: float  # sum_ij P_ij r_ij²
 
 
@@ -52,9 +52,6 @@ def gaussian_step(s: Gaussian) -> int:
     else:  # an sd of 0 or infinity has no score
         copy(moments.smoothing.current, moments.smoothing.earlier)
         moments.second = nan
-    scale = exp(-frame.log_sd[0])
-    for j in range(0, first.size, WIDTH):
-        store(load(first, j) * scale, first, j)
     frame.weight, frame.log_sd_weight = first, moments.second - 1
     run(s.gradient)
     return DONE
@@ -109,6 +106,6 @@ def all_pairs(s: AllPairs) -> int:
             store(load(earlier, j) + pair, earlier, j)
             store(fma(pair, x - load(mean, j), load(first, j)), first, j)
     for j in range(0, first.size, WIDTH):
-        store(load(first, j) * scale, first, j)
+        store(load(first, j) * scale**2, first, j)
     s.moments.second = second
     return DONE

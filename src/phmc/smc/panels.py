@@ -11,7 +11,7 @@ import numpy as np
 from phmc.native.lanes import WIDTH, absolute, exp, larger, load, log, softplus, sqrt, store
 from phmc.native.records import Indices, Record, Vector, zeros
 from phmc.native.tasks import DONE, Routine, helper, inline
-from phmc.smc.block import Block, lay_grid, pad, pass_back, spread_sources
+from phmc.smc.block import Block, gather_moments, lay_grid, pad, spread_sources, spread_targets
 from phmc.smc.forward import ancestor_of
 from phmc.smc.gaussian import Moments
 
@@ -164,7 +164,7 @@ def _near_panels(s: Wide, a: int, sd: float) -> tuple[int, int]:
 
 
 @helper
-def _pass_back_block(s: Wide, rows: Indices, columns: Indices, gap: float) -> None:
+def _pass_back_block(s: Wide, rows: Indices, columns: Indices, gap: float, scale: float) -> None:
     """Each target passes back the part of its smoothing weight that this block has of its density."""
     block, moments, share = s.block, s.moments, s.block.share
     current, earlier, first = moments.smoothing.current, moments.smoothing.earlier, moments.first
@@ -172,11 +172,12 @@ def _pass_back_block(s: Wide, rows: Indices, columns: Indices, gap: float) -> No
         store(exp(load(s.log_part, k) - load(s.log_density, k)), share, k)
     for k in range(block.targets):
         share[k] = share[k] * current[max(rows[k], 0)] if k < rows.size else 0.0
-    second, mass, moment = pass_back(block), block.mass, block.moment
+    spread_targets(block)
+    second, mass, moment = gather_moments(block), block.mass, block.moment
     for k in range(columns.size):
         j = max(columns[k], 0)
         earlier[j] += mass[k]
-        first[j] += moment[k] + gap * mass[k]
+        first[j] += (moment[k] + gap * mass[k]) * scale
         second += gap * (2 * moment[k] + gap * mass[k])
     moments.second += second
 
@@ -203,5 +204,5 @@ def in_panels(s: Wide) -> int:
         for b in range(end - 1, first - 1, -1):
             if b < end - 1:  # the last block is still open
                 gap = _open_block(s, a, b, sd)
-            _pass_back_block(s, rows, sources.order[sources.start[b] : sources.start[b + 1]], gap)
+            _pass_back_block(s, rows, sources.order[sources.start[b] : sources.start[b + 1]], gap, 1 / sd)
     return DONE

@@ -54,7 +54,10 @@ def _gaussian_step(program: Program, score: str, smoothing: Smoothing) -> Task:
         estimator = all_pairs(AllPairs(moments=moments, log_weights=zeros(size), pairs=zeros(size)))
     else:
         block = new_block(size)
-        estimator = fast(Fast(moments=moments, block=block, panels=in_panels(new_wide(moments, block))))
+        panels = in_panels(new_wide(moments, block))
+        estimator = fast(
+            Fast(moments=moments, block=block, panels=panels, linear=program.has_linear_transition)
+        )
     mean, gradient = (
         program.task(kernel, frame) for kernel in (kernels.transition_mean, kernels.mean_gradient)
     )
