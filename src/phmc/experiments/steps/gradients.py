@@ -18,6 +18,7 @@ def run(spec: Mapping[str, Any], inputs: Mapping[str, Any], folder: Path) -> dic
         found = particle_filter(
             model, y, spec["params"], particles=particles, score=score, proposal="bootstrap", seed=seed
         )
+        assert found.score is not None
         return [float(found.score[name]) for name in model.parameter_names]
 
     sizes = list(zip(spec["particles"], spec["seeds"], strict=True))
