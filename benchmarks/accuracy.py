@@ -5,7 +5,7 @@ from dataclasses import asdict
 import numpy as np
 
 from benchmarks import draws, problems, references
-from benchmarks.harness import RESULTS, Benchmark, Row, command_line, load
+from benchmarks.harness import RESULTS, Benchmark, Row, load
 from benchmarks.problems import Problem
 
 SEEDS = [1, 2, 3, 4, 5]
@@ -44,11 +44,8 @@ def reference_for(problem: Problem) -> list[Row]:
 
 
 def main() -> None:
-    parser = command_line(__doc__)
-    problems.add_options(parser)
-    options = parser.parse_args()
-    benchmark = Benchmark("accuracy", options.out)
-    chosen = problems.chosen(options)
+    folder, chosen = problems.from_command_line(__doc__)
+    benchmark = Benchmark("accuracy", folder)
     for problem in chosen:
         reference = reference_for(problem)
         answer = benchmark.call(

@@ -4,7 +4,7 @@ from dataclasses import asdict
 from statistics import mean
 
 from benchmarks import draws, problems
-from benchmarks.harness import RESULTS, Benchmark, Row, command_line, load
+from benchmarks.harness import RESULTS, Benchmark, Row, load
 from benchmarks.problems import Problem
 
 NON_CENTRED = ["scan", "associative scan", "doubling"]
@@ -46,11 +46,8 @@ def _search(benchmark: Benchmark, problem: Problem) -> None:
 
 
 def main() -> None:
-    parser = command_line(__doc__)
-    problems.add_options(parser)
-    options = parser.parse_args()
-    benchmark = Benchmark("numpyro_settings", options.out)
-    chosen = problems.chosen(options)
+    folder, chosen = problems.from_command_line(__doc__)
+    benchmark = Benchmark("numpyro_settings", folder)
     benchmark.keep_stored(unless=lambda row: row["problem"] in {problem.name for problem in chosen})
     for problem in chosen:
         _search(benchmark, problem)

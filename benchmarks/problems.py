@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import ROOT
+from benchmarks.harness import ROOT, command_line
 
 POISSON = ["rho", "sigma_h", "alpha"]
 POISSON_HELP = "CSV with counts in a column y (default: simulated)"
@@ -33,16 +33,19 @@ class Problem:
         return hashlib.sha256(json.dumps([self.family, self.y, self.covariates]).encode()).hexdigest()[:12]
 
 
-def add_options(parser: argparse.ArgumentParser) -> None:
-    """The options that name the data files."""
+def from_command_line(description: str | None) -> tuple[Path, list[Problem]]:
+    """The folder for the result, and the problems that the options name."""
+    parser = command_line(description)
     parser.add_argument("--poisson", type=Path, help=POISSON_HELP)
     parser.add_argument("--gaussian", type=Path, help="CSV with a column y (default: simulated)")
     parser.add_argument("--polio", type=Path, help=f"CSV with columns cases, {', '.join(POLIO_COVARIATES)}")
     parser.add_argument("--pound-dollar", type=Path, help="CSV with a column return_pct_demeaned")
     parser.add_argument("--only", nargs="+", metavar="PROBLEM", help="run these problems alone")
+    options = parser.parse_args()
+    return options.out, _chosen(options)
 
 
-def chosen(options: argparse.Namespace) -> list[Problem]:
+def _chosen(options: argparse.Namespace) -> list[Problem]:
     """The problems that the options ask for. Polio and pound/dollar run only if their file is given."""
     bikes = ROOT / "data" / "bikeshare.csv"
     problems = [

@@ -1,7 +1,7 @@
 """Reference posteriors for the accuracy check: quadrature where it applies, else a long NumPyro run."""
 
 from benchmarks import draws, problems, quadrature
-from benchmarks.harness import Benchmark, command_line
+from benchmarks.harness import Benchmark
 from benchmarks.numpyro_settings import run_nuts
 from benchmarks.problems import Problem
 
@@ -23,11 +23,8 @@ def compute(benchmark: Benchmark, problem: Problem) -> None:
 
 
 def main() -> None:
-    parser = command_line(__doc__)
-    problems.add_options(parser)
-    options = parser.parse_args()
-    benchmark = Benchmark("references", options.out)
-    chosen = problems.chosen(options)
+    folder, chosen = problems.from_command_line(__doc__)
+    benchmark = Benchmark("references", folder)
     benchmark.keep_stored(unless=lambda row: row["data"] in {problem.digest for problem in chosen})
     for problem in chosen:
         compute(benchmark, problem)

@@ -6,7 +6,7 @@ from statistics import mean
 import numpy as np
 
 from benchmarks import draws, problems
-from benchmarks.harness import Benchmark, Row, command_line
+from benchmarks.harness import Benchmark, Row
 from benchmarks.numpyro_settings import fastest, run_nuts
 from benchmarks.problems import Problem
 
@@ -68,10 +68,8 @@ def _particles(benchmark: Benchmark, problem: Problem, posterior: Row) -> None:
 
 
 def main() -> None:
-    parser = command_line(__doc__)
-    problems.add_options(parser)
-    options = parser.parse_args()
-    benchmark, chosen = Benchmark("samplers", options.out, cold=True), problems.chosen(options)
+    folder, chosen = problems.from_command_line(__doc__)
+    benchmark = Benchmark("samplers", folder, cold=True)
     for problem in chosen:
         seeds = SEEDS if problem.family == "poisson" else SLOW_SEEDS
         posterior = _phmc(benchmark, problem, "default", seeds)
