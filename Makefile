@@ -7,7 +7,7 @@ LOCK := envs/requirements.lock
 .PHONY: quick paper test lint setup lock
 
 quick: setup
-	$(BIN)/snakemake --cores all --config size=quick
+	$(BIN)/snakemake --cores all figures --config size=quick
 
 paper: setup
 	$(BIN)/snakemake --cores all

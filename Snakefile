@@ -4,6 +4,7 @@
 include: "workflow/rules/common.smk"
 
 
+# The nine figures need none of these, and a copy of the workflow may leave them out.
 for stage in ("studies", "calibration", "report"):
     if (CHECKOUT / f"workflow/rules/{stage}.smk").exists():
 
