@@ -62,11 +62,11 @@ studies:
   # Exactness: figure 2's chains, and the same with these numbers of particles.
   few_particles: [10, 25]
   # Growth: on each of several Poisson series, `runs` filters at every length and number of particles.
-  scores: {lengths: [25, 50, 100, 200, 400, 800], particles: [50, 200, 1000, 4000], series: 24, runs: 30}
+  scores: {lengths: [25, 50, 100, 200, 400, 800], particles: [50, 200, 1000, 4000], series: 16, runs: 30}
   # Efficiency: figure 4's chains, the default call, and tuned PHMC and PMMH of these sizes.
   efficiency:
-    phmc: {chains: 8, warmup: 1000, draws: 500, thin: 6}
-    pmmh: {chains: 8, warmup: 10000, draws: 500, thin: 120}
+    phmc: {chains: 6, warmup: 600, draws: 500, thin: 3}
+    pmmh: {chains: 6, warmup: 8000, draws: 500, thin: 80}
   # Convergence: the application's chain, run again this many times.
   repeats: 7
 
