@@ -12,7 +12,7 @@ from benchmarks.problems import Problem
 
 DRAWS = 2000  # for each of NumPyro's four chains, as in phmc's default call
 SEEDS, SLOW_SEEDS = [1, 2, 3], [1]
-PMMH_PARTICLES, PMMH_ITERATIONS_A_PARAMETER, PMMH_BUDGET = 500, 1200, 75
+PMMH_PARTICLES, PMMH_ITERATIONS_A_PARAMETER, PMMH_BUDGET = 500, 1200, 120
 
 
 def _add(benchmark: Benchmark, problem: Problem, tool: str, answer: Row, settings: str) -> None:

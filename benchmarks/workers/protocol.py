@@ -10,6 +10,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+TURN = 0.02  # seconds
+
 
 def serve(work: Callable[..., dict[str, Any]], *packages: str) -> None:
     """Answer the request on standard input with `work`, and name the versions that did it."""
@@ -31,15 +33,18 @@ def stopwatch(record: dict[str, Any], key: str) -> Iterator[None]:
 def median_seconds(calls: dict[str, Callable[[], object]], budget: float) -> dict[str, float]:
     """Median CPU seconds of each call, repeated until `budget` CPU seconds are spent.
 
-    The calls take turns, so that a change in the machine's speed leaves their ratios alone.
+    The calls take turns, so that a change in the machine's speed leaves their ratios alone. A quick call
+    repeats within its turn, as it does in a sampler and as a peer timed alone does; else each one would
+    find the processor's caches filled by the one before.
     """
     times: dict[str, list[float]] = {name: [] for name in calls}
     end = time.process_time() + budget
     while True:
         for name, call in calls.items():
-            start = time.process_time()
-            call()
-            times[name].append(time.process_time() - start)
+            turn_end = time.process_time() + TURN
+            while (start := time.process_time()) < turn_end:
+                call()
+                times[name].append(time.process_time() - start)
         if time.process_time() >= end:
             return {name: statistics.median(values) for name, values in times.items()}
 
