@@ -33,7 +33,7 @@ def test_one_stray_byte_does_not_hide_rows_from_a_filter(read):
     ("content", "options", "message"),
     [
         (b"", {}, "empty"),
-        (gzip.compress(b"n\n1\n"), {}, "gzip"),
+        (gzip.compress(b"n\n1\n", mtime=0), {}, "gzip"),
         (b"\xd0\xcf\x11\xe0....", {}, "xls"),
         (b"PK\x03\x04 cut short", {}, "not a readable xlsx"),
         (bytes(100), {}, "not a text file"),
