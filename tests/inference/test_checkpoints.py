@@ -165,7 +165,15 @@ def at_row(monkeypatch, row, action):
     monkeypatch.setattr(Runner, "advance", watched)
 
 
-def test_ctrl_c_keeps_the_draws_so_far(tmp_path, monkeypatch):
+@pytest.fixture
+def hearing_ctrl_c():
+    """A process started in the background inherits an ignored SIGINT."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_ctrl_c_keeps_the_draws_so_far(tmp_path, monkeypatch, hearing_ctrl_c):
     at_row(monkeypatch, 300, lambda: os.kill(os.getpid(), signal.SIGINT))
     with pytest.warns(phmc.SamplingWarning, match="Interrupted"):
         cut = fit(tmp_path, draws=10**6, states=False)
