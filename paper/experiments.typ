@@ -84,7 +84,7 @@ The Gaussian model shifts an AR(1) state by the mean of $kappa_1, dots, kappa_d$
 least $d$ to the greatest, the median rate goes #course("fig4", PAPER) for PHMC and #course("fig4", "PMMH") for PMMH.
 #judged("above-pmmh") #judged("falls") #stuck("fig4")
 #if rows("claims", claim: "falls").any(part => part.outcome == "contradicts") [
-  The design explains a rise. The likelihood depends on $kappa$ through its mean alone, so further parameters add only
+  The design suggests a reason for a rise. The likelihood depends on $kappa$ through its mean alone, so further parameters add only
   flat directions, while the paper's rule shrinks the step as $d_theta^(-1 slash 4)$. That rule is meant for targets in
   which every direction is equally hard.]
 
