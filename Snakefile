@@ -2,15 +2,9 @@
 
 
 include: "workflow/rules/common.smk"
-
-
-# The nine figures need none of these, and a copy of the workflow may leave them out.
-for stage in ("studies", "calibration", "report"):
-    if (CHECKOUT / f"workflow/rules/{stage}.smk").exists():
-
-        include: f"workflow/rules/{stage}.smk"
-
-
+include: "workflow/rules/studies.smk"
+include: "workflow/rules/calibration.smk"
+include: "workflow/rules/report.smk"
 include: "workflow/rules/jobs.smk"
 include: "workflow/rules/upkeep.smk"
 

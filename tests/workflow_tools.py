@@ -34,9 +34,9 @@ def config(*overrides):
 
 
 def copy_checkout(target):
-    """With the nine figures' rules alone, and `TINY` as tiny.json."""
-    skipped = shutil.ignore_patterns("__pycache__", "studies.smk", "calibration.smk", "report.smk")
-    for name in ("src", "workflow", "envs", "data"):
+    """Without its results, and with `TINY` as tiny.json."""
+    skipped = shutil.ignore_patterns("__pycache__", "*.pdf", "*.ipynb")
+    for name in ("src", "workflow", "envs", "data", "paper"):
         shutil.copytree(CHECKOUT / name, target / name, ignore=skipped)
     for name in ("Snakefile", "profiles"):
         shutil.copy(CHECKOUT / name, target / name, follow_symlinks=False)
