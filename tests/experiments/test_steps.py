@@ -21,10 +21,8 @@ def test_the_chain_step_stores_what_the_engine_gives_however_chains_are_grouped(
     job = plan.jobs["dimension/phmc-d2.chains0-1"]
     for step in (*job.ancestors(), job):
         runner.run(plan.request(step))
-    together, inputs = (
-        load(plan.path(job)),
-        {label: load(plan.path(need)) for label, need in job.needs.items()},
-    )
+    together = load(plan.path(job))
+    inputs = {label: load(plan.path(need)) for label, need in job.needs.items()}
 
     seed = job.spec["seeds"][1]
     alone = chains.run({**job.spec, "chains": [1], "seeds": [seed]}, inputs, tmp_path)

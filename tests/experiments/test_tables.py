@@ -66,5 +66,6 @@ def test_the_states_band_holds_95_percent(inputs):
     assert row[["lower", "mean", "upper"]].tolist() == pytest.approx([0.025, 0.5, 0.975])
 
 
-def test_a_label_is_no_formula_in_a_spreadsheet(inputs):
-    assert set(application.draws(SPEC | {"data": "=1+1"}, inputs)["data"]) == {"'=1+1"}
+@pytest.mark.parametrize(("label", "written"), [("=1+1", "'=1+1"), ("Rides; =1+1", "Rides;' =1+1")])
+def test_a_label_is_no_formula_in_a_spreadsheet(inputs, label, written):
+    assert set(application.draws(SPEC | {"data": label}, inputs)["data"]) == {written}

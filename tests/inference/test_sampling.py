@@ -145,6 +145,12 @@ def test_bad_arguments_are_named(options, message):
         fit(**options)
 
 
+@pytest.mark.parametrize("call", [phmc.sample, phmc.find_mode])
+def test_a_model_with_every_parameter_fixed_is_refused(call):
+    with pytest.raises(ValueError, match=r"no free parameter.*particle_filter"):
+        call(phmc.models.PoissonAR(**POISSON), Y)
+
+
 @pytest.mark.parametrize(
     "setting", [{"particles": 1}, {"step_size": -1}, {"steps": 2.5}, {"mass": "full"}, {"score": "x"}]
 )

@@ -34,6 +34,12 @@ def test_a_bad_window(read, start, message):
         read(HOURS, start=start)
 
 
+@pytest.mark.parametrize("end", ["inf", "nan", "2024-01-31"])
+def test_counted_steps_take_a_finite_number_as_their_window(read, end):
+    with pytest.raises(InputError, match=r"--end .* must be a number"):
+        read("t,n / 1,5 / 2,6", end=end)
+
+
 def test_faults_outside_the_window_do_not_matter(read):
     assert read("t,n / 1,oops / 1,4 / 2,5 / 3,6", start=2).y.to_dict() == {2: 5, 3: 6}
 

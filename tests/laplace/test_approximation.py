@@ -34,10 +34,8 @@ def test_it_is_exact_for_a_gaussian_model(name):
 
 def test_it_equals_laplaces_formula_with_full_matrices():
     case, steps = Case("poisson"), np.arange(25)
-    seen, prior = (
-        ~np.isnan(case.y),
-        stats.multivariate_normal(cov=0.4**2 / 0.36 * 0.8 ** abs(steps[:, None] - steps)),
-    )
+    seen = ~np.isnan(case.y)
+    prior = stats.multivariate_normal(cov=0.4**2 / 0.36 * 0.8 ** abs(steps[:, None] - steps))
 
     def negative(h):
         return -prior.logpdf(h) - stats.poisson.logpmf(case.y[seen], np.exp(h[seen] + 0.5)).sum()

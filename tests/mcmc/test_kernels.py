@@ -139,10 +139,8 @@ def test_leapfrog_is_reversible_and_of_second_order(factor):
         target, momentum = normal(COVARIANCE), zeros(8)
         chain = started(partial(walk, target=target), target, factor=factor).chain
         momentum[:3] = 1, -0.5, 0.3
-        energy, flight = (
-            momentum @ momentum / 2 - target.point.log_density,
-            Flight(chain=chain, target=target, momentum=momentum, step=step),
-        )
+        energy = momentum @ momentum / 2 - target.point.log_density
+        flight = Flight(chain=chain, target=target, momentum=momentum, step=step)
         fly(flight)()
         errors.append(abs(flight.energy - energy))
         assert abs(target.point.position[:3] - 0.1).max() > 0.3
@@ -166,10 +164,8 @@ def test_jitter_breaks_a_resonance():
 
 def test_the_step_size_survives_noise_that_caps_the_acceptance():
     def step_size(noisy):
-        target, warm_up = (
-            normal(np.eye(3), 1.2),
-            WarmUp(goal=0.8, noisy=noisy, smallest_step=0.0, tune_mass=False),
-        )
+        target = normal(np.eye(3), 1.2)
+        warm_up = WarmUp(goal=0.8, noisy=noisy, smallest_step=0.0, tune_mass=False)
         runner = finished(
             partial(hmc, target=target, steps=3), target, draws=10, warmup=1000, adaptation=warm_up
         )

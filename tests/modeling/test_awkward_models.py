@@ -104,18 +104,10 @@ def test_a_covariate_that_makes_an_argument_invalid_is_named():
 
 @pytest.mark.filterwarnings("ignore::phmc.SamplingWarning")
 def test_a_missing_covariate_is_never_invented():
-    counts, covariates = (
-        phmc.models.PoissonAR(regressors=["time"]),
-        {"time": [0.0, 0.1, np.nan, 0.3, 0.4, 0.5]},
-    )
+    counts = phmc.models.PoissonAR(regressors=["time"])
+    covariates = {"time": [0.0, 0.1, np.nan, 0.3, 0.4, 0.5]}
     fit = phmc.sample(
         counts, [1, 4, np.nan, 0, 7, 2], covariates=covariates, draws=20, seed=1, progress=False
     )
-    assert phmc.posterior_predictive(counts, fit).y.isnull().mean(["chain", "draw"]).to_numpy().tolist() == [
-        0,
-        0,
-        1,
-        0,
-        0,
-        0,
-    ]
+    unknown = phmc.posterior_predictive(counts, fit).y.isnull().mean(["chain", "draw"])
+    assert unknown.to_numpy().tolist() == [0, 0, 1, 0, 0, 0]

@@ -61,10 +61,8 @@ def slopes_of(model, theta, y, before, h):
     traced = trace(model)
     densities = [law.log_density(traced.state) for law in traced.laws[:2]]
     densities.append(traced.observation.log_density([ex.wrap(y)]))
-    variables, values = (
-        symbols("theta", ex.PARAMETER, (len(theta),)),
-        {"theta": theta, "source": [before], "state": [h]},
-    )
+    variables = symbols("theta", ex.PARAMETER, (len(theta),))
+    values = {"theta": theta, "source": [before], "state": [h]}
     return [evaluate(gradient(density, variables), values) for density in densities]
 
 

@@ -25,9 +25,7 @@ def test_the_cache_survives_a_race_and_damage_and_can_be_done_without(tmp_path):
     files = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.nbc")}
     assert files
     assert answers(1, tmp_path) == {value}
-    assert files == {
-        path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.nbc")
-    }  # nothing compiled again
+    assert files == {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.nbc")}, "compiled again"
     for path in list(files)[::3]:
         path.write_bytes(path.read_bytes()[:100])
     assert answers(1, tmp_path) == {value}

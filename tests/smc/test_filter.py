@@ -43,9 +43,8 @@ def test_the_guided_filter_is_unbiased_and_quieter(name):
 def test_the_guided_filter_stays_unbiased_around_a_poor_path(log_concave):
     case = Case("poisson")
     engine = case.filter(50, proposal=Guide(np.full((1, 25), 0.7), log_concave))
-    engine.likelihood.evaluate.record.prepare.record.tolerance = (
-        np.inf
-    )  # Newton's search stays where it starts
+    newton = engine.likelihood.evaluate.record.prepare.record
+    newton.tolerance = np.inf  # the search stays where it starts
     estimates = [engine.run(case.theta) for _ in range(4000)]
     assert likelihood_error(estimates, case.exact().log_likelihood) < LIMIT
 

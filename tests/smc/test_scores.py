@@ -33,10 +33,8 @@ def forward_recursion(case, cloud, method):
                 "ij,ijk->ik", backward, carried + at(gradient(transition, variables), t, *pairs)
             )
         elif t:
-            parents, memory = (
-                cloud.ancestors[t, :n] if cloud.resampled[t] else np.arange(n),
-                0.95 if method == "shrinkage" else 1,
-            )
+            parents = cloud.ancestors[t, :n] if cloud.resampled[t] else np.arange(n)
+            memory = 0.95 if method == "shrinkage" else 1
             carried = memory * carried[parents] + (1 - memory) * weights[t - 1] @ carried
             carried += at(gradient(transition, variables), t, states[t], states[t - 1][:, parents])
         carried = carried + at(gradient(traced.observation.log_density(y, present), variables), t, states[t])

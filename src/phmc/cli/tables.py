@@ -2,11 +2,11 @@
 
 import csv
 import math
-import re
 from typing import TextIO
 
 import pandas as pd
 
+from phmc.io.spreadsheet import as_text
 from phmc.io.timeline import time_labels
 
 
@@ -25,8 +25,8 @@ def write_csv(table: pd.DataFrame, file: TextIO) -> None:
 
 
 def _cell(value: object) -> str:
-    if isinstance(value, str):  # a spreadsheet would run these as formulas, also after its own separator
-        return re.sub(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@])", r"\1'", value)
+    if isinstance(value, str):
+        return as_text(value)
     if isinstance(value, float):
         return "" if math.isnan(value) else repr(value + 0.0).removesuffix(".0")
     return str(value)

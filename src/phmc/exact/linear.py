@@ -64,15 +64,11 @@ def kalman(
     model: Model, y: Any, params: Mapping[str, Any], *, covariates: Mapping[str, Any] | None = None
 ) -> Solution:
     traced = trace(model)
-    series, theta, d = (
-        checked_series(traced, y, covariates),
-        traced.parameters.flatten(params),
-        traced.dimension,
-    )
-    values, steps = (
-        {"theta": theta, **series.inputs(), "source": np.zeros(d), "state": np.zeros(d)},
-        series.steps,
-    )
+    series = checked_series(traced, y, covariates)
+    theta = traced.parameters.flatten(params)
+    d = traced.dimension
+    values = {"theta": theta, **series.inputs(), "source": np.zeros(d), "state": np.zeros(d)}
+    steps = series.steps
     start, _, start_noise = _coefficients(traced.initial, traced.source, values, steps)
     shift, slope, noise = _coefficients(traced.transition, traced.source, values, steps)
     offset, loading, error = _coefficients(traced.observation, traced.state, values, steps)
@@ -85,10 +81,8 @@ def kalman(
         predicted.append((mean, covariance))
         if (seen := ~np.isnan(observed)).any():
             rows, own_noise = loading[t][seen], error[t][seen][:, seen]
-            surprise, spread = (
-                observed[seen] - offset[t][seen] - rows @ mean,
-                rows @ covariance @ rows.T + own_noise,
-            )
+            surprise = observed[seen] - offset[t][seen] - rows @ mean
+            spread = rows @ covariance @ rows.T + own_noise
             inverse = np.linalg.inv(spread)
             log_likelihood -= (surprise @ inverse @ surprise + np.linalg.slogdet(2 * np.pi * spread)[1]) / 2
             gain = covariance @ rows.T @ inverse

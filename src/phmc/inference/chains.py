@@ -39,14 +39,9 @@ class Layout:
     def check_memory(self, problem: Problem, particles: int | None, history: bool) -> None:
         steps, width = problem.series.steps, problem.parameters.size + len(STATISTICS)
         row = width + problem.trace.dimension * (steps if self.states else 1)
-        stored = (
-            8 * self.chains * (2 * self.draws * row + self.warmup * width)
-        )  # the chains' arrays, then the fit's
-        mend = (
-            "pass states=False, or keep fewer draws with thin="
-            if self.states
-            else "keep fewer draws with thin="
-        )
+        # The kept draws are held twice: in the chains' arrays, then in the fit's.
+        stored = 8 * self.chains * (2 * self.draws * row + self.warmup * width)
+        mend = "pass states=False, or " * self.states + "keep fewer draws with thin="
         checks.fits_in_memory(f"{self.chains} chains of {self.draws:,} draws", stored, mend)
         if particles:
             filters = self.chains * filter_memory(problem.program, steps, particles, history or self.states)
@@ -64,13 +59,11 @@ class Chains:
         inits: Sequence[Array] | None,
         seed: int,
     ) -> None:
-        self._problem, self._sampler, self._plan, self._inits, self._seed = (
-            problem,
-            sampler,
-            plan,
-            inits,
-            seed,
-        )
+        self._problem = problem
+        self._sampler = sampler
+        self._plan = plan
+        self._inits = inits
+        self._seed = seed
         layout.check_memory(problem, plan.particles, plan.score not in (None, "laplace"))
         self.stop = Stop()
         self.runners = [self._runner(chain, layout) for chain in range(layout.chains)]
@@ -91,12 +84,10 @@ class Chains:
         return scales, float(np.linalg.svd(root / scales[:, None], compute_uv=False)[-1])
 
     def _runner(self, chain: int, layout: Layout) -> Runner:
-        problem, sampler, plan, random = (
-            self._problem,
-            self._sampler,
-            self._plan,
-            generator(self._seed, chain),
-        )
+        problem = self._problem
+        sampler = self._sampler
+        plan = self._plan
+        random = generator(self._seed, chain)
         engine = plan.filter(problem, path=layout.states, random=random, stop=self.stop)
         target = problem.target(engine.likelihood, sampler.transform)
         surrogate = plan.surrogate(problem, sampler.transform)
@@ -130,12 +121,10 @@ class Chains:
 
     def start(self, chain: int) -> None:
         """At its `init`, or at a draw from the Gaussian around the mode, pulled in if it lands far out."""
-        problem, plan, runner, transform = (
-            self._problem,
-            self._plan,
-            self.runners[chain],
-            self._sampler.transform,
-        )
+        problem = self._problem
+        plan = self._plan
+        runner = self.runners[chain]
+        transform = self._sampler.transform
 
         def begin(position: Array) -> float:
             runner.start(position if transform else problem.constrained(position))

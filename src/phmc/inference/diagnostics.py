@@ -33,15 +33,12 @@ def _flat(problem: Problem, fit: xr.DataTree) -> Any:
 
 
 def filter_health(problem: Problem, plan: Plan, fit: xr.DataTree, seed: int) -> FilterHealth:
-    engine, draws = (
-        plan.filter(problem, score=None, path=False, random=generator(seed, 0, 2)),
-        _flat(problem, fit),
-    )
+    engine = plan.filter(problem, score=None, path=False, random=generator(seed, 0, 2))
+    draws = _flat(problem, fit)
     # A draw, since the coordinates' medians together can lie far off a curved ridge.
     flat = draws.reshape(-1, draws.shape[2])
-    theta = flat[
-        np.argmin((np.abs(flat - np.median(flat, axis=0)) / (flat.std(axis=0) + 1e-300)).sum(axis=1))
-    ]
+    distances = np.abs(flat - np.median(flat, axis=0)) / (flat.std(axis=0) + 1e-300)
+    theta = flat[distances.sum(axis=1).argmin()]
     values, ess = [], []
     for _ in range(_RUNS):
         values.append(max(engine.run(theta), -1e100))
@@ -57,9 +54,8 @@ def _filter_problems(plan: Plan, health: FilterHealth, fit: xr.DataTree) -> list
         other = ", or proposal='laplace'" if plan.proposal == "bootstrap" else ""
         found.append(
             "The likelihood noise is too high: the log-likelihood estimate has an sd of "
-            f"{min(health.noise, 1e6):.3g} "
-            f"with {plan.particles} particles, and chains stick above {_NOISE_LIMIT}. Use "
-            f"{wanted} particles{other}."
+            f"{min(health.noise, 1e6):.3g} with {plan.particles} particles, and chains stick above "
+            f"{_NOISE_LIMIT}. Use {wanted} particles{other}."
         )
     if health.worst_ess < min(2 + plan.particles / 200, plan.particles / 4):
         time = fit["observed_data"]["time"].to_index()[health.worst_step]
@@ -81,16 +77,14 @@ def _chain_problems(problem: Problem, fit: xr.DataTree, transform: bool) -> list
     stays = [_longest_stay((np.diff(chain, axis=0) != 0).any(axis=1)) for chain in draws]
     if max(stays) >= max(count / 5, min(count, 100), 20):
         found.append(
-            f"Chain {np.argmax(stays)} is stuck: it stayed at one point for "
-            f"{max(stays)} of its {count} draws. "
-            "Use more particles or a smaller step_size, or leave both out to have them tuned."
+            f"Chain {np.argmax(stays)} is stuck: it stayed at one point for {max(stays)} of its {count} "
+            "draws. Use more particles or a smaller step_size, or leave both out to have them tuned."
         )
     if (diverging := int(statistics["diverging"].sum())) and transform:
         found.append(
-            f"{diverging} of {statistics['diverging'].size} draws had a divergent "
-            "trajectory, so a narrow part of "
-            "the posterior may be missed. Take smaller steps, as with "
-            "phmc.NUTS(target_accept=0.99), or tighten the priors."
+            f"{diverging} of {statistics['diverging'].size} draws had a divergent trajectory, so a narrow "
+            "part of the posterior may be missed. Take smaller steps, as with phmc.NUTS(target_accept=0.99), "
+            "or tighten the priors."
         )
     if count < 4:
         return [*found, f"With {count} draws a chain, R-hat and ESS cannot be judged. Take more draws."]
@@ -105,10 +99,10 @@ def _chain_problems(problem: Problem, fit: xr.DataTree, transform: bool) -> list
             "Take more draws and a longer warmup; if it stays high, look at the traces for separate modes."
         )
     if ess.min() < _ESS_LIMIT:
+        more = min(2 * _ESS_LIMIT / max(ess.min(), 1), 100)
         found.append(
-            f"The bulk ESS is {ess.min():.0f} for {labels[ess.argmin()]}, below "
-            f"{_ESS_LIMIT}, so estimates are "
-            f"rough. Take about {min(2 * _ESS_LIMIT / max(ess.min(), 1), 100):.0f} times the draws."
+            f"The bulk ESS is {ess.min():.0f} for {labels[ess.argmin()]}, below {_ESS_LIMIT}, so estimates "
+            f"are rough. Take about {more:.0f} times the draws."
         )
     return found
 

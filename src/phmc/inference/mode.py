@@ -93,13 +93,8 @@ def _by_particles(problem: Problem, starts: list[Array], jacobian: bool, seed: i
     particles = min(_PARTICLES, max(64, _PARTICLE_STEPS // series.steps))
     # The shrinkage score's bias would move the mode; the path score's noise averages out, in a short series.
     ancestral = "path" if series.steps <= particles else "shrinkage"
-    score = (
-        None
-        if problem.trace.score_obstacle
-        else "fast"
-        if program.has_scalar_gaussian_transition
-        else ancestral
-    )
+    estimator = "fast" if program.has_scalar_gaussian_transition else ancestral
+    score = None if problem.trace.score_obstacle else estimator
     engine = ParticleFilter(program, series, particles, score=score, path=False, random=random)
     estimate = partial(evaluated, problem.target(engine.likelihood, jacobian=jacobian), run=engine.wait_for)
 
@@ -126,11 +121,14 @@ def _by_particles(problem: Problem, starts: list[Array], jacobian: bool, seed: i
     return Peak(*noisy_ascent(estimate if score else by_differences, start, rng), "particle")
 
 
-def find_peak(problem: Problem, init: Array | None, jacobian: bool, seed: int) -> Peak:
+def require_parameters(problem: Problem) -> None:
     if not problem.parameters.size:
         raise InputError(
             "the model has no free parameter; give one a prior, or call particle_filter for the states"
         )
+
+
+def find_peak(problem: Problem, init: Array | None, jacobian: bool, seed: int) -> Peak:
     starts = _starts(problem, init)
     return _by_laplace(problem, starts, jacobian) or _by_particles(problem, starts, jacobian, seed)
 
@@ -150,6 +148,7 @@ def find_mode(
     score, and only they use `seed`. `init` is one more place to start from.
     """
     problem = Problem(model, y, covariates)
+    require_parameters(problem)
     parameters = problem.parameters
     start = None if init is None else parameters.unconstrained(parameters.flatten(init, "init", ends=False))
     with threadpool_limits(1):

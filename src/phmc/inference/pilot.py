@@ -38,10 +38,8 @@ class Pilot:
     def _runs(self, plan: Plan, z: Array) -> tuple[Array, Array, Array]:
         """Positions at z sds from the centre, with their log-densities and whitened gradients by repeat."""
         assert plan.centre is not None and plan.root is not None
-        engine, points = (
-            plan.filter(self._problem, path=False, random=self._random),
-            plan.centre + z @ plan.root.T,
-        )
+        engine = plan.filter(self._problem, path=False, random=self._random)
+        points = plan.centre + z @ plan.root.T
         target = self._problem.target(engine.likelihood)
         runs = [[evaluated(target, point, engine.wait_for) for _ in range(_REPEATS)] for point in points]
         values = np.maximum([[value for value, _ in repeats] for repeats in runs], _FLOOR)

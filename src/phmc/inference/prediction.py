@@ -10,6 +10,7 @@ import xarray as xr
 
 from phmc import checks
 from phmc.errors import InputError, SamplingWarning
+from phmc.inference.draws import parameter_draws
 from phmc.inference.problem import Array
 from phmc.modeling.model import Model
 from phmc.modeling.parameters import labels
@@ -20,10 +21,8 @@ from phmc.smc.simulation import draw_observations, draw_states
 
 def _theta(traced: Trace, fit: xr.DataTree) -> Array:
     """The draws, as (parameters, chains * draws)."""
-    if not isinstance(fit, xr.DataTree) or "posterior" not in fit.children:
-        raise InputError(f"fit must be the result of phmc.sample, not a {type(fit).__name__}")
-    posterior = fit["posterior"]
-    shapes = {name: draws.shape[2:] for name, draws in posterior.data_vars.items() if name != "h"}
+    posterior = parameter_draws(fit)
+    shapes = {name: draws.shape[2:] for name, draws in posterior.data_vars.items()}
     if shapes != traced.parameters.shapes:
         raise InputError(
             f"the fit has the parameters {shapes}, but the model has {traced.parameters.shapes}; pass "
@@ -70,11 +69,9 @@ def forecast(
     covariates: Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
     """The next `steps` observations `y` and states `h`. `covariates` holds their values at those steps."""
-    traced, rng, steps = (
-        trace(model),
-        np.random.default_rng(checks.chosen_seed(seed)),
-        checks.whole("steps", steps, 1),
-    )
+    traced = trace(model)
+    rng = np.random.default_rng(checks.chosen_seed(seed))
+    steps = checks.whole("steps", steps, 1)
     theta = _theta(traced, fit)
     needed = 32 * steps * theta.shape[1] * (traced.dimension + traced.observation.size)
     checks.fits_in_memory(f"a forecast of {steps:,} steps", needed, "take fewer steps, or thin the fit")

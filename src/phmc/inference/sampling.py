@@ -20,6 +20,7 @@ from phmc import checks
 from phmc.errors import InputError, SamplingWarning
 from phmc.inference.chains import Chains, Layout
 from phmc.inference.fit import build_fit
+from phmc.inference.mode import require_parameters
 from phmc.inference.plan import Plan
 from phmc.inference.problem import Array, Problem
 from phmc.inference.samplers import NUTS, PHMC, PMMH, Sampler
@@ -42,10 +43,6 @@ def _available_cores() -> int:
 
 
 def _checked_sampler(problem: Problem, sampler: Any) -> Sampler:
-    if not problem.parameters.size:
-        raise InputError(
-            "the model has no free parameter; give one a prior, or call particle_filter for the states"
-        )
     if sampler is None and (obstacle := problem.trace.score_obstacle):
         message = f"The score formula does not hold: {obstacle}. Using phmc.PMMH(), which needs none."
         warnings.warn(message, SamplingWarning, stacklevel=3)
@@ -132,6 +129,7 @@ def sample(
     extends it. Ctrl-C returns the draws so far. Signs of trouble are raised as `SamplingWarning`.
     """
     began, problem = time.perf_counter(), Problem(model, y, covariates)
+    require_parameters(problem)
     sampler = _checked_sampler(problem, sampler)
     layout = Layout(
         chains=checks.whole("chains", chains, 1),
@@ -144,10 +142,8 @@ def sample(
     layout.check_memory(problem, sampler.particles, history=False)
     if not isinstance(checkpoint, str | os.PathLike | None):
         raise InputError(f"checkpoint must be the path of a folder, not {checkpoint!r}")
-    inits, folder = (
-        _checked_inits(problem, init, layout.chains),
-        None if checkpoint is None else Path(checkpoint),
-    )
+    inits = _checked_inits(problem, init, layout.chains)
+    folder = None if checkpoint is None else Path(checkpoint)
     if seed is None and folder:
         seed = (stored_identity(folder) or {}).get("seed")
     seed = checks.chosen_seed(seed)

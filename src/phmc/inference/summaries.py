@@ -6,6 +6,7 @@ import pandas as pd
 import xarray as xr
 
 from phmc.errors import InputError
+from phmc.inference.draws import parameter_draws, posterior_of
 
 _SAMPLE_DIMS = ("chain", "draw")
 _DIAGNOSTICS = ["mcse_mean", "mcse_sd", "ess_bulk", "ess_tail", "r_hat"]
@@ -43,16 +44,6 @@ def smoothed_states(fit: xr.DataTree, *, probability: float = 0.95) -> pd.DataFr
     return bands(posterior["h"], probability)
 
 
-def parameter_draws(fit: xr.DataTree) -> xr.Dataset:
-    """The posterior without the states."""
-    parameters = posterior_of(fit).drop_vars("h", errors="ignore")
-    if not parameters.data_vars:
-        raise InputError(
-            "fit has no free parameter: all were fixed. See phmc.smoothed_states for its states."
-        )
-    return parameters
-
-
 def bands(draws: xr.DataArray, probability: float) -> pd.DataFrame:
     """Draws over chains and time as a table with a row for each time (and component)."""
     _check_probability(probability)
@@ -64,15 +55,6 @@ def bands(draws: xr.DataArray, probability: float) -> pd.DataFrame:
     lower, median, upper = np.quantile(values, levels, axis=0, method="inverted_cdf")
     columns = {"mean": values.mean(0), "sd": values.std(0), "lower": lower, "median": median, "upper": upper}
     return pd.DataFrame(columns, axes[0] if len(axes) == 1 else pd.MultiIndex.from_product(axes))
-
-
-def posterior_of(fit: xr.DataTree) -> xr.Dataset:
-    """The draws of a fit, which is checked to be one."""
-    if not isinstance(fit, xr.DataTree) or "posterior" not in fit.children:
-        raise InputError(
-            f"fit must be the result of phmc.sample or phmc.load, not this {type(fit).__name__}."
-        )
-    return fit.children["posterior"].to_dataset()
 
 
 def _check_probability(probability: float) -> None:

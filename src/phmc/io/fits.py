@@ -8,6 +8,7 @@ from pathlib import Path
 import xarray as xr
 
 from phmc.errors import InputError
+from phmc.inference.draws import posterior_of
 
 FORMAT_VERSION = 1
 _VERSION_KEY = "phmc_format_version"
@@ -15,10 +16,7 @@ _VERSION_KEY = "phmc_format_version"
 
 def save(fit: xr.DataTree, path: str | os.PathLike[str]) -> None:
     """Write a fit to a NetCDF file. A file already there is replaced only once the new one is whole."""
-    if not isinstance(fit, xr.DataTree) or "posterior" not in fit.children:
-        raise InputError(
-            f"fit must be the result of phmc.sample, not a {type(fit).__name__} without a posterior."
-        )
+    posterior_of(fit)  # refuses what is not a fit
     stored = fit.copy()
     stored.attrs = {**fit.attrs, _VERSION_KEY: FORMAT_VERSION}
     content = io.BytesIO()  # HDF5 does not survive a full disk, so it never sees the disk

@@ -82,11 +82,9 @@ def find_grid(times: pd.Index, sparse: bool) -> Grid | None:
         grid = Grid(times[0], step, "number")
         steps = grid.steps_to(times)
         return grid if np.abs(steps - np.round(steps)).max() < 0.1 and np.diff(steps).min() > 0.5 else None
-    ticks, unit, month_end = (
-        times.asi8 if dated else times.to_numpy(),
-        "microsecond" if dated else "number",
-        False,
-    )
+    ticks = times.asi8 if dated else times.to_numpy()
+    unit = "microsecond" if dated else "number"
+    month_end = False
     if dated and time_of_day(times).nunique() == 1:
         month_end = bool(times.is_month_end.all())
         if month_end or (times.day.nunique() == 1 and times[0].day <= 28):

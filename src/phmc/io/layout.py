@@ -191,6 +191,5 @@ def _fill(table: Table, body: list[Row], header: Row) -> None:
 
 
 def _is_comment(row: Row, width: int) -> bool:
-    return row.cells[0].startswith("# " if len(row.cells) >= width else "#") and len(_filled(row)) < max(
-        width, 2
-    )
+    mark = "# " if len(row.cells) >= width else "#"
+    return row.cells[0].startswith(mark) and len(_filled(row)) < max(width, 2)

@@ -96,9 +96,8 @@ def in_periods(
     known = groups.count().reindex(every, fill_value=0).to_numpy()[:, :observed]
     sums = groups.sum().reindex(every).to_numpy()[:, :observed]
     quiet = np.maximum(expected - rows, 0) * padded
-    partial = (known + quiet[:, None] < np.maximum(expected, rows)[:, None]) | _cut(edges, start, end, base)[
-        :, None
-    ]
+    partial = known + quiet[:, None] < np.maximum(expected, rows)[:, None]
+    partial |= _cut(edges, start, end, base)[:, None]
     if aggregate == "sum":
         result.iloc[:, :observed] = np.where(partial, np.nan, sums)
     else:

@@ -1,7 +1,9 @@
 """Put rows in the order of time: the window, clock changes and repeated times."""
 
+import math
 import re
 import zoneinfo
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,26 +44,22 @@ def time_label(time: object) -> str:
 
 def parse_window(start: object, end: object, dated: bool) -> Window:
     """Both ends are kept, and each covers all that it names: an end of 2024-01 is the end of January."""
-    bounds: list[Any] = []
-    for option, value in (("--start", start), ("--end", end)):
-        text = str(value).strip()
-        try:
-            if value is None or not dated:
-                bounds.append(None if value is None else float(text) + 0 * int(float(text)))
-            elif re.fullmatch(r"[12]\d{3}(-\d\d(-\d\d([T ]\d\d(:\d\d){1,2})?)?)?", text, re.ASCII):
-                unit = np.datetime64(text)
-                last = (unit + 1).astype("datetime64[us]") - 1
-                bounds.append(pd.Timestamp(unit.astype("datetime64[us]") if option == "--start" else last))
-            else:
-                raise ValueError(text)
-        except (ValueError, OverflowError):
-            form = (
-                "a time like 2024-01-31 or '2024-01-31 08:00'"
-                if dated
-                else "a number, as the file's times are"
-            )
-            raise InputError(f"{option} {quoted(text)} must be {form}.") from None
-    return Window(*bounds)
+    return Window(_bound("--start", start, dated), _bound("--end", end, dated))
+
+
+def _bound(option: str, value: object, dated: bool) -> Any:
+    if value is None:
+        return None
+    text = str(value).strip()
+    with suppress(ValueError):
+        if not dated and math.isfinite(number := float(text)):
+            return number
+        if dated and re.fullmatch(r"[12]\d{3}(-\d\d(-\d\d([T ]\d\d(:\d\d){1,2})?)?)?", text, re.ASCII):
+            unit = np.datetime64(text)
+            last = (unit + 1).astype("datetime64[us]") - 1
+            return pd.Timestamp(unit.astype("datetime64[us]") if option == "--start" else last)
+    form = "a time like 2024-01-31 or '2024-01-31 08:00'" if dated else "a number, as the file's times are"
+    raise InputError(f"{option} {quoted(text)} must be {form}.")
 
 
 def in_window(times: pd.Index, window: Window) -> np.ndarray:

@@ -45,12 +45,10 @@ def roots(s: System) -> int:
 
 @Routine
 def solve(s: System) -> int:
-    steps, regression, linear, solution = (
-        s.expansion.tables.steps,
-        s.regression[0, 0],
-        s.linear[0],
-        s.solution[0],
-    )
+    steps = s.expansion.tables.steps
+    regression = s.regression[0, 0]
+    linear = s.linear[0]
+    solution = s.solution[0]
     pull, residual, information, term = s.pull[0], s.expansion.residual[0], s.information[0, 0], s.rise
     for t in range(0, term.size, WIDTH):
         store(load(regression, t) * load(information, t) * load(residual, t), term, t)
@@ -76,12 +74,10 @@ def solve(s: System) -> int:
 @Routine
 def marginals(s: System) -> int:
     """The state's variance, the residual's, and precision * their covariance one step apart."""
-    e, covariance, regression, variance = (
-        s.expansion,
-        s.expansion.covariance[0, 0],
-        s.regression[0, 0],
-        s.variance[0, 0],
-    )
+    e = s.expansion
+    covariance = s.expansion.covariance[0, 0]
+    regression = s.regression[0, 0]
+    variance = s.variance[0, 0]
     before, last = s.rise, 0.0
     for t in range(e.tables.steps):
         before[t] = last

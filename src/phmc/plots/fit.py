@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from phmc.errors import InputError
-from phmc.inference.summaries import bands, parameter_draws, smoothed_states
+from phmc.inference.draws import parameter_draws
+from phmc.inference.summaries import bands, smoothed_states
 from phmc.plots.style import COLOURS, PAGE_WIDTH, journal_style, literal
 
 _MAX_PANELS = 12

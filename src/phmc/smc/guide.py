@@ -25,10 +25,8 @@ class Guide:
     log_concave: bool
 
     def __call__(self, program: Program, cloud: Cloud) -> Moves:
-        plain, approximation = (
-            bootstrap(program, cloud),
-            Approximation(program, cloud.frame.tables, self.anchor),
-        )
+        plain = bootstrap(program, cloud)
+        approximation = Approximation(program, cloud.frame.tables, self.anchor)
         guided = twisted.Guided(
             cloud=cloud,
             newton=approximation.newton,

@@ -81,10 +81,8 @@ def gaussian_cell(draws):
 def test_efficiency_is_that_of_the_slowest_identified_quantity():
     rng = np.random.default_rng(3)
     draws = {name: rng.normal(size=(8, 5000)) for name in efficiency.STORED}
-    draws["sigma_y"], draws["kappa_0"] = (
-        signal.lfilter([1], [1, -0.8], draws["sigma_y"]),
-        draws["kappa_0"].cumsum(1),
-    )
+    draws["sigma_y"] = signal.lfilter([1], [1, -0.8], draws["sigma_y"])
+    draws["kappa_0"] = draws["kappa_0"].cumsum(1)
     row = gaussian_cell(draws)
     assert abs(np.log(row["ess"] / (8 * 4000 * 0.2 / 1.8))) < 4 * row["log_ess_error"] < 0.4
     assert (row["per_second"], row["per_filter_run"]) == pytest.approx((row["ess"] / 4, row["ess"] / 96_000))

@@ -9,7 +9,7 @@ import pandas as pd
 from phmc.experiments.cells import Cell
 from phmc.experiments.studies.mixing import ess, r_hat
 from phmc.experiments.studies.reference import CENTRAL, Reference, references
-from phmc.experiments.tables.application import draws as figure_draws
+from phmc.io.spreadsheet import as_text
 
 LEVELS = {"q05": CENTRAL[0], "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": CENTRAL[1]}
 
@@ -52,4 +52,4 @@ def table(spec: Mapping[str, Any], inputs: Mapping[str, Any]) -> pd.DataFrame:
                 | {"r_hat": disagreement, "cpu_seconds": seconds[run], "acceptance": acceptance[run]}
                 for run, chain in enumerate(draws)
             ]
-    return pd.DataFrame(rows).assign(data=figure_draws(spec, inputs)["data"].iloc[0])
+    return pd.DataFrame(rows).assign(data=as_text(spec["data"]))

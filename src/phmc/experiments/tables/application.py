@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from phmc.experiments.cells import Cell
+from phmc.io.spreadsheet import as_text
 
 PARAMETERS = ("sigma_h", "rho", "alpha")
 LAGS = 40
@@ -19,9 +20,7 @@ def _by_sampler(
     """Every row names the data, so that the stand-in cannot be taken for the paper's counts."""
     cells = [Cell(inputs[variant], spec["burn_in"]) for variant in ("paper", "exact")]
     tables = [pd.DataFrame({"sampler": cell.label, **tabulate(cell)}) for cell in cells]
-    label = spec["data"]
-    as_text = f"'{label}" if label.lstrip().startswith(("=", "+", "-", "@")) else label  # Not a formula.
-    return pd.concat(tables, ignore_index=True).assign(data=as_text)
+    return pd.concat(tables, ignore_index=True).assign(data=as_text(spec["data"]))
 
 
 def draws(spec: Mapping[str, Any], inputs: Mapping[str, Any]) -> pd.DataFrame:
