@@ -15,6 +15,8 @@ from phmc.modeling import expression as ex
 from phmc.modeling.graph import evaluate, ordered
 from phmc.modeling.tracing import Trace
 
+_DATED = ("datetime64", "datetime", "date", "period")
+
 
 @dataclass(frozen=True)
 class Series:
@@ -33,7 +35,18 @@ class Series:
         return {"y": np.where(missing, 1.0, self.y), "present": 1.0 - missing, "covariate": covariates}
 
 
+def _dates(values: Any) -> Any:
+    """The index of a pandas object, if it holds dates. Numbers there may be mere row labels."""
+    index = getattr(values, "index", None)
+    return index if getattr(index, "inferred_type", None) in _DATED else None
+
+
 def _numbers(values: Any, argument: str) -> NDArray[np.float64]:
+    if (dates := _dates(values)) is not None and not dates.is_monotonic_increasing:
+        raise InputError(
+            f"the dates of {argument} are not in rising order, and each row is taken as the next step; "
+            "call .sort_index(), or .to_numpy() to keep the rows as they stand"
+        )
     try:
         if hasattr(values, "isna"):  # pandas, whose own missing values NumPy cannot convert
             if any(kind.kind in "mM" for kind in np.atleast_1d(values.dtypes)):
@@ -130,6 +143,18 @@ def _check_support(trace: Trace, series: Series) -> None:
             )
 
 
+def _check_alignment(trace: Trace, y: Any, covariates: Any) -> None:
+    """Rows are paired by position, which must not contradict their dates."""
+    for name in trace.covariates:
+        ours, theirs = _dates(y), _dates(covariates[name])
+        if ours is not None and theirs is not None:
+            for step in np.flatnonzero(ours.astype(object) != theirs.astype(object))[:1]:
+                raise InputError(
+                    f"covariates[{name!r}] is dated {theirs[step]} at step {step}, but y is dated "
+                    f"{ours[step]}; call .reindex(y.index), or .to_numpy() to pair the rows as they stand"
+                )
+
+
 def check_length(steps: int) -> None:
     bytes_a_step = 1000  # the tables, a Laplace approximation and a filter of a few dozen particles
     within_limit(
@@ -150,6 +175,7 @@ def checked_series(trace: Trace, y: Any, covariates: Mapping[str, Any] | None) -
     first = np.arange(len(values)) == 0
     idle = {"initial": ~first, "transition": first, "observation": np.isnan(rows).all(axis=0)}
     series = Series(rows, covariate_rows(trace, covariates, len(values), idle))
+    _check_alignment(trace, y, covariates)
     _check_arguments(trace, series, idle)
     _check_support(trace, series)
     return series
