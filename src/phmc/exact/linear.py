@@ -53,9 +53,9 @@ def _score(traced: Trace, series: Series, theta: Array, means: Array, covariance
         (traced.transition.log_density(traced.state), slice(1, None)),
         (traced.observation.log_density(y, present), slice(None)),
     )
-    score = np.zeros(theta.size)
+    variables, score = symbols("theta", ex.PARAMETER, theta.shape), np.zeros(theta.size)
     for log_density, steps in terms:
-        slopes = evaluate(gradient(log_density, symbols("theta", ex.PARAMETER, theta.shape)), given)
+        slopes = evaluate(gradient(log_density, variables, careful=True), given)
         score += [np.broadcast_to(slope, points.shape[1:])[:, steps].mean(axis=0).sum() for slope in slopes]
     return score
 

@@ -83,7 +83,7 @@ class _Chain:
         """Fisher's identity."""
         theta = symbols("theta", ex.PARAMETER, self._theta.shape)
         initial, transition, observation = (
-            gradient(x, theta) for x in (self._initial, self._transition, self._observation)
+            gradient(x, theta, careful=True) for x in (self._initial, self._transition, self._observation)
         )
 
         def average(slopes: list[Expression], t: int, weights: Array) -> Array:

@@ -30,7 +30,8 @@ class Poisson(_Counts):
 
     def log_density(self, x: Expression) -> Expression:
         rate = not_negative(self.arguments[0])
-        first = x * ex.log(rate) if rate.operation == "exp" else _times(x, ex.log(rate))
+        positive = rate.operation == "exp" and not rate.varies & ex.DATA  # an offset may be log 0
+        first = x * ex.log(rate) if positive else _times(x, ex.log(rate))
         return first - rate - lgamma(x + 1)
 
     def draw(self, noise: Noise) -> Expression:

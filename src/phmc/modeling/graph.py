@@ -80,17 +80,22 @@ def is_affine(roots: Sequence[Expression], variables: Sequence[Expression]) -> b
     return not comparisons(roots, ex.PARTICLE) and not any(slope.varies & ex.PARTICLE for slope in slopes)
 
 
+def look_equal(a: Expression, b: Expression) -> bool:
+    """Whether two expressions agree at a few arbitrary inputs."""
+    values: dict[str, Any] = defaultdict(partial(defaultdict, partial(np.random.default_rng(0).random, 8)))
+    first, second = evaluate([a, b], values)
+    return bool(np.allclose(first, second, equal_nan=True))
+
+
 def jumps(root: Expression, varies: int) -> bool:
     """Whether a comparison that depends on `varies` makes the root jump, not just bend as `maximum` does.
 
-    Both outcomes are evaluated with the compared sides made equal, at a few arbitrary inputs.
+    Both outcomes are evaluated with the compared sides made equal.
     """
-    values: dict[str, Any] = defaultdict(partial(defaultdict, partial(np.random.default_rng(0).random, 8)))
 
     def meets(comparison: Expression, old: Expression, new: Expression) -> bool:
-        sides = [substitute(root, {comparison: outcome, old: new}) for outcome in (ZERO, ONE)]
-        no, yes = evaluate(sides, values)
-        return bool(old.varies) and np.allclose(no, yes, equal_nan=True)
+        no, yes = (substitute(root, {comparison: outcome, old: new}) for outcome in (ZERO, ONE))
+        return bool(old.varies) and look_equal(no, yes)
 
     return not all(
         meets(item, *item.arguments) or meets(item, *item.arguments[::-1])
@@ -129,6 +134,13 @@ def _chain(adjoint: Expression, slope: Expression) -> Expression:
     return adjoint * slope
 
 
+def _careful_chain(adjoint: Expression, slope: Expression) -> Expression:
+    """adjoint * slope, but 0 if either is, even where the other is not finite."""
+    if ex.number(slope) is not None:
+        return adjoint * slope
+    return ex.where(adjoint == 0, 0, ex.where(slope == 0, 0, adjoint * slope))
+
+
 def _accumulate(a: Expression, b: Expression) -> Expression:
     """a + b, kept inside a `where` that both share, so that `_chain` still sees it."""
     if a.operation == b.operation == "where" and a.arguments[0] is b.arguments[0]:
@@ -139,14 +151,15 @@ def _accumulate(a: Expression, b: Expression) -> Expression:
 def gradient(root: Expression, variables: Sequence[Expression], careful: bool = False) -> list[Expression]:
     """The derivatives of `root`, by reverse accumulation: all of them cost about what the root does.
 
-    With `careful`, an adjoint that turns out to be 0 passes on 0 even through a slope that is not finite.
+    With `careful`, which is slower, 0 times infinity counts as 0. So x**theta and sqrt(x * theta) have the
+    slope 0 where a covariate x is 0.
     """
     items = ordered([root])
     active = set(variables)
     for item in items:
         if any(argument in active for argument in item.arguments):
             active.add(item)
-    adjoints = {root: ONE}
+    adjoints, chain = {root: ONE}, _careful_chain if careful else _chain
     for item in reversed(items):
         adjoint = adjoints.get(item, ZERO)
         if adjoint is ZERO or item not in active or not item.arguments:
@@ -155,9 +168,7 @@ def gradient(root: Expression, variables: Sequence[Expression], careful: bool = 
             condition = item.arguments[0]
             shares = [ZERO, ex.where(condition, adjoint, 0), ex.where(condition, 0, adjoint)]
         else:
-            if careful and adjoint.operation != "where":
-                adjoint = ex.where(adjoint, adjoint, 0)
-            shares = [_chain(adjoint, slope) for slope in _SLOPES[item.operation](item, *item.arguments)]
+            shares = [chain(adjoint, slope) for slope in _SLOPES[item.operation](item, *item.arguments)]
         for argument, share in zip(item.arguments, shares, strict=True):
             if argument in active:
                 adjoints[argument] = _accumulate(adjoints.get(argument, ZERO), share)
