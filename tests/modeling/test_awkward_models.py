@@ -1,13 +1,15 @@
 """Models whose plain reading is easy to get wrong."""
 
+from functools import partial
+
 import numpy as np
 import pytest
-from agreement import LIMIT, flat, likelihood_error
+from agreement import LIMIT, central_differences, flat, likelihood_error
 from scipy import stats
 
 import phmc
 from phmc import dist
-from phmc.math import exp, maximum, sqrt, where
+from phmc.math import exp, log, maximum, sqrt, where
 from phmc.modeling.tracing import trace
 
 Y = np.array([0.3, 1.2, -0.8, -1.1, 0.4, 2.0])
@@ -65,6 +67,50 @@ def test_irregular_times_need_no_gap_at_the_first_step():
         assert run.log_likelihood == pytest.approx(exact.log_likelihood)
         scores.append(run.score["c"])
     assert scores == pytest.approx([scores[1]] * 3)
+
+
+DOSES = np.array([0.0, 1, 2, 0, 3, 0])
+
+
+@pytest.mark.parametrize("effect", [lambda c, x: x**c, lambda c, x: sqrt(c * x)], ids=["power", "root"])
+def test_a_covariate_of_zero_leaves_the_score_finite(effect):
+    """With a state that nothing depends on, the filter's score has no noise."""
+    dosed = model(
+        x=phmc.Covariate(),
+        transition=lambda s, h: dist.Normal(0, 1),
+        observation=lambda s, h: dist.Normal(effect(s.c, s.x), 0.5),
+    )
+    expected = central_differences(lambda c: stats.norm.logpdf(Y, effect(c[0], DOSES), 0.5).sum(), [1.5])
+    for method in (partial(phmc.particle_filter, score="fast"), phmc.exact.kalman, phmc.exact.grid):
+        np.testing.assert_allclose(
+            flat(method(dosed, Y, {"c": 1.5}, covariates={"x": DOSES}).score), expected
+        )
+
+
+@pytest.mark.parametrize(
+    "rate", [lambda h, x: x * exp(h), lambda h, x: exp(h + log(x))], ids=["times", "offset"]
+)
+def test_a_count_of_zero_at_no_exposure_says_nothing(rate):
+    exposed = model(x=phmc.Covariate(), observation=lambda s, h: dist.Poisson(rate(h + s.c, s.x)))
+
+    def run(y, x):
+        found = phmc.particle_filter(exposed, y, {"c": 0.5}, score="fast", covariates={"x": x}, seed=1)
+        return found.log_likelihood, found.score["c"]
+
+    counts, unseen = np.array([0.0, 2, 5, 0, 4, 0]), np.where(DOSES, 1, np.nan)
+    assert run(counts, DOSES) == pytest.approx(run(counts * unseen, DOSES * unseen))
+
+
+def test_a_covariance_built_from_its_factor_counts_as_symmetric():
+    def initial(s):
+        factor = np.array([[exp(s.c), 0], [s.c, 2]])
+        return dist.MvNormal([0, 0], factor @ factor.T)
+
+    pair = model(initial=initial, observation=lambda s, h: dist.Normal(h[0] + h[1], 1))
+    variance = np.exp(1) + 2 * 0.5 * np.exp(0.5) + 0.25 + 4 + 1
+    assert phmc.exact.kalman(pair, [1.0], {"c": 0.5}).log_likelihood == pytest.approx(
+        stats.norm.logpdf(1, 0, variance**0.5)
+    )
 
 
 def test_custom_laws_made_in_a_loop_keep_their_own_values():

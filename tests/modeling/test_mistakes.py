@@ -34,6 +34,7 @@ def run(y=(1, 2, 3), params=POISSON, particles=10, covariates=None, score=None, 
             r"observation\(\).*self.wind.*Covariate",
         ),
         ({"observation": phmc.Model.observation}, r"observation\(\).*missing"),
+        ({"initial": lambda s: dist.MvNormal([0, 0], [[1, 0], [s.rho, 1]])}, r"initial\(\).*symmetric.*L.T"),
         ({"h": dist.Normal(0, 1)}, "cannot be called 'h'"),
     ],
 )
@@ -87,6 +88,25 @@ def test_covariates_are_checked():
         {"news": np.where(np.isnan(case.y), np.nan, case.covariates["news"]), "other": "text"}
     )
     assert likelihood(unused_missing) == likelihood(case.covariates)
+
+
+@pytest.mark.parametrize("kind", [lambda days: days, lambda days: days.to_period(), lambda days: days.date])
+def test_rows_must_agree_with_their_dates(kind):
+    days = pd.date_range("2024-01-01", periods=4)
+    y, x = pd.Series([1, 2, 9], kind(days[:3])), pd.Series([0.1, 0.5, 0.2], kind(days[:3]))
+
+    def likelihood(y, x):
+        model, params = phmc.models.PoissonAR(regressors=["x"]), {**POISSON, "beta": 1}
+        return phmc.particle_filter(model, y, params, covariates={"x": x}, seed=1).log_likelihood
+
+    labelled = pd.Series(y.to_numpy(), [2, 1, 0])  # as sort_values leaves a table that came newest first
+    assert likelihood(y, x) == likelihood(labelled, x) == likelihood(y.to_numpy(), x.to_numpy())
+    with pytest.raises(ValueError, match=r"dates of y are not in rising order.*sort_index"):
+        likelihood(y[::-1], x)
+    with pytest.raises(ValueError, match=r"dates of covariates\['x'\] are not in rising order"):
+        likelihood(y.to_numpy(), x[::-1])
+    with pytest.raises(ValueError, match=r"dated 2024-01-02.* at step 0, but y is dated 2024-01-01"):
+        likelihood(y, x.set_axis(kind(days[1:])))
 
 
 def test_every_kind_of_missing_value_is_missing():

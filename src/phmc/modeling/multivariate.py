@@ -1,6 +1,7 @@
 """The multivariate normal law, with its linear algebra written out as expressions."""
 
 from collections.abc import Sequence
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from phmc.modeling import expression as ex
 from phmc.modeling.continuous import HALF_LOG_TAU
 from phmc.modeling.distribution import Distribution, Noise, as_expressions
 from phmc.modeling.expression import Expression
+from phmc.modeling.graph import look_equal
 
 Triangle = list[list[Expression]]  # row i has i + 1 entries
 
@@ -46,10 +48,16 @@ class MvNormal(Distribution):
                 f"not shapes {np.shape(self._mean)} and {np.shape(self._cov)}"
             )
         self.arguments = [*self._mean, *self._cov.flat]
+        for i, j in combinations(range(self.size), 2):
+            if not look_equal(self._cov[i, j], self._cov[j, i]):
+                raise ModelError(
+                    f"MvNormal's cov must be symmetric, but its entries [{i}, {j}] and [{j}, {i}] differ; "
+                    "for a Cholesky factor L, give L @ L.T"
+                )
         if not any(entry.varies for entry in self._cov.flat):
             numbers = np.array([entry.detail for entry in self._cov.flat]).reshape(self._cov.shape)
-            if not np.allclose(numbers, numbers.T) or np.linalg.eigvalsh(numbers)[0] <= 0:
-                raise ModelError("MvNormal's cov must be symmetric and positive definite")
+            if not np.linalg.eigvalsh(numbers)[0] > 0:
+                raise ModelError("MvNormal's cov must be positive definite")
 
     def joint_log_density(self, x: Sequence[Expression], present: Sequence[Expression]) -> Expression:
         """A missing number becomes an independent standard normal at 0, whose density is then left out."""
