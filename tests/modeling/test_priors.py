@@ -67,3 +67,17 @@ def test_priors_can_be_replaced_and_parameters_fixed():
         phmc.simulate(model, {"kappa": [0.5, 0.5, 2], "sigma_y": 1, "sigma_h": 1}, 5)
     with pytest.raises(ValueError, match="no parameter 'sigma'"):
         phmc.models.PoissonAR(sigma=1)
+
+
+def test_a_model_prints_its_priors_as_they_were_stated_and_what_is_fixed():
+    assert repr(phmc.models.PoissonAR(regressors=["a", "b"], rho=0.8)) == (
+        "PoissonAR(sigma_h=Gamma(0.01, 0.01, on=lambda x: 1 / (x**2)), alpha=Normal(0, 10), "
+        "beta=Normal(0, 10, shape=(2,)), rho=0.8)"
+    )
+
+
+@pytest.mark.parametrize("name", [name for name, (prior, *_) in PRIORS.items() if prior.on])
+def test_a_printed_transform_is_the_one_that_was_given(name):
+    prior, function, _ = PRIORS[name]
+    printed = eval(repr(prior).partition("on=")[2][:-1], vars(phmc.math))
+    assert printed(0.3) == pytest.approx(function(0.3))

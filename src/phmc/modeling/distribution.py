@@ -20,6 +20,13 @@ NOT_NEGATIVE = "zero or more", lambda value: 0 <= value < math.inf
 PROBABILITY = "between 0 and 1", lambda value: 0 <= value <= 1
 COUNT = "a whole number, zero or more", lambda value: value >= 0 and value.is_integer()
 Rule = tuple[str, Callable[[float], bool]]
+_OPERATORS = {
+    "add": "{} + {}",
+    "multiply": "{} * {}",
+    "negative": "-{}",
+    "reciprocal": "1 / {}",
+    "power": "{}**{}",
+}
 
 
 class Noise:
@@ -44,6 +51,22 @@ def as_expressions(value: Any, owner: str) -> Any:
         return array[()]
     hint = "; a prior's arguments cannot be other parameters" if isinstance(value, Distribution) else ""
     raise ModelError(f"{owner} must be a number or an expression, not {type(value).__name__}{hint}")
+
+
+def _formula(x: Expression, nested: bool = False) -> str:
+    if not x.arguments:
+        return "x" if x.varies else repr(x) if x.detail >= 0 or not nested else f"({x!r})"
+    if x.operation not in _OPERATORS:
+        return f"{x.operation}({', '.join(map(_formula, x.arguments))})"
+    text = _OPERATORS[x.operation].format(*(_formula(argument, nested=True) for argument in x.arguments))
+    return f"({text})" if nested else text
+
+
+def _transform_text(function: Callable[[Any], Any]) -> str:
+    try:
+        return f"lambda x: {_formula(ex.wrap(function(ex.symbol('x', 0, ex.PARAMETER))))}"
+    except Exception:  # refused with its reason once the prior is used
+        return repr(function)
 
 
 class _Named(type):
@@ -137,4 +160,9 @@ class Distribution(metaclass=_Named):
         return False
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({', '.join(map(repr, self.arguments))})"
+        words = [repr(np.asarray(argument).tolist()) for argument in self.arguments]
+        if self.shape:
+            words.append(f"shape={self.shape}")
+        if self.on:
+            words.append(f"on={_transform_text(self.on)}")
+        return f"{type(self).__name__}({', '.join(words)})"

@@ -27,6 +27,8 @@ class Model:
     `Cls(name=distribution)` replaces a parameter's prior, and `Cls(name=number)` fixes it.
     """
 
+    _fixed: tuple[str, ...] = ()
+
     def __init__(self, **parameters: Any) -> None:
         known = self.parameter_names
         for name, value in parameters.items():
@@ -35,6 +37,7 @@ class Model:
                     f"{type(self).__name__} has no parameter {name!r}; it has {', '.join(known)}"
                 )
             setattr(self, name, _replacement(name, getattr(self, name), value))
+        self._fixed = tuple(name for name in known if name not in self.parameter_names)
 
     def initial(self) -> Any:
         """The law of the first state."""
@@ -58,8 +61,9 @@ class Model:
         return tuple(declared(self, Covariate))
 
     def __repr__(self) -> str:
-        priors = ", ".join(f"{name}={prior!r}" for name, prior in declared(self, Distribution).items())
-        return f"{type(self).__name__}({priors})"
+        fixed = {name: np.asarray(getattr(self, name)).tolist() for name in self._fixed}
+        words = (f"{name}={value!r}" for name, value in (declared(self, Distribution) | fixed).items())
+        return f"{type(self).__name__}({', '.join(words)})"
 
 
 def declared(model: Model, kind: type) -> dict[str, Any]:
