@@ -83,7 +83,10 @@ def forecast(
     times = _later_times(fit["observed_data"]["time"].to_index(), steps)
     y = draw_observations(traced, theta, rows, h, rng)
     if lost := int(np.isnan(y).any(axis=(0, 1)).sum()):
-        message = f"{lost} of {y.shape[2]} forecasts overflow, and are NaN. Tighten the priors."
+        message = (
+            f"{lost} of {y.shape[2]} forecasts are NaN: an argument of a distribution overflowed or was not "
+            "valid. Check the covariates, or tighten the priors."
+        )
         warnings.warn(message, SamplingWarning, stacklevel=2)
     return _dataset(traced, fit, times, y=y, h=h)
 

@@ -69,11 +69,9 @@ def copy_point(source: Point, target: Point) -> None:
     copy(source.position, target.position)
     copy(source.gradient, target.gradient)
     copy(source.path, target.path)
-    target.log_density, target.log_likelihood, target.excess = (
-        source.log_density,
-        source.log_likelihood,
-        source.excess,
-    )
+    target.log_density = source.log_density
+    target.log_likelihood = source.log_likelihood
+    target.excess = source.excess
 
 
 @inline

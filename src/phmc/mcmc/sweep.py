@@ -73,10 +73,8 @@ def sweep(s: Sweep) -> int:
                 copy_point(s.saved, current)
                 copy(s.saved_random, chain.random)
                 return DONE
-            rate, diverging = (
-                rate + chain.acceptance * chain.correction / repeats,
-                diverging | chain.diverging,
-            )
+            rate += chain.acceptance * chain.correction / repeats
+            diverging |= chain.diverging
         counts = float(chain.steps), float(chain.filter_runs), float(diverging)
         values = (float(chain.moved), rate, current.log_density + current.excess, current.log_likelihood)
         for column, value in enumerate((*values, *counts, chain.step_size)):

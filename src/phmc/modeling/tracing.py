@@ -39,13 +39,8 @@ class Law:
         laws = list(result) if listed else [result]
         if not laws or not all(isinstance(law, Distribution) for law in laws):
             odd = next((law for law in laws if not isinstance(law, Distribution)), result)
-            found = (
-                "an expression"
-                if isinstance(odd, Expression)
-                else "None"
-                if odd is None
-                else type(odd).__name__
-            )
+            kind = type(odd).__name__
+            found = {"Expression": "an expression", "NoneType": "None"}.get(kind, kind)
             mend = (
                 "; for a step with no noise, return dist.Normal(value, 0)" if method == "transition" else ""
             )

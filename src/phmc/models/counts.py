@@ -7,11 +7,12 @@ from phmc import dist
 from phmc.errors import ModelError
 from phmc.math import dot, exp, sqrt
 from phmc.modeling.model import Covariate, Model
+from phmc.models.priors import PAPER_SCALE
 
 
 class _CountsAR(Model):
     rho: Any = dist.Uniform(-1, 1)
-    sigma_h: Any = dist.Gamma(0.01, 0.01, on=lambda sigma: 1 / sigma**2)
+    sigma_h: Any = PAPER_SCALE
     alpha: Any = dist.Normal(0, 10)
 
     def __init__(self, regressors: Sequence[str] = (), **parameters: Any) -> None:

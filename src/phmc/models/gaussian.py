@@ -6,18 +6,15 @@ from phmc import dist
 from phmc.errors import ModelError
 from phmc.math import mean, sqrt
 from phmc.modeling.model import Model
-
-_PAPER_SCALE = dist.Gamma(0.01, 0.01, on=lambda sigma: 1 / sigma**2)
-# Flat for data in any usual unit, so that a change of unit changes no conclusion.
-_ANY_LEVEL, _ANY_SCALE = dist.Normal(0, 1e12), dist.HalfNormal(1e12)
+from phmc.models.priors import ANY_LEVEL, ANY_SCALE, PAPER_SCALE
 
 
 class ShiftedGaussian(Model):
     """The paper's Gaussian model: an AR(1) state shifted by the mean of `d` parameters, seen with noise."""
 
     kappa: Any = dist.Normal(0, 10)
-    sigma_y: Any = _PAPER_SCALE
-    sigma_h: Any = _PAPER_SCALE
+    sigma_y: Any = PAPER_SCALE
+    sigma_h: Any = PAPER_SCALE
     rho: Any = dist.Uniform(-1, 1)
 
     def __init__(self, d: int = 1, **parameters: Any) -> None:
@@ -39,9 +36,9 @@ class ShiftedGaussian(Model):
 class LocalLevel(Model):
     """A random walk that sets out from `start`, seen with noise."""
 
-    start: Any = _ANY_LEVEL
-    sigma_h: Any = _ANY_SCALE
-    sigma_y: Any = _ANY_SCALE
+    start: Any = ANY_LEVEL
+    sigma_h: Any = ANY_SCALE
+    sigma_y: Any = ANY_SCALE
 
     def initial(self) -> Any:
         return self.transition(self.start)
@@ -56,11 +53,11 @@ class LocalLevel(Model):
 class LocalLinearTrend(Model):
     """A state of (level, slope), each moving at random; the level is seen with noise."""
 
-    start: Any = _ANY_LEVEL
-    start_slope: Any = _ANY_LEVEL
-    sigma_level: Any = _ANY_SCALE
-    sigma_slope: Any = _ANY_SCALE
-    sigma_y: Any = _ANY_SCALE
+    start: Any = ANY_LEVEL
+    start_slope: Any = ANY_LEVEL
+    sigma_level: Any = ANY_SCALE
+    sigma_slope: Any = ANY_SCALE
+    sigma_y: Any = ANY_SCALE
 
     def initial(self) -> Any:
         return [dist.Normal(self.start, self.sigma_level), dist.Normal(self.start_slope, self.sigma_slope)]

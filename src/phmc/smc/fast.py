@@ -61,11 +61,9 @@ def fast(s: Fast) -> int:
     mean_low, mean_high, _ = _survey(mean, log_weights, -inf)
     block.fine = heaviest > _DIFFUSE
     # In sds above the lowest target: the span of the pairs' midpoints, its middle, and the reach from there.
-    top, source_low, source_top = (
-        (x_high - x_low) * scale,
-        (mean_low - x_low) * scale,
-        (mean_high - x_low) * scale,
-    )
+    top = (x_high - x_low) * scale
+    source_low = (mean_low - x_low) * scale
+    source_top = (mean_high - x_low) * scale
     width, middle = (top + source_top - source_low) / 2, (top + source_top + source_low) / 4
     radius = max(max(top, source_top) - middle, middle - min(0.0, source_low))
     if width >= 0 and radius <= RADIUS:

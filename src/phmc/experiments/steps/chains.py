@@ -16,13 +16,16 @@ from phmc.experiments.steps.model import build_model
 from phmc.inference.fixed import run_fixed
 
 
+def stored_draws(name: str, draws: np.ndarray, vector: bool) -> dict[str, np.ndarray]:
+    """In single precision; a vector parameter as its mean and its first element."""
+    scalars = {f"{name}_mean": draws.mean(-1), f"{name}_0": draws[..., 0]} if vector else {name: draws}
+    return {label: values.astype(np.float32) for label, values in scalars.items()}
+
+
 def _stored(chain: Any, spec: Mapping[str, Any]) -> dict[str, Any]:
-    """A vector parameter is stored as its mean and its first element."""
     row: dict[str, Any] = {}
     for name, draws in chain.params.items():
-        kept = draws[:: spec["keep_every"]]
-        scalars = {name: kept} if kept.ndim == 1 else {f"{name}_mean": kept.mean(1), f"{name}_0": kept[:, 0]}
-        row |= {label: values.astype(np.float32) for label, values in scalars.items()}
+        row |= stored_draws(name, draws[:: spec["keep_every"]], vector=draws.ndim > 1)
     if spec["states_every"]:
         row["h"] = chain.states[:: spec["states_every"]].astype(np.float32)
     for name, kind in (("accepted", bool), ("diverging", bool), ("filter_runs", np.uint16)):

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from phmc.experiments.steps.chains import stored_draws
 from phmc.experiments.steps.model import build_model
 from phmc.inference import samplers
 from phmc.inference.sampling import sample
@@ -24,10 +25,8 @@ def _call(model: Any, y: np.ndarray, settings: Mapping[str, Any]) -> dict[str, A
     fit = call(**settings["sizes"])
     stored: dict[str, Any] = {"cpu_seconds": time.process_time() - began}
     for name in model.parameter_names:
-        draws = fit["posterior"][name].to_numpy().astype(np.float32)
-        stored |= (
-            {name: draws} if draws.ndim == 2 else {f"{name}_mean": draws.mean(2), f"{name}_0": draws[..., 0]}
-        )
+        draws = fit["posterior"][name].to_numpy()
+        stored |= stored_draws(name, draws, vector=draws.ndim > 2)
     tuning = json.loads(fit.attrs["tuning"])
     stored |= {name: np.array(tuning[name] or "none") for name in ("particles", "proposal", "score")}
     return stored | {
@@ -36,7 +35,7 @@ def _call(model: Any, y: np.ndarray, settings: Mapping[str, Any]) -> dict[str, A
 
 
 def run(spec: Mapping[str, Any], inputs: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """Arrays are named `<call>.<array>`. A vector parameter is stored as its mean and its first element."""
+    """Arrays are named `<call>.<array>`."""
     model, y = build_model(spec["model"]), inputs["data"]["y"]
     return {
         f"{label}.{name}": array
