@@ -4,7 +4,8 @@
 
 Each claim rests on one or more numbers, given with 95% intervals, and on the range in which the claim puts them.
 A number _supports_ the claim (#sym.checkmark) if its whole interval lies in that range, and _contradicts_ it
-(#sym.times) if the interval lies wholly outside. Otherwise it is undecided (?). A claim *holds* if all its numbers
+(#sym.times) if the interval lies wholly outside. Otherwise it is undecided (?), as is a number from other data than the
+paper's, and a comparison won by chains that have not mixed. A claim *holds* if all its numbers
 support it, and *holds in part* if some do. It *does not hold* if none supports it and one contradicts it. What is
 left *cannot be checked*: the data are not public, or our runs do not decide. The ranges are our reading of the
 paper's words. The intervals come from the spread over independent chains, filter runs or series.
@@ -23,10 +24,11 @@ paper's words. The intervals come from the spread over independent chains, filte
     ([], [The paper's claim, in our words], [Our numbers], [Verdict]),
     align: left,
     inset: (x: 4pt, y: 5pt),
+    column-gutter: (0pt, 0pt, 6pt),
     claim-names
       .enumerate(start: 1)
       .map(((number, name)) => {
-        let parts = rows("claims", claim: name)
+        let parts = numbers-of(name)
         let first = parts.first()
         let lines = parts.map(part => (with-symbols(part.part), estimate(part), marks.at(part.outcome)))
         let numbers = {

@@ -14,7 +14,7 @@ series has $T = #config.poisson.length$, $rho = #r$, $sigma_h = #s$ and $alpha =
 The score is taken at $rho = #at.rho$, $sigma_h = #at.sigma_h$ and $alpha = #at.alpha$. A variance from
 #config.gradients.first_runs runs, as in the paper, is rough, so the claims are judged on #config.gradients.runs.
 #judged("variance-falls") The $O(N)$ estimate's variance is
-#span(column(rows("claims", claim: "variance-ratio"), "value")) times that of the $O(N^2)$ one, by parameter.
+#span(column(numbers-of("variance-ratio"), "value")) times that of the $O(N^2)$ one, by parameter.
 #judged("variance-ratio")
 
 #picture("fig1")[Variance of the two score estimates against the number of particles. The dotted line marks 1.]
@@ -24,7 +24,7 @@ The score is taken at $rho = #at.rho$, $sigma_h = #at.sigma_h$ and $alpha = #at.
 #let arrived(origin) = row("arrivals", origin: origin, refresh: true)
 #let prior = arrived("prior")
 The paper starts its chains at draws from the priors. Taken literally, a Gamma(0.01, 0.01) precision gives enormous
-scales: the median $sigma_h$ of our #prior.chains draws is #num(prior.sigma_h, digits: 1). We ran figure 2's samplers with
+scales: the median $sigma_h$ of our #prior.chains draws is #num(prior.sigma_h, digits: 1). We ran the samplers of figure 2 with
 $N = #config.prior_starts.particles$ for #config.prior_starts.iterations iterations from each. A chain counts as having
 found the posterior if it ends within the exact central #percent(findings.rules.found) interval of each parameter. With
 the paper's sampler #prior.found of #prior.chains did, against #arrived("restricted").found from our restricted ranges
@@ -51,14 +51,14 @@ the paper's sampler #prior.found of #prior.chains did, against #arrived("restric
 
 #let medians(figure, sampler) = column(rows(figure, sampler: sampler), "median")
 #let course(figure, sampler) = {
-  let values = medians(figure, sampler)
-  [from #fixed(values.first(), 2) to #fixed(values.last(), 2)]
+  let (first, last) = (0, -1).map(end => fixed(medians(figure, sampler).at(end), 2))
+  if first == last [begins and ends at #first] else [goes from #first to #last]
 }
 #let stuck(figure) = {
   let count = column(rows(figure), "stuck").sum()
   if count > 0 [Of the #(rows(figure).len() * config.chains.count) chains, #count accepted nothing after burn-in.]
 }
-As $N$ goes from #config.acceptance.particles.first() to #config.acceptance.particles.last(), the median rate goes
+As $N$ goes from #config.acceptance.particles.first() to #config.acceptance.particles.last(), the median rate
 #course("fig2", PAPER) for the paper's sampler, and #course("fig2", EXACT) for the exact one. #judged("rises")
 #judged("levels") #stuck("fig2")
 #if medians("fig2", PAPER).zip(medians("fig2", EXACT)).all(((paper, exact)) => paper > exact) [
@@ -81,12 +81,24 @@ itself, since the shortest trajectories also move the least. #stuck("fig3")
 == Acceptance against the number of parameters
 
 The Gaussian model shifts an AR(1) state by the mean of $kappa_1, dots, kappa_d$, and observes it with noise. From the
-least $d$ to the greatest, the median rate goes #course("fig4", PAPER) for PHMC and #course("fig4", "PMMH") for PMMH.
-#judged("above-pmmh") #judged("falls") #stuck("fig4")
-#if rows("claims", claim: "falls").any(part => part.outcome == "contradicts") [
-  The design suggests a reason for a rise. The likelihood depends on $kappa$ through its mean alone, so further parameters add only
-  flat directions, while the paper's rule shrinks the step as $d_theta^(-1 slash 4)$. That rule is meant for targets in
-  which every direction is equally hard.]
+least $d$ to the greatest, the median rate #course("fig4", PAPER) for PHMC, and #course("fig4", "PMMH") for PMMH.
+#judged("falls") #if numbers-of("falls", outcome: "contradicts").len() > 0 [
+  The design suggests a reason for a rise. The likelihood depends on $kappa$ through its mean alone, so further
+  parameters add only flat directions, while the paper's rule shrinks the step as $d_theta^(-1 slash 4)$. That rule is
+  meant for targets in which every direction is equally hard.]
+
+#let against = numbers-of("above-pmmh", outcome: "contradicts")
+#let leaning = numbers-of("above-pmmh", outcome: "undecided").filter(part => part.value > 0)
+#let sets = rows("efficiency", settings: "paper")
+#let unmixed = sets.filter(one => not one.mixed).len()
+#judged("above-pmmh") #if against.len() > 0 [PMMH accepts more with #listed(column(against, "part")).]
+#if leaning.len() > 0 [
+  At #leaning.len() of the #numbers-of("above-pmmh").len() sizes PHMC's median is the higher, as the paper has it, by
+  #span(column(leaning, "value"), write: x => fixed(x, 2)), but the chains differ too much for our rule to decide.]
+#if unmixed > 0 [
+  Both verdicts call for caution. #if unmixed == sets.len() [None of the #sets.len() sets of chains has] else [
+    Of the #sets.len() sets of chains, #unmixed have not] mixed (@efficiency), so these rates depend on the starting
+  values, which are ours.] #stuck("fig4")
 
 #picture("fig4", width: 68%)[
   Acceptance against the number of parameters, with $N = #config.dimension.particles$,

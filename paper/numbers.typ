@@ -56,14 +56,18 @@
 #let with-symbols(words) = {
   show regex("\b(rho|sigma_h|alpha)\b"): it => symbols.at(it.text)
   show regex("\b[NT]\b"): emph
+  show "'": sym.quote.r.single
   words
 }
 
 #let claim-names = column(findings.claims, "claim").dedup()
 #let verdict(name) = row("claims", claim: name).verdict
-// Such as "Claim 3 holds".
+#let numbers-of(name, ..values) = rows("claims", claim: name, ..values)
+
+// Such as "Claim 3 holds". It is not used for the claims about data that we lack.
 #let judged(name) = if name in claim-names {
-  [Claim~#(claim-names.position(other => other == name) + 1) *#verdict(name)*.]
+  let reason = if verdict(name) == "cannot be checked" [, as our runs do not decide it]
+  [Claim~#(claim-names.position(other => other == name) + 1) *#verdict(name)*#reason.]
 }
 
 #let picture(name, width: 100%, caption) = figure(image(name + ".pdf", width: width), caption: caption)

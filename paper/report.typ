@@ -11,6 +11,10 @@
 #show figure: set block(above: 1.3em, below: 1.3em)
 #show figure.caption: set text(size: 9.5pt)
 #show figure.where(kind: table): set figure.caption(position: top)
+#show figure.where(kind: table): it => {
+  show figure.caption: set block(sticky: true)
+  it
+}
 #show table: set text(size: 9pt)
 #show table: set par(justify: false)
 
@@ -38,12 +42,12 @@ matter most to someone who would use the method.
 - *Keep the current likelihood estimate.* The printed algorithm estimates it anew at each iteration, which changes
   the chain's target. #if verdict("exact") == "does not hold" [We measure the error in @exactness.] else [
     Our runs are too short to show the error (@exactness).] Keeping the estimate is exact, and saves a filter run.
-- *Judge by effective draws, not by acceptance.* #let last = rows("claims", claim: "outperforms").last()
+- *Judge by effective draws, not by acceptance.* #let last = numbers-of("outperforms").last()
   With both tuned and #(calc.max(..config.dimension.d) + 3) parameters, PHMC gives #num(last.value) times the
-  effective draws a second of particle marginal Metropolis–Hastings (PMMH)#if last.outcome == "undecided" [, though
-    our runs do not settle which is better] (@efficiency).
+  effective draws a second of particle marginal Metropolis–Hastings (PMMH), with a 95% interval of #num(last.lower) to
+  #num(last.upper)#if last.outcome == "undecided" [; our runs do not settle which is better] (@efficiency).
 - *The $O(N^2)$ score need not cost $O(N^2)$.* For both of the paper's models it can be had in linear time
-  (@method). Here the nine figures took #num(row("run_times", figure: "all").cpu_seconds / 60) minutes of processor
+  (@method). Here the nine figures took #whole(row("run_times", figure: "all").cpu_seconds / 60) minutes of processor
   time.
 
 Two limits apply throughout. Our simulated series are our own draws from the paper's models, one for each, so
@@ -79,6 +83,12 @@ the seed #config.seed in the config. `make paper` rebuilds this report from the 
 `snakemake --cores all --forceall` recomputes them first.
 
 #figure(
-  ruled(4, ([Experiment], [CPU minutes], [Addition], [CPU minutes]), parts.zip(added), align: (left, right) * 2),
+  ruled(
+    4,
+    ([Experiment], [CPU minutes], [Addition], [CPU minutes]),
+    parts.zip(added),
+    align: (left, right) * 2,
+    column-gutter: (0pt, 3em, 0pt),
+  ),
   caption: [What each part cost.],
 ) <costs>

@@ -13,12 +13,12 @@ than #num(findings.quadrature_error, digits: 1, places: 6) posterior standard de
 #let detected(sampler) = rows("exactness", sampler: sampler, detected: true)
 #let error-in-words(one) = {
   let (symbol, size) = (symbols.at(one.parameter), num(calc.abs(one.error)))
-  let error = [(standard error #num(one.standard_error, digits: 1))]
-  if one.statistic == "mean" [
-    the mean of #symbol is #size sds too #if one.error > 0 [high] else [low] #error
-  ] else [
-    the exact 90% interval of #symbol holds #fixed(0.9 + one.error, 3) of the draws #error
-  ]
+  if one.statistic == "mean" {
+    [the mean of #symbol is #size sds too #if one.error > 0 [high] else [low]]
+  } else {
+    [the exact 90% interval of #symbol holds #fixed(0.9 + one.error, 3) of the draws]
+  }
+  [ (standard error #num(one.standard_error, digits: 1))]
 }
 #let account(sampler) = {
   let (found, plainest) = (detected(sampler), row("plainest", sampler: sampler))
@@ -29,7 +29,7 @@ than #num(findings.quadrature_error, digits: 1, places: 6) posterior standard de
 }
 #let stuck = column(rows("exactness", parameter: "rho", statistic: "mean"), "stuck").sum()
 
-We set figure 2's chains#if config.studies.few_particles.len() > 0 [, and others with
+We set the chains of figure 2#if config.studies.few_particles.len() > 0 [, and others with
   $N$ = #listed(config.studies.few_particles),] against the exact posterior. For each parameter we take the error of the
 mean, and the share of draws in the exact central 90% interval. An error is _detected_ if it exceeds a margin within which
 all of an exact sampler's errors would stay, but for a chance of #level (Student's $t$ over chains, with Bonferroni's
@@ -58,6 +58,13 @@ $N$. A third estimate is the $O(N)$ one with the shrinkage of Nemeth, Fearnhead 
 
 At $N = #many$ the fitted exponent of $T$ is #powers("many", "path") for the $O(N)$ estimate, by parameter, and
 #powers("many", "fast") for the $O(N^2)$ one. #judged("quadratic") #judged("linear")
+#let slack = 2 - numbers-of("quadratic").first().least
+#let short = numbers-of("quadratic").filter(part => part.upper != none and part.upper < 2)
+Both verdicts allow #slack in the exponent, which still keeps linear and quadratic growth well apart. The allowance is
+needed because the cited result is about long series: a variance $a T + b T^2$ has a fitted exponent below 2 at any
+finite length. #if short.len() > 0 [
+  Without it, the interval for #listed(short.map(part => symbols.at(part.part))) would contradict the quadratic claim.]
+
 #if mean(exponents("few", "path")) < mean(exponents("many", "path")) [
   At $N = #few$ the first exponent is lower, #powers("few", "path"). The cited result is a limit of many particles. With
   few, the paths merge into one, and the variance along a single path grows only as $T$.]

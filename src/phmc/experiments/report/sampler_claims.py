@@ -96,6 +96,6 @@ def application(convergence: pd.DataFrame) -> Iterator[Claim]:
     yield Claim(
         "application-shapes",
         "There, the histograms have Gaussian shapes.",
-        "Not the paper's data: skewness of the central 90% interval, from -1 to 1",
+        "Not the paper's data: skewness of the central 90% interval, from \N{MINUS SIGN}1 to 1",
         [Part(name, mean_of(lean / width), decisive=False) for name, lean, width in skews],
     )
