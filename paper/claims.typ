@@ -12,16 +12,17 @@ paper's words. The intervals come from the spread over independent chains, filte
 
 #let marks = (supports: sym.checkmark, contradicts: sym.times, undecided: [?])
 #let claimed(part) = if part.least == none and part.most == none { none } else {
-  [; claimed: ]
-  if part.least == part.most [#part.least] else if part.most == none [above #part.least] else if part.least == none [
-    below #part.most] else [#part.least to #part.most]
+  let range = if part.least == part.most [#part.least] else if part.most == none [above #part.least] else if (
+    part.least == none
+  ) [below #part.most] else [#part.least to #part.most]
+  [; #box[claimed: #range]]
 }
 
 #show figure: set block(breakable: true)
 #figure(
   ruled(
     (auto, 1fr, 1.85fr, 7em),
-    ([], [The paper's claim, in our words], [Our numbers], [Verdict]),
+    ([], [The claim, in our words], [Our numbers], [Verdict]),
     align: left,
     inset: (x: 4pt, y: 5pt),
     column-gutter: (0pt, 0pt, 6pt),

@@ -42,10 +42,11 @@ matter most to someone who would use the method.
 - *Keep the current likelihood estimate.* The printed algorithm estimates it anew at each iteration, which changes
   the chain's target. #if verdict("exact") == "does not hold" [We measure the error in @exactness.] else [
     Our runs are too short to show the error (@exactness).] Keeping the estimate is exact, and saves a filter run.
-- *Judge by effective draws, not by acceptance.* #let last = numbers-of("outperforms").last()
+- *Judge by effective draws, not by acceptance.* #let (.., fewest, last) = numbers-of("outperforms")
   With both tuned and #(calc.max(..config.dimension.d) + 3) parameters, PHMC gives #num(last.value) times the
   effective draws a second of particle marginal Metropolis–Hastings (PMMH), with a 95% interval of #num(last.lower) to
   #num(last.upper)#if last.outcome == "undecided" [; our runs do not settle which is better] (@efficiency).
+  #if config.dimension.d.len() > 1 [With #(calc.min(..config.dimension.d) + 3) parameters the ratio is #estimate(fewest).]
 - *The $O(N^2)$ score need not cost $O(N^2)$.* For both of the paper's models it can be had in linear time
   (@method). Here the nine figures took #whole(row("run_times", figure: "all").cpu_seconds / 60) minutes of processor
   time.
