@@ -1,11 +1,15 @@
 import io
+import os
+from pathlib import Path
 
 import matplotlib.pyplot as plt
+import nbformat
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 from made_fit import HOURS, made_fit
+from nbclient import NotebookClient
 
 from phmc import plots
 from phmc.errors import InputError
@@ -64,3 +68,18 @@ def test_the_callers_settings_are_left_alone():
     before = dict(plt.rcParams)
     plots.states(made_fit(draws=5))
     assert dict(plt.rcParams) == before
+
+
+def test_a_notebook_goes_on_showing_plots_after_the_first():
+    cells = [
+        "import phmc\nfrom made_fit import made_fit\nfigure = phmc.plots.states(made_fit(draws=5))",
+        "figure = phmc.plots.posterior(made_fit(draws=5))",
+        "import matplotlib.pyplot as plt\nlines = plt.plot([1, 2])",
+    ]
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell) for cell in cells])
+    environment = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
+    NotebookClient(notebook, kernel_name="python3").execute(cwd=Path(__file__).parents[1], env=environment)
+    pictures = [
+        sum("image/png" in output.get("data", {}) for output in cell.outputs) for cell in notebook.cells
+    ]
+    assert pictures == [1, 1, 1]

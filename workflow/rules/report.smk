@@ -44,4 +44,5 @@ PLAN.add(
     )
 )
 add_notebook("tour", needs={"findings": FINDINGS})
-add_notebook("tutorial", code=["phmc:sample"], seconds=60)  # Keyed by the whole library.
+# Keyed by the whole library, and by its plots, which load on first use.
+add_notebook("tutorial", code=["phmc:sample", "phmc.plots.fit:posterior"], seconds=60)

@@ -1,6 +1,7 @@
 """The look that all figures share: print sizes, and colours that survive colour blindness and grey."""
 
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
@@ -34,9 +35,19 @@ _SETTINGS: dict[Any, Any] = {
 }
 
 
-def journal_style() -> AbstractContextManager[None]:
-    """Draw and save inside this context, so that the caller's own Matplotlib settings stay as they were."""
-    return matplotlib.rc_context(_SETTINGS)
+@contextmanager
+def journal_style() -> Iterator[None]:
+    """Draw and save inside this context, so that the caller's own Matplotlib settings stay as they were.
+
+    Matplotlib's `rc_context` would also undo a notebook's switch to interactive mode at its first figure,
+    after which it shows no more of them.
+    """
+    before = {name: matplotlib.rcParams[name] for name in _SETTINGS}
+    matplotlib.rcParams.update(_SETTINGS)
+    try:
+        yield
+    finally:
+        matplotlib.rcParams.update(before)
 
 
 def literal(text: object) -> str:
