@@ -2,9 +2,6 @@
 
 
 include: "workflow/rules/common.smk"
-include: "workflow/rules/studies.smk"
-include: "workflow/rules/calibration.smk"
-include: "workflow/rules/report.smk"
 include: "workflow/rules/jobs.smk"
 include: "workflow/rules/upkeep.smk"
 

@@ -9,8 +9,8 @@ from scipy import optimize, special, stats
 
 from benchmarks.draws import KAPPA_MEAN, QUANTILES
 from benchmarks.problems import Problem
-from phmc.experiments.studies.lattice import LatentAR, explore, log_precision_prior, marginal, rho_at, sd_at
-from phmc.experiments.studies.posterior import PARAMETERS, poisson_ar
+from phmc.experiments.reference.lattice import LatentAR, explore, log_precision_prior, marginal, rho_at, sd_at
+from phmc.experiments.reference.posterior import PARAMETERS, poisson_ar
 
 # Fractions of the lattice's own spacing. In the Gaussian model rho all but fixes the mean of kappa, whose
 # quantiles so need a fine spacing in rho.

@@ -83,6 +83,17 @@ paper's chains that it reuses. The processor was #total.processor, with
 the seed #config.seed in the config. `make paper` rebuilds this report from the stored results, and
 `snakemake --cores all --forceall` recomputes them first.
 
+#let replays = findings.replays
+#if replays.groups.len() > 0 [
+  Of the #replays.of files of chains, #column(replays.groups, "count").sum() were computed by earlier code and
+  _replayed_: #listed(replays.groups.map(one => [#one.count #one.history])). With the same settings, seeds, data and
+  packages, the present code repeated the first #percent(replays.share) of each of their chains bit for bit. That
+  cannot prove that it would repeat the rest, since a change might touch only what a chain meets later.
+  `snakemake verify` recomputes a sample of them whole.
+] else [
+  Every chain was computed by the present code; none was carried over by a replay.
+]
+
 #figure(
   ruled(
     4,

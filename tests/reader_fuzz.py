@@ -20,8 +20,8 @@ import numpy as np
 import openpyxl
 
 from phmc.errors import InputError
-from phmc.io.choices import CHOICES
-from phmc.io.series import read_series
+from phmc.reader.choices import CHOICES
+from phmc.reader.series import read_series
 
 TIME_SPELLINGS = [
     {"date": "%Y-%m-%d %H:%M"},

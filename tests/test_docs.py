@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -37,3 +38,13 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
 def test_links_lead_to_files(page):
     links = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
     assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_the_code_table_lists_the_folders_in_the_order_of_the_import_contract():
+    rows = re.findall(
+        r"^\| (`.*?`) \|", (ROOT / "docs/method.md").read_text().partition("## The code")[2], re.M
+    )
+    folders = {path.parent.name for path in ROOT.glob("src/phmc/*/__init__.py")}
+    contract = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["importlinter"]["contracts"][0]
+    layers = [name for layer in contract["layers"] for name in layer.split(" | ")]
+    assert re.findall(r"`(\w+)`", "".join(rows)) == [name for name in layers if name in folders]

@@ -11,14 +11,14 @@ import numpy as np
 import yaml
 from snakemake.utils import update_config
 
-from phmc.experiments.keys import CHECKOUT
-from phmc.experiments.results import Result
+from phmc.cache.keys import CHECKOUT
+from phmc.cache.results import Result
 
 TINY = {
     "results": "out",
     "poisson": {"length": 20},
     "gaussian": {"length": 20},
-    "chains": {"count": 2, "iterations": 60, "burn_in": 10, "thin": 5},
+    "chains": {"count": 2, "iterations": 200, "burn_in": 10, "thin": 5},
     "acceptance": {"particles": [20]},
     "heatmap": {"step_sizes": [0.01], "steps": [1, 2], "particles": 20},
     "dimension": {"d": [2], "particles": 20},

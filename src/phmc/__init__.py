@@ -4,12 +4,31 @@ Names load on first use, so that a workflow step imports (and is keyed by) only 
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:  # Editors and type checkers read these; a test holds them to the tables below.
+    from phmc import dist, models
+    from phmc import exact as exact
+    from phmc import math as math
+    from phmc import plots as plots
+    from phmc.errors import SamplingWarning
+    from phmc.inference.filtering import particle_filter
+    from phmc.inference.mode import find_mode
+    from phmc.inference.samplers import NUTS, PHMC, PMMH
+    from phmc.inference.sampling import sample
+    from phmc.language.model import Covariate, Model
+    from phmc.posterior.prediction import forecast, posterior_predictive
+    from phmc.posterior.storage import load, save
+    from phmc.posterior.summaries import smoothed_states, summary
+    from phmc.reader.series import read_series
+    from phmc.smc.simulation import simulate
+
+    __version__: str
 
 _SUBMODULES = ("dist", "exact", "math", "models", "plots")
 _HOMES = {
-    "Covariate": "modeling.model",
-    "Model": "modeling.model",
+    "Covariate": "language.model",
+    "Model": "language.model",
     "simulate": "smc.simulation",
     "particle_filter": "inference.filtering",
     "find_mode": "inference.mode",
@@ -17,19 +36,39 @@ _HOMES = {
     "NUTS": "inference.samplers",
     "PHMC": "inference.samplers",
     "PMMH": "inference.samplers",
-    "forecast": "inference.prediction",
-    "posterior_predictive": "inference.prediction",
-    "smoothed_states": "inference.summaries",
-    "summary": "inference.summaries",
-    "load": "io.fits",
-    "read_series": "io.series",
-    "save": "io.fits",
+    "forecast": "posterior.prediction",
+    "posterior_predictive": "posterior.prediction",
+    "smoothed_states": "posterior.summaries",
+    "summary": "posterior.summaries",
+    "load": "posterior.storage",
+    "read_series": "reader.series",
+    "save": "posterior.storage",
     "SamplingWarning": "errors",
 }
-__all__ = [*_HOMES, "dist", "models"]
+__all__ = [
+    "NUTS",
+    "PHMC",
+    "PMMH",
+    "Covariate",
+    "Model",
+    "SamplingWarning",
+    "dist",
+    "find_mode",
+    "forecast",
+    "load",
+    "models",
+    "particle_filter",
+    "posterior_predictive",
+    "read_series",
+    "sample",
+    "save",
+    "simulate",
+    "smoothed_states",
+    "summary",
+]
 
 
-def __getattr__(name: str) -> Any:
+def _load(name: str) -> Any:
     if name in _SUBMODULES:
         return import_module(f"phmc.{name}")
     if name in _HOMES:
@@ -37,6 +76,10 @@ def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version("phmc")
     raise AttributeError(f"module 'phmc' has no attribute {name!r}")
+
+
+if not TYPE_CHECKING:  # A checker that saw this would let any misspelt name pass.
+    __getattr__ = _load
 
 
 def __dir__() -> list[str]:

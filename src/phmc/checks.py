@@ -4,6 +4,7 @@ import math
 import numbers
 import secrets
 from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -56,20 +57,27 @@ def within_limit(what: str, count: int, limit: int, needed: float, mend: str) ->
         )
 
 
+def cgroup_limits(root: Path = Path("/")) -> list[int]:
+    """The memory limits of this process's control groups and their parents, in either version of cgroups."""
+    limits, mount = [], root / "sys/fs/cgroup"
+    with suppress(OSError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, name = line.split(":", 2)
+            if controllers and "memory" not in controllers.split(","):
+                continue
+            top, file = (mount / "memory", "memory.limit_in_bytes") if controllers else (mount, "memory.max")
+            group = Path(name.lstrip("/"))
+            for path in (top / folder / file for folder in (group, *group.parents)):
+                if path.exists() and (text := path.read_text().strip()).isdigit():
+                    limits.append(int(text))
+    return limits
+
+
 def _memory() -> int:
     """The machine's memory, or less under a container's or a scheduler's limit."""
     import psutil
 
-    limits = [psutil.virtual_memory().total]
-    try:
-        group = Path("/sys/fs/cgroup" + Path("/proc/self/cgroup").read_text().strip().rpartition(":")[2])
-        files = [folder / "memory.max" for folder in (group, *group.parents)]
-        limits += [
-            int(text) for file in files if file.exists() and (text := file.read_text().strip()).isdigit()
-        ]
-    except OSError:
-        pass
-    return min(limits)
+    return min([psutil.virtual_memory().total, *cgroup_limits()])
 
 
 def fits_in_memory(what: str, needed: float, mend: str) -> None:

@@ -4,7 +4,7 @@ Each also takes `shape=` (a vector of independent copies) and, as a prior, `on=`
 parameter that the prior is stated on, as in `Gamma(2, 1, on=lambda sigma: 1 / sigma**2)`.
 """
 
-from phmc.modeling.continuous import (
+from phmc.distributions.continuous import (
     Beta,
     Custom,
     Exponential,
@@ -16,8 +16,8 @@ from phmc.modeling.continuous import (
     StudentT,
     Uniform,
 )
-from phmc.modeling.discrete import Bernoulli, Binomial, NegativeBinomial, Poisson
-from phmc.modeling.multivariate import MvNormal
+from phmc.distributions.discrete import Bernoulli, Binomial, NegativeBinomial, Poisson
+from phmc.distributions.multivariate import MvNormal
 
 __all__ = [
     "Bernoulli",

@@ -2,7 +2,7 @@
 
 from math import pi
 
-from phmc.modeling.functions import (
+from phmc.expressions.functions import (
     abs,
     cos,
     dot,

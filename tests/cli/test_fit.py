@@ -7,8 +7,8 @@ import pytest
 
 from phmc.cli import fit as command
 from phmc.inference.sampling import sample
-from phmc.io.fits import load
 from phmc.models import PoissonAR
+from phmc.posterior.storage import load
 
 COUNTS = [3, 5, 2, None, 8, 6, 4, 7, 9, 5]
 HOURS = "date,time,bikes,rain\n" + "".join(

@@ -7,12 +7,12 @@ import yaml
 from workflow_tools import TINY, config
 
 from phmc import dist, models
+from phmc.cache import runner
+from phmc.cache.keys import code_of
+from phmc.cache.results import differences, load
 from phmc.errors import InputError
-from phmc.experiments import runner
-from phmc.experiments.keys import code_of
-from phmc.experiments.paper import paper_plan
-from phmc.experiments.results import differences, load
-from phmc.experiments.steps import chains
+from phmc.experiments.chains import step as chains
+from phmc.experiments.plan import paper_plan
 from phmc.inference.fixed import run_fixed
 
 
@@ -39,11 +39,11 @@ def test_the_chain_step_stores_what_the_engine_gives_however_chains_are_grouped(
 
 
 def test_the_key_of_a_chain_job_covers_every_module_that_it_loads():
-    script = "import sys, phmc.experiments.steps.chains; print(*sys.modules)"
+    script = "import sys, phmc.experiments.chains.step; print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     ).stdout.split()
-    code = code_of(["phmc.experiments.steps.chains:run"])
+    code = code_of(["phmc.experiments.chains.step:run"])
     assert {name for name in loaded if name.startswith("phmc.")} <= set(code.source)
     assert set(code.pins).isdisjoint({"pandas", "xarray", "matplotlib"})
 

@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 from workflow_tools import chain_result
 
-from phmc.experiments.cells import Cell
-from phmc.experiments.results import Result
-from phmc.experiments.tables import acceptance, application, gradients
+from phmc.cache.results import Result
+from phmc.experiments.chains import rates as acceptance
+from phmc.experiments.chains.cells import Cell
+from phmc.experiments.figures.fig1_gradients import table as gradients
+from phmc.experiments.figures.fig5to9_application import table as application
 
 
 @pytest.mark.parametrize("keep_every", [1, 2, 4])

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from workflow_tools import chain_result
 
-from phmc.experiments.results import this_platform
-from phmc.experiments.verify import judge
+from phmc.cache.results import this_platform
+from phmc.experiments.chains.verify import judge
 
 ELSEWHERE = this_platform() | {"processor": "another"}
 

@@ -198,6 +198,16 @@ def test_a_worker_that_dies_gives_an_error(monkeypatch):
         fit(draws=10**6, states=False, cores=2)
 
 
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP])
+def test_a_file_system_without_locks_serves_with_a_warning(tmp_path, monkeypatch, code):
+    def refuse(*_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr("fcntl.flock", refuse)
+    with pytest.warns(UserWarning, match="without locks"):
+        assert_same(fit(tmp_path), fit())
+
+
 def test_format_1_opens_whole_and_extends(tmp_path):
     folder = shutil.copytree(STORED, tmp_path / "run")
     assert json.loads((folder / "run.json").read_text())["format"] == 1

@@ -13,7 +13,7 @@ from nbclient import NotebookClient
 
 from phmc import plots
 from phmc.errors import InputError
-from phmc.inference.summaries import smoothed_states
+from phmc.posterior.summaries import smoothed_states
 
 
 @pytest.fixture(autouse=True)

@@ -5,9 +5,9 @@ from examples import CASES, POISSON, Case
 from scipy.special import softmax
 
 import phmc
-from phmc.modeling import expression as ex
-from phmc.modeling.graph import evaluate, gradient
-from phmc.modeling.tracing import symbols
+from phmc.expressions import expression as ex
+from phmc.expressions.graph import evaluate, gradient
+from phmc.language.tracing import symbols
 from phmc.smc.guide import guide_for
 
 

@@ -5,7 +5,7 @@ import yaml
 from packaging.requirements import Requirement
 from packaging.specifiers import SpecifierSet
 
-from phmc.experiments.keys import CHECKOUT, LOCK, NUMERICAL, locked_versions
+from phmc.cache.keys import CHECKOUT, LOCK, NUMERICAL, locked_versions
 
 PROJECT = tomllib.loads((CHECKOUT / "pyproject.toml").read_text())["project"]
 PINS = LOCK.read_text().splitlines()

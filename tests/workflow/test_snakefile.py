@@ -10,8 +10,8 @@ import time
 import pytest
 from workflow_tools import TINY, command, copy_checkout, edit, snakemake, stored
 
-from phmc.experiments import results
-from phmc.experiments.compare import mismatches
+from phmc.cache import results
+from phmc.cache.compare import mismatches
 
 
 @pytest.fixture(scope="module")
@@ -45,7 +45,10 @@ def test_touching_every_file_reruns_nothing(checkout):
 
 
 def test_a_plotting_edit_redraws_the_figure_alone_and_so_does_undoing_it(checkout):
-    source, picture = checkout / "src/phmc/plots/paper/fig3.py", checkout / "out/figures/fig3.png"
+    source, picture = (
+        checkout / "src/phmc/experiments/figures/fig3_heatmap/plot.py",
+        checkout / "out/figures/fig3.png",
+    )
     original = picture.read_bytes()
     edit(source, '"viridis"', '"magma"')
     assert rerun(checkout) == {"built"}
@@ -66,11 +69,41 @@ def test_verify_fails_on_a_spoilt_result_and_forceall_really_recomputes_it(check
 
 
 def test_stale_results_are_listed_without_failing_and_never_verified(checkout):
-    edit(checkout / "src/phmc/experiments/steps/chains.py", "iterations=2", "iterations=3")
+    edit(checkout / "src/phmc/experiments/chains/step.py", "iterations=2", "iterations=3")
     printed = snakemake(checkout, "status", "verify")
     assert printed.count("stale: out/heatmap/") == 2
     assert "stale: out/figures/fig3.png" in printed
     assert "nothing was verified" in printed
+
+
+def contents(checkout):
+    return {path.name.rsplit(".", 2)[0]: path.read_bytes() for path in checkout.glob("out/heatmap/*")}
+
+
+def test_replay_carries_chains_over_a_harmless_edit_and_says_so_until_they_are_recomputed(checkout):
+    before, source = contents(checkout), checkout / "src/phmc/inference/fixed.py"
+    for number in (1, 2):
+        edit(source, "@dataclass", f"HARMLESS = {number}\n\n\n@dataclass")
+        assert "Carried 2 results and refused 0" in snakemake(checkout, "replay")
+        assert contents(checkout) == before
+    first = results.load(next(checkout.glob("out/heatmap/*")))
+    assert first.replay["computed"] == {"key": first.meta["key"], **first.meta["code"]}
+    assert first.replay["replayed"]["source"] != first.meta["code"]["source"]
+    assert rerun(checkout) == {"built"}
+    printed = snakemake(checkout, "status", "verify")
+    assert "replayed: 2 results, computed by source" in printed
+    assert "first chain: identical" in printed
+    assert "heatmap" in rerun(checkout, "--forceall")
+    assert "replayed:" not in snakemake(checkout, "status")
+
+
+def test_replay_carries_nothing_over_an_edit_that_changes_a_draw(checkout):
+    before = stored(checkout / "out")
+    edit(checkout / "src/phmc/inference/fixed.py", "score=estimator,", "score=estimator, threshold=0.9,")
+    printed = snakemake(checkout, "replay")
+    assert printed.count("its opening differs in") == 2
+    assert "Carried 0 results and refused 2" in printed
+    assert stored(checkout / "out") == before
 
 
 def test_the_same_command_carries_on_after_a_kill(checkout, finished):

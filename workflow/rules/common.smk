@@ -14,9 +14,9 @@ min_version("9.0")
 CHECKOUT = Path(workflow.basedir)
 sys.path.insert(0, str(CHECKOUT / "src"))
 
-from phmc.experiments import store
-from phmc.experiments.keys import KEY_PATTERN
-from phmc.experiments.paper import paper_plan
+from phmc.cache import store
+from phmc.cache.keys import KEY_PATTERN
+from phmc.experiments.plan import paper_plan
 
 ENVIRONMENT = CHECKOUT / "envs/environment.yaml"
 USE_CONDA = any(method.name == "CONDA" for method in workflow.deployment_settings.deployment_method)

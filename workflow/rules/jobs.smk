@@ -5,6 +5,14 @@ if workflow.is_main_process:
     print(store.summary(PLAN, reuse=not forced), file=sys.stderr)
 
 
+onstart:
+    # Snakemake's limit on submissions protects a cluster. Here it would only start one more endless timer
+    # with each finished job, and no setting turns it off. A limit that was asked for is kept.
+    limiter = workflow.scheduler.job_rate_limiter
+    if workflow.local_exec and limiter and (limiter.max_jobs, limiter.timespan) == (100, 1):
+        workflow.scheduler.job_rate_limiter = None
+
+
 for kind in dict.fromkeys(job.rule for job in PLAN.jobs.values()):
 
     rule:
@@ -25,4 +33,4 @@ for kind in dict.fromkeys(job.rule for job in PLAN.jobs.values()):
             python=PYTHON,
             request=planned(kind, lambda job: json.dumps(PLAN.request(job))),
         shell:
-            "{params.python} -m phmc.experiments.runner <<< {params.request:q} > {log:q} 2>&1"
+            "{params.python} -m phmc.cache.runner <<< {params.request:q} > {log:q} 2>&1"

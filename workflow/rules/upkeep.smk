@@ -1,4 +1,14 @@
-"""Targets that look after stored results. None of them has inputs, so none starts the long jobs."""
+"""Targets that look after stored results. None of them starts the long jobs."""
+
+import subprocess
+
+from phmc.experiments.chains.jobs import to_verify
+
+
+def run_replay(cores, log):
+    """The requests go by a pipe: they are too long for a command line."""
+    command = f"set -o pipefail; {PYTHON} -m phmc.cache.replay {cores} 2>&1 | tee {shlex.quote(log)}"
+    subprocess.run(["bash", "-c", command], input=json.dumps(store.replay_requests(PLAN)), text=True, check=True)
 
 
 rule status:
@@ -19,6 +29,18 @@ rule prune:
         print(store.prune(PLAN))
 
 
+rule replay:
+    """Carry stored chains over to their new keys, if only source has changed and it repeats their openings."""
+    localrule: True
+    input:
+        lambda _: ancient(store.replay_inputs(PLAN)),
+    log:
+        f"{PLAN.folder}/logs/replay.log",
+    threads: workflow.cores or 1
+    run:
+        run_replay(threads, log[0])
+
+
 rule verify:
     """Recompute a sample of the stored chains, and fail if they come out otherwise."""
     log:
@@ -30,6 +52,6 @@ rule verify:
         runtime=15,
     params:
         python=PYTHON,
-        sample=lambda _: json.dumps(store.sample(PLAN, ["acceptance", "heatmap", "dimension", "application"])),
+        sample=lambda _: json.dumps(to_verify(PLAN, ["acceptance", "heatmap", "dimension", "application"])),
     shell:
-        "{params.python} -m phmc.experiments.verify <<< {params.sample:q} 2>&1 | tee {log:q}"
+        "{params.python} -m phmc.experiments.chains.verify <<< {params.sample:q} 2>&1 | tee {log:q}"

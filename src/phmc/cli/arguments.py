@@ -5,7 +5,7 @@ from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
 
-from phmc.io.choices import CHOICES
+from phmc.reader.choices import CHOICES
 
 
 def _at_least(smallest: int) -> Callable[[str], int]:

@@ -15,14 +15,14 @@ from phmc.cli.models import build_model
 from phmc.cli.output import INTERRUPTED, tell
 from phmc.cli.read import once_each, read_file
 from phmc.errors import InputError, SamplingWarning
-from phmc.inference.prediction import forecast, posterior_predictive
 from phmc.inference.sampling import sample
-from phmc.inference.summaries import bands, smoothed_states, summary
-from phmc.io.fits import save
-from phmc.io.series import Reading
-from phmc.io.timeline import time_label
-from phmc.modeling.model import Model
+from phmc.language.model import Model
 from phmc.plots import fit as plots
+from phmc.posterior.prediction import forecast, posterior_predictive
+from phmc.posterior.storage import save
+from phmc.posterior.summaries import bands, smoothed_states, summary
+from phmc.reader.series import Reading
+from phmc.reader.timeline import time_label
 
 _PASSED_ON = ("seed", "draws", "warmup", "chains", "thin", "cores", "checkpoint")
 _PREDICTIVE_DRAWS = 500  # from each chain: enough for a band, and a long series' replicates stay small

@@ -9,8 +9,8 @@ from typing import Any
 
 from phmc import models
 from phmc.errors import InputError
-from phmc.io.table import name_key
-from phmc.modeling.model import Model
+from phmc.language.model import Model
+from phmc.reader.table import name_key
 
 
 def build_model(name: str, fixed: dict[str, str], regressors: list[str]) -> Model:

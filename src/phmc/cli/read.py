@@ -9,7 +9,7 @@ import pandas as pd
 from phmc.cli.output import tell
 from phmc.cli.tables import write_csv
 from phmc.errors import InputError
-from phmc.io.series import Reading, read_series
+from phmc.reader.series import Reading, read_series
 
 _PASSED_ON = (
     *("time", "start", "end", "period", "aggregate", "gaps", "duplicates", "timezone"),

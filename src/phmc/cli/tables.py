@@ -6,8 +6,8 @@ from typing import TextIO
 
 import pandas as pd
 
-from phmc.io.spreadsheet import as_text
-from phmc.io.timeline import time_labels
+from phmc.reader.timeline import time_labels
+from phmc.spreadsheet import as_text
 
 
 def write_csv(table: pd.DataFrame, file: TextIO) -> None:

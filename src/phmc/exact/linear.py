@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from phmc.errors import ModelError
 from phmc.exact.solution import Solution
-from phmc.modeling import expression as ex
-from phmc.modeling.graph import evaluate, gradient, is_affine
-from phmc.modeling.model import Model
-from phmc.modeling.series import Series, checked_series
-from phmc.modeling.tracing import Law, Trace, symbols, trace
+from phmc.expressions import expression as ex
+from phmc.expressions.graph import evaluate, gradient, is_affine
+from phmc.language.model import Model
+from phmc.language.series import Series, checked_series
+from phmc.language.tracing import Law, Trace, symbols, trace
 
 Array = NDArray[np.float64]
 

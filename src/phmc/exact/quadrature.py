@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 from phmc import checks
 from phmc.errors import InputError, ModelError
 from phmc.exact.solution import Solution
-from phmc.modeling import expression as ex
-from phmc.modeling.expression import Expression
-from phmc.modeling.graph import evaluate, gradient
-from phmc.modeling.model import Model
-from phmc.modeling.series import Series, checked_series
-from phmc.modeling.tracing import Trace, symbols, trace
+from phmc.expressions import expression as ex
+from phmc.expressions.expression import Expression
+from phmc.expressions.graph import evaluate, gradient
+from phmc.language.model import Model
+from phmc.language.series import Series, checked_series
+from phmc.language.tracing import Trace, symbols, trace
 
 Array = NDArray[np.float64]
 _NOTHING = 1e-13  # a share of the peak that counts as no mass

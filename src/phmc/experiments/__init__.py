@@ -1,1 +1,5 @@
-"""The paper's experiments as keyed jobs, which the Snakemake workflow runs from a checkout."""
+"""The paper's figures, our studies and the report, as jobs for `phmc.cache`.
+
+Each figure and study is a folder: `jobs.py` plans it, `step.py` computes what it does not share with others,
+`table.py` reduces the results, and `plot.py` draws that table.
+"""

@@ -1,1 +1,1 @@
-"""Where a model meets a sampler: targets, the mode, tuning, `sample`, and what follows from a fit."""
+"""Getting a fit: the mode, the tuning, the chains and their checks."""

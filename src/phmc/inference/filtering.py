@@ -11,7 +11,7 @@ import numpy as np
 from phmc import checks
 from phmc.errors import InputError
 from phmc.inference.problem import Array, Problem
-from phmc.modeling.model import Model
+from phmc.language.model import Model
 from phmc.native.random import generator
 from phmc.smc.filter import ParticleFilter, bootstrap
 from phmc.smc.guide import PROPOSALS, guide_for

@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from phmc.inference.problem import Problem
+from phmc.language.parameters import labels
 from phmc.mcmc.runner import Runner
-from phmc.modeling.parameters import labels
 
 _DRAWS = ("chain", "draw")
 

@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 from phmc import checks
 from phmc.errors import InputError
 from phmc.inference.problem import Problem
+from phmc.language.model import Model
 from phmc.mcmc.checkpoint import open_checkpoint
 from phmc.mcmc.driver import run_chains
 from phmc.mcmc.hmc import hmc
 from phmc.mcmc.runner import Runner
 from phmc.mcmc.walk import walk
-from phmc.modeling.model import Model
 from phmc.native.random import generator
 from phmc.native.threads import Stop
 from phmc.smc.filter import ParticleFilter

@@ -11,12 +11,12 @@ from threadpoolctl import threadpool_limits
 
 from phmc import checks
 from phmc.errors import InputError
+from phmc.expressions.graph import evaluate
 from phmc.inference.ascent import Objective, climb, noisy_ascent, polish
 from phmc.inference.problem import Array, Problem, evaluated
+from phmc.language.model import Model
+from phmc.language.priors import THETA
 from phmc.laplace.approximation import Approximation
-from phmc.modeling.graph import evaluate
-from phmc.modeling.model import Model
-from phmc.modeling.priors import THETA
 from phmc.native.random import generator
 from phmc.smc.filter import ParticleFilter
 from phmc.smc.guide import guide_for

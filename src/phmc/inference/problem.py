@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from phmc.compiler import parameter_kernels
+from phmc.compiler.frames import PriorFrame
+from phmc.compiler.likelihood import Likelihood
+from phmc.compiler.program import program_of
+from phmc.expressions.expression import Expression
+from phmc.expressions.graph import evaluate, gradient
+from phmc.language.model import Model
+from phmc.language.priors import THETA
+from phmc.language.series import checked_series
+from phmc.language.tracing import trace
 from phmc.mcmc.chain import Target, new_point
-from phmc.modeling import parameter_kernels
-from phmc.modeling.expression import Expression
-from phmc.modeling.frames import PriorFrame
-from phmc.modeling.graph import evaluate, gradient
-from phmc.modeling.likelihood import Likelihood
-from phmc.modeling.model import Model
-from phmc.modeling.priors import THETA
-from phmc.modeling.program import program_of
-from phmc.modeling.series import checked_series
-from phmc.modeling.tracing import trace
 from phmc.native.records import Record, zeros
 from phmc.native.tasks import DONE, NOTHING, Routine, Task, run
 

@@ -25,9 +25,9 @@ from phmc.inference.plan import Plan
 from phmc.inference.problem import Array, Problem
 from phmc.inference.samplers import NUTS, PHMC, PMMH, Sampler
 from phmc.inference.tuning import make_plan
+from phmc.language.model import Model
 from phmc.mcmc.checkpoint import Checkpoint, open_checkpoint, stored_identity
 from phmc.mcmc.driver import run_chains
-from phmc.modeling.model import Model
 
 
 @cache

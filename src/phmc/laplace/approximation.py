@@ -5,13 +5,13 @@ from math import inf
 import numpy as np
 from numpy.typing import NDArray
 
+from phmc.compiler import expansion_kernels, parameter_kernels
+from phmc.compiler.frames import Expansion, Tables
+from phmc.compiler.likelihood import Likelihood
+from phmc.compiler.program import Program
 from phmc.laplace import blocks, scalar
 from phmc.laplace.newton import Newton, approximate
 from phmc.laplace.system import System
-from phmc.modeling import expansion_kernels, parameter_kernels
-from phmc.modeling.frames import Expansion, Tables
-from phmc.modeling.likelihood import Likelihood
-from phmc.modeling.program import Program
 from phmc.native.lanes import WIDTH, load, store
 from phmc.native.records import Record, Vector, zeros
 from phmc.native.tasks import DONE, Routine, Task, run

@@ -13,7 +13,7 @@ has no subtraction, so it holds up when the noise is tiny. Forwards, u_t given u
 mean M (A u_{t-1} - r) + V h and covariance V.
 """
 
-from phmc.modeling.frames import Expansion
+from phmc.compiler.frames import Expansion
 from phmc.native.records import Cube, Matrix, Record, Vector
 
 

@@ -8,6 +8,7 @@ A file is written under another name, flushed to disk and renamed, and never cha
 .npz files hold plain arrays with checksums, and are read without pickle.
 """
 
+import errno
 import io
 import json
 import os
@@ -18,7 +19,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, Timeout
 
 from phmc.errors import CheckpointError, SamplingWarning
 
@@ -116,18 +117,30 @@ class Checkpoint:
             return None
 
 
-@contextmanager
-def open_checkpoint(folder: Path, identity: Mapping[str, Any]) -> Iterator[Checkpoint]:
-    """Hold the folder for the run that `identity` describes; refuse it if it is another run's."""
-    _refuse_another_run(folder, identity)
-    lock = FileLock(folder / "lock")
+def _locked(folder: Path) -> BaseFileLock:
+    """The folder's lock, held if the file system has locks. A marker file would outlive a killed run."""
+    lock = FileLock(folder / "lock", fallback_to_soft=False)
     try:
-        folder.mkdir(parents=True, exist_ok=True)
         lock.acquire(timeout=0)
     except Timeout:
         raise CheckpointError(
             f"the checkpoint {folder} is in use by another run; wait, or choose another folder"
         ) from None
+    except OSError as error:
+        if error.errno not in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP):
+            raise
+        message = f"{folder} is on a file system without locks, so take care that only one run uses it"
+        warnings.warn(message, stacklevel=2)
+    return lock
+
+
+@contextmanager
+def open_checkpoint(folder: Path, identity: Mapping[str, Any]) -> Iterator[Checkpoint]:
+    """Hold the folder for the run that `identity` describes; refuse it if it is another run's."""
+    _refuse_another_run(folder, identity)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = _locked(folder)
     except OSError as error:
         raise CheckpointError(
             f"cannot use {folder} for a checkpoint ({error.strerror}); choose another folder"

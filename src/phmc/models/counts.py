@@ -5,8 +5,8 @@ from typing import Any
 
 from phmc import dist
 from phmc.errors import ModelError
+from phmc.language.model import Covariate, Model
 from phmc.math import dot, exp, sqrt
-from phmc.modeling.model import Covariate, Model
 from phmc.models.priors import PAPER_SCALE
 
 

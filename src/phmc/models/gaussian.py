@@ -4,8 +4,8 @@ from typing import Any
 
 from phmc import dist
 from phmc.errors import ModelError
+from phmc.language.model import Model
 from phmc.math import mean, sqrt
-from phmc.modeling.model import Model
 from phmc.models.priors import ANY_LEVEL, ANY_SCALE, PAPER_SCALE
 
 

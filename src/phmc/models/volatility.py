@@ -3,8 +3,8 @@
 from typing import Any
 
 from phmc import dist
+from phmc.language.model import Model
 from phmc.math import exp, sqrt
-from phmc.modeling.model import Model
 
 
 class StochasticVolatility(Model):

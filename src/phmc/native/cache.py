@@ -1,4 +1,9 @@
-"""The folder that holds compiled code between processes."""
+"""The folder that holds compiled code between processes.
+
+It takes no locks, which some shared file systems lack. A file is named by what decides its content and is
+renamed into place, so processes that race write the same thing. Names are short for Windows, whose paths end
+at 260 characters; numba repeats a folder's name and a module's within its own.
+"""
 
 import atexit
 import hashlib
@@ -6,6 +11,7 @@ import os
 import shutil
 import sys
 import tempfile
+import warnings
 from functools import cache
 from pathlib import Path
 
@@ -16,11 +22,9 @@ from platformdirs import user_cache_path
 _PACKAGE = Path(__file__).parent.parent
 # Layers whose compiled helpers or record layouts end up inside another layer's machine code.
 _BUILT_ON = {
-    "modeling": (),
-    "laplace": ("modeling",),
-    "smc": ("modeling", "laplace"),
-    "mcmc": (),
-    "inference": ("modeling", "laplace", "smc", "mcmc"),
+    "laplace": ("compiler",),
+    "smc": ("compiler", "laplace"),
+    "inference": ("compiler", "laplace", "smc", "mcmc"),
 }
 
 
@@ -31,7 +35,12 @@ def cache_root() -> Path:
     try:
         root.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=root).close()
-    except OSError:
+    except OSError as error:
+        warnings.warn(
+            f"phmc cannot keep compiled code in {root} ({error.strerror}), so every run compiles anew; set "
+            "PHMC_CACHE_DIR to a folder that can be written to",
+            stacklevel=1,
+        )
         root = Path(tempfile.mkdtemp(prefix="phmc-"))
         atexit.register(shutil.rmtree, root, ignore_errors=True)
     return root
@@ -55,6 +64,4 @@ def layer_folder(layer: str) -> Path:
     for name in ("native", *_BUILT_ON.get(layer, ()), layer):
         for path in sorted((_PACKAGE / name).glob("*.py")):
             digest.update(path.read_bytes())
-    folder = cache_root() / f"{layer}-{digest.hexdigest()[:16]}"
-    folder.mkdir(exist_ok=True)
-    return folder
+    return cache_root() / digest.hexdigest()[:12]

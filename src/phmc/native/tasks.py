@@ -11,14 +11,14 @@ import os
 import shutil
 import sys
 import threading
+import uuid
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, TypeVar, cast, get_type_hints
 
 import numba
-from filelock import FileLock
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -33,6 +33,7 @@ _FAULT = "a compiled routine of phmc failed; please report this with the message
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 _HELPER_OPTIONS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
 _ENTRY = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
+_STAMP = 10**9  # of every generated file: numba may judge its cache by that time, and two writers must agree
 _COMPILING = threading.RLock()
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -76,15 +77,18 @@ def run(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 @contextmanager
 def _caching_in(folder: Path) -> Iterator[None]:
-    """Point numba's cache at `folder`, one process at a time, and leave the user's setting as it was."""
+    """Point numba's cache at `folder`, one thread at a time, and leave the user's setting as it was."""
     config: Any = numba.config
-    folder.mkdir(parents=True, exist_ok=True)
-    with _COMPILING, FileLock(folder.with_suffix(".lock")):
+    with _COMPILING:
         before, config.CACHE_DIR = config.CACHE_DIR, str(folder)
         try:
             yield
         finally:
             config.CACHE_DIR = before
+
+
+def _digest(text: str, length: int) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:length]
 
 
 class Routine:
@@ -99,7 +103,7 @@ class Routine:
     @cached_property
     def _compiled(self) -> Any:
         function, signature = self._function, types.int64(self._record.numba_type)
-        folder = layer_folder(self._layer) / f"{function.__module__}.{function.__name__}.code"
+        folder = layer_folder(self._layer) / _digest(f"{function.__module__}.{function.__name__}", 8)
         with _caching_in(folder):
             try:
                 return numba.cfunc(signature, cache=True, **_OPTIONS)(function)
@@ -120,17 +124,19 @@ class Routine:
 @cache
 def routine_from_source(source: str) -> Routine:
     """The function `kernel` of generated source, which is kept in the cache under its own hash."""
-    name = f"phmc_kernel_{hashlib.sha256(source.encode()).hexdigest()[:24]}"
-    path = layer_folder("modeling") / f"{name}.py"
-    with _caching_in(path.with_suffix(".kernel.code")):
+    name = f"phmc_{_digest(source, 20)}"
+    path = layer_folder("compiler") / f"{name}.py"
+    with suppress(OSError):  # without the file, the kernel is compiled and not kept
         if not path.exists() or path.read_bytes() != source.encode():
-            draft = path.with_suffix(".draft")
+            path.parent.mkdir(parents=True, exist_ok=True)
+            draft = path.with_suffix(f".{uuid.uuid4().hex[:12]}")
             draft.write_bytes(source.encode())
+            os.utime(draft, (_STAMP, _STAMP))
             os.replace(draft, path)
     specification: Any = importlib.util.spec_from_file_location(name, path)
     module = sys.modules[name] = importlib.util.module_from_spec(specification)
     exec(compile(source, path, "exec"), vars(module))
-    return Routine(module.kernel, "modeling")
+    return Routine(module.kernel, "compiler")
 
 
 @inline

@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from phmc.errors import InputError
-from phmc.inference.draws import parameter_draws
-from phmc.inference.summaries import bands, smoothed_states
 from phmc.plots.style import COLOURS, PAGE_WIDTH, journal_style, literal
+from phmc.posterior.draws import parameter_draws
+from phmc.posterior.summaries import bands, smoothed_states
 
 _MAX_PANELS = 12
 _PROBABILITY = 0.95

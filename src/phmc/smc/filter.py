@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmc import checks
-from phmc.modeling import parameter_kernels, particle_kernels
-from phmc.modeling.frames import Frame
-from phmc.modeling.likelihood import Likelihood
-from phmc.modeling.program import Program
-from phmc.modeling.series import Series
+from phmc.compiler import parameter_kernels, particle_kernels
+from phmc.compiler.frames import Frame
+from phmc.compiler.likelihood import Likelihood
+from phmc.compiler.program import Program
+from phmc.language.series import Series
 from phmc.native.lanes import padded
 from phmc.native.random import generator
 from phmc.native.records import Record, Vector, Words, zeros

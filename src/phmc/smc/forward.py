@@ -2,7 +2,7 @@
 
 from math import inf
 
-from phmc.modeling.frames import Frame
+from phmc.compiler.frames import Frame
 from phmc.native.lanes import (
     WIDTH,
     absolute,

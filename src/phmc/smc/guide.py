@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from phmc.compiler import particle_kernels
+from phmc.compiler.program import Program
+from phmc.language.series import Series
 from phmc.laplace.approximation import Approximation
-from phmc.modeling import particle_kernels
-from phmc.modeling.program import Program
-from phmc.modeling.series import Series
 from phmc.native.records import zeros
 from phmc.smc import defensive, twisted
 from phmc.smc.filter import Moves, bootstrap

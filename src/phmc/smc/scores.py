@@ -1,9 +1,9 @@
 """Choose a score estimator for a model, and put its backward pass together."""
 
 from phmc.checks import one_of
+from phmc.compiler import particle_kernels as kernels
+from phmc.compiler.program import Program
 from phmc.errors import ModelError
-from phmc.modeling import particle_kernels as kernels
-from phmc.modeling.program import Program
 from phmc.native.lanes import WIDTH
 from phmc.native.records import zeros
 from phmc.native.tasks import Task

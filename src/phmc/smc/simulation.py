@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from phmc import checks
 from phmc.errors import InputError
-from phmc.modeling.expression import Expression
-from phmc.modeling.graph import evaluate
-from phmc.modeling.model import Model
-from phmc.modeling.series import check_length, covariate_rows
-from phmc.modeling.tracing import Trace, trace
+from phmc.expressions.expression import Expression
+from phmc.expressions.graph import evaluate
+from phmc.language.model import Model
+from phmc.language.series import check_length, covariate_rows
+from phmc.language.tracing import Trace, trace
 
 _LARGEST_RATE = 1e18  # NumPy's limit; beyond it a Poisson count is normal to every digit
 

@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from phmc.cache.results import Result
+from phmc.experiments.common.intervals import Estimate
 from phmc.experiments.report import acceptance_claims, sampler_claims, score_claims
 from phmc.experiments.report.verdicts import DOES_NOT_HOLD, HOLDS, IN_PART, UNCHECKED, Claim, Part
-from phmc.experiments.results import Result
-from phmc.experiments.studies.intervals import Estimate
 
 PAPER = acceptance_claims.PAPER
 FOR, AGAINST, OPEN, UNKNOWN = ((2, 1, 3), (-2, -3, -1), (1, -1, 3), (1, np.nan, np.nan))

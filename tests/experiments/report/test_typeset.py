@@ -7,7 +7,7 @@ import pytest
 import typst
 from nbclient.exceptions import CellExecutionError
 
-from phmc.experiments.keys import CHECKOUT
+from phmc.cache.keys import CHECKOUT
 from phmc.experiments.report import notebook, typeset
 
 WRITTEN = {

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from phmc.experiments.studies import scores, tuned
+from phmc.experiments.common import tuned
+from phmc.experiments.studies.growth import step as scores
 from phmc.inference.samplers import PMMH
 from phmc.inference.sampling import sample
 from phmc.models import PoissonAR

@@ -5,8 +5,12 @@ import pytest
 from scipy import signal, stats
 from workflow_tools import chain_result
 
-from phmc.experiments.results import Result
-from phmc.experiments.studies import convergence, efficiency, exactness, growth, intervals
+from phmc.cache.results import Result
+from phmc.experiments.common import intervals
+from phmc.experiments.studies.convergence import table as convergence
+from phmc.experiments.studies.efficiency import table as efficiency
+from phmc.experiments.studies.exactness import table as exactness
+from phmc.experiments.studies.growth import table as growth
 
 NAMES = ("rho", "sigma_h", "alpha")
 VALUES = np.linspace(-10, 12, 2001)

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pandas as pd
 
+from phmc.experiments.common.intervals import Estimate, resampled
 from phmc.experiments.report.verdicts import Claim, Part
-from phmc.experiments.studies.intervals import Estimate, resampled
 
 PAPER = "PHMC (paper)"
 LITTLE = 0.05  # A change in an acceptance rate that counts as none.

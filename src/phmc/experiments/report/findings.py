@@ -1,21 +1,26 @@
 """Every number and verdict in the report, as `findings.json`; and the claims alone, as `claims.csv`."""
 
 import json
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from phmc.experiments.calibration.uniformity import outcomes
+from phmc.cache.ledger import history
+from phmc.cache.results import Result
+from phmc.experiments.chains.jobs import REPLAYED
+from phmc.experiments.common.mixing import MIXED
 from phmc.experiments.report import acceptance_claims, sampler_claims, score_claims
 from phmc.experiments.report.verdicts import Claim
-from phmc.experiments.results import Result
-from phmc.experiments.studies.exactness import LEVEL
-from phmc.experiments.studies.growth import exponent
-from phmc.experiments.studies.mixing import MIXED
+from phmc.experiments.studies.calibration.table import outcomes
+from phmc.experiments.studies.exactness.table import LEVEL
+from phmc.experiments.studies.growth.table import exponent
+from phmc.experiments.studies.prior_starts.table import FOUND, arrivals
 
 FORMAT = 1
+_DIGITS = 6
 Tables = Mapping[str, pd.DataFrame]
 
 
@@ -27,6 +32,17 @@ def _tables(stamps: Sequence[Result]) -> dict[str, pd.DataFrame]:
 def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
     """What is missing or infinite becomes null."""
     return json.loads(table.to_json(orient="records", double_precision=15))
+
+
+def _rounded(number: str) -> float:
+    """Processors differ in a computed number's last digits, which must not show in a committed file."""
+    return float(f"{float(number):.{_DIGITS}g}")
+
+
+def _replays(chains: Sequence[Result]) -> dict[str, Any]:
+    counts = Counter(history(result.replay) for result in chains if result.replay)
+    groups = [{"count": count, "history": words} for words, count in counts.items()]
+    return {"of": len(chains), "share": REPLAYED, "groups": groups}
 
 
 def _claims(tables: Tables, inputs: Mapping[str, Any], arrived: pd.DataFrame) -> list[Claim]:
@@ -82,7 +98,7 @@ def _costs(inputs: Mapping[str, Any]) -> pd.DataFrame:
 
 
 def run(spec: Mapping[str, Any], inputs: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    tables, arrived = _tables(inputs["tables"]), sampler_claims.arrivals(inputs["moves"], inputs["posterior"])
+    tables, arrived = _tables(inputs["tables"]), arrivals(inputs["moves"], inputs["posterior"])
     claims = pd.DataFrame(row for claim in _claims(tables, inputs, arrived) for row in claim.rows())
     claims.to_csv(folder / "claims.csv", index=False, float_format="%.4g")
     samplers = tables["exactness"]["sampler"].unique()
@@ -100,12 +116,14 @@ def run(spec: Mapping[str, Any], inputs: Mapping[str, Any], folder: Path) -> dic
     findings = {
         "format": FORMAT,
         **spec,
+        "replays": _replays(inputs["chains"]),
         **{name: _records(frame) for name, frame in frames.items()},
-        "rules": {"mixed": MIXED, "found": sampler_claims.FOUND, "level": LEVEL},
+        "rules": {"mixed": MIXED, "found": FOUND, "level": LEVEL},
         "ranked": inputs["cost of calibration"][0].spec,
         "warned": sum(int((result["warnings"] > 0).sum()) for result in inputs["cost of calibration"]),
         "quadrature_error": float((inputs["posterior"]["mean_error"] / inputs["posterior"]["sd"]).max()),
         "versions": inputs["scores"].meta["versions"],
     }
-    (folder / "findings.json").write_text(json.dumps(findings, indent=1, allow_nan=False))
+    rounded = json.loads(json.dumps(findings, allow_nan=False), parse_float=_rounded)
+    (folder / "findings.json").write_text(json.dumps(rounded, indent=1))
     return {}

@@ -5,14 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from phmc.experiments.common.intervals import Estimate, around, mean_of, share
 from phmc.experiments.report.acceptance_claims import PAPER
 from phmc.experiments.report.verdicts import Claim, Part
-from phmc.experiments.results import Result
-from phmc.experiments.studies.exactness import LEVEL
-from phmc.experiments.studies.intervals import Estimate, around, mean_of, share
-from phmc.experiments.studies.reference import references
-
-FOUND = 0.999  # A chain has found the posterior if it ends in each parameter's central interval of this mass.
+from phmc.experiments.studies.exactness.table import LEVEL
 
 
 def plainest_error(exactness: pd.DataFrame, sampler: str) -> pd.Series:
@@ -31,18 +27,6 @@ def exact(exactness: pd.DataFrame) -> Claim:
         f"The plainest error against the exact posterior, with a simultaneous {1 - LEVEL:.0%} interval",
         [Part(f"{row['statistic']} of {row['parameter']}, N = {row['particles']}", error, 0, 0)],
     )
-
-
-def arrivals(moves: Result, posterior: Result) -> pd.DataFrame:
-    """For each origin of the starts and each variant, what became of the chains."""
-    chains = pd.DataFrame(dict(moves)).assign(found=True, unmoved=moves["moves"] == 0)
-    for name, reference in references(posterior).items():
-        chains["found"] &= chains[f"final_{name}"].between(
-            *reference.quantile([(1 - FOUND) / 2, (1 + FOUND) / 2])
-        )
-    counts = {name: (name, "sum") for name in ("refused", "unmoved", "found")}
-    groups = chains.groupby(["origin", "refresh"], sort=False)
-    return groups.agg(chains=("found", "size"), **counts, sigma_h=("sigma_h", "median")).reset_index()
 
 
 def prior_starts(arrived: pd.DataFrame, iterations: int) -> Claim:

@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from phmc.cache.results import Result
+from phmc.experiments.common.intervals import resampled
 from phmc.experiments.report.verdicts import Claim, Part
-from phmc.experiments.results import Result
-from phmc.experiments.studies.growth import exponent
-from phmc.experiments.studies.intervals import resampled
+from phmc.experiments.studies.growth.table import exponent
 
 ESTIMATORS = {"path": "O(N)", "fast": "O(N²)"}
 SLACK = 0.25  # in an exponent: so "linear" and "quadratic" stay well apart

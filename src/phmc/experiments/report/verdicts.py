@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import inf
 from typing import Any
 
-from phmc.experiments.studies.intervals import Estimate
+from phmc.experiments.common.intervals import Estimate
 
 HOLDS, IN_PART, DOES_NOT_HOLD, UNCHECKED = "holds", "holds in part", "does not hold", "cannot be checked"
 

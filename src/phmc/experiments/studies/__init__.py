@@ -1,1 +1,1 @@
-"""Four studies that the paper lacks. Steps that run something are apart from the tables that analyse it."""
+"""Studies that the paper lacks."""

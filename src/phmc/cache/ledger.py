@@ -1,0 +1,68 @@
+"""The record of replays: `replays.json` in a results folder.
+
+A carried result keeps its bytes, so what happened to it is written here. A record names those bytes, and
+lapses by itself when the result is computed anew.
+"""
+
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from phmc.cache.keys import file_digest
+from phmc.errors import InputError
+
+FORMAT = 1
+NAME = "replays.json"
+CAVEAT = (
+    "A replay shows that the present code repeats the opening of each chain. It cannot show that the rest "
+    "would be the same; `verify` recomputes whole chains."
+)
+Record = dict[str, Any]
+
+
+def _read(folder: Path) -> dict[str, Record]:
+    path = folder / NAME
+    try:
+        stored = json.loads(path.read_bytes())
+        version, records = stored["format"], stored["results"]
+    except FileNotFoundError:
+        return {}
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path} is damaged; restore it, as with `git checkout {path}`") from None
+    if version != FORMAT:
+        raise InputError(f"{path} has format {version}, and this phmc reads {FORMAT}; upgrade phmc")
+    return records
+
+
+def _holds(record: Record | None, path: Path) -> bool:
+    return record is not None and path.is_file() and file_digest(path).startswith(record["sha256"])
+
+
+def record_of(path: Path) -> Record | None:
+    """How the result at `<folder>/<rule>/<file>` came by its key; None if it was computed under it."""
+    path = path.absolute()
+    record = _read(path.parent.parent).get(f"{path.parent.name}/{path.name}")
+    return record if _holds(record, path) else None
+
+
+def update(folder: Path, added: Mapping[str, Record]) -> None:
+    """Add records, by their results' paths within `folder`, and drop those that have lapsed."""
+    records = {name: one for name, one in _read(folder).items() if _holds(one, folder / name)} | dict(added)
+    if not records:
+        (folder / NAME).unlink(missing_ok=True)
+        return
+    rows = ",\n".join(f"{json.dumps(name)}: {json.dumps(records[name])}" for name in sorted(records))
+    draft = folder / f"{NAME}.{os.getpid()}"
+    draft.write_text(f'{{"format": {FORMAT}, "results": {{\n{rows}\n}}}}\n')
+    draft.replace(folder / NAME)
+
+
+def history(record: Record) -> str:
+    def name(code: Mapping[str, Any]) -> str:
+        if code.get("commit"):
+            return f"commit {code['commit']}"
+        return f"source {code['source']}" if code.get("source") else "code that was not recorded"
+
+    return f"computed by {name(record['computed'])} and replayed by {name(record['replayed'])}"

@@ -1,0 +1,95 @@
+"""The result file: NumPy's compressed `.npz` without pickle, with its provenance as JSON in `meta`."""
+
+import hashlib
+import json
+import os
+import platform
+import zipfile
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from phmc.cache import ledger
+from phmc.cache.keys import installed_versions
+from phmc.errors import InputError
+
+FORMAT = 1
+
+
+class Result(dict[str, np.ndarray]):
+    """A job's arrays by name, with its `meta` and `spec`; and `replay`, its record if one carried it."""
+
+    def __init__(self, arrays: Mapping[str, np.ndarray], meta: dict[str, Any]) -> None:
+        super().__init__(arrays)
+        self.replay: dict[str, Any] | None = None
+        self.meta = meta
+        self.spec = meta["spec"]
+
+
+def _processor() -> str:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
+    return next(names, platform.processor())
+
+
+def this_platform() -> dict[str, Any]:
+    """What has to be the same for two runs to agree bit for bit."""
+    return {
+        "processor": _processor(),
+        "system": " ".join([platform.system(), platform.machine(), *platform.libc_ver()]).strip(),
+        "versions": {"python": platform.python_version(), **installed_versions()},
+    }
+
+
+def save(path: Path, arrays: Mapping[str, Any], meta: Mapping[str, Any], scratch: Path) -> None:
+    """Write under `scratch` and rename, so that a file at `path` is always whole."""
+    draft = scratch / f"result.{os.getpid()}"
+    text = json.dumps({"format": FORMAT, **meta}).encode()
+    with draft.open("wb") as file:
+        np.savez_compressed(file, allow_pickle=False, meta=np.bytes_(text), **arrays)
+        file.flush()
+        os.fsync(file.fileno())
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft.replace(path)
+
+
+def load(path: str | Path) -> Result:
+    try:
+        with open(path, "rb") as file, np.load(file, allow_pickle=False) as stored:
+            arrays = dict(stored)
+        meta = json.loads(arrays.pop("meta").item())
+    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError):
+        raise InputError(f"{path} is damaged or is no result; delete it and run the workflow again") from None
+    if meta["format"] != FORMAT:
+        raise InputError(f"{path} has format {meta['format']}, not {FORMAT}; delete it to recompute it")
+    result = Result(arrays, meta)
+    result.replay = ledger.record_of(Path(path))
+    return result
+
+
+def _bits(arrays: Mapping[str, np.ndarray]) -> dict[str, tuple[str, bytes]]:
+    """Clocks, `*seconds`, are left out: no two runs share them."""
+    return {
+        name: (f"{array.dtype}{array.shape}", array.tobytes())
+        for name, array in sorted(arrays.items())
+        if not name.endswith("seconds")
+    }
+
+
+def differences(first: Mapping[str, np.ndarray], second: Mapping[str, np.ndarray]) -> list[str]:
+    """The names of the arrays that are not bit for bit the same."""
+    ours, theirs = _bits(first), _bits(second)
+    return [name for name in sorted({*ours, *theirs}) if ours.get(name) != theirs.get(name)]
+
+
+def numbers_digest(arrays: Mapping[str, np.ndarray]) -> str:
+    """A hash of the numbers that a result holds, whatever code or key they came from."""
+    digest = hashlib.sha256()
+    for name, (form, content) in _bits(arrays).items():
+        if arrays[name].dtype.kind != "U":  # Words, such as a reader's notes, move no draw.
+            digest.update(f"{name}:{form}".encode() + content)
+    return digest.hexdigest()[:16]

@@ -1,0 +1,70 @@
+"""Kernels that run once for each value of the parameters: the prior, the tables and the chain rule."""
+
+import math
+
+from phmc.compiler.emitter import Kernel, Reading
+from phmc.compiler.frames import PriorFrame, Tables
+from phmc.compiler.program import Program
+from phmc.expressions import expression as ex
+from phmc.expressions.graph import gradient, inputs
+
+OVER_TIME = "for i in range(0, data.shape[1], 8):"
+_TABLES = "theta, score, data, table = s.theta, s.score, s.data, s.table"
+_READING = Reading(
+    moving={"data": "load(data, {}, i)", "table_adjoint": "load(s.table_adjoint, {}, i)"},
+    steady={"theta": "theta[{}]", "shared_adjoint": "s.shared_adjoint[{}]"},
+)
+
+
+def _prior(program: Program, transform: bool) -> str:
+    kernel = Kernel(PriorFrame, "s.log_density[0] = 0.0")
+    u, jacobian = ex.symbol("position", 0, ex.PARAMETER), ex.symbol("jacobian", 0, ex.PARAMETER)
+    for part, prior in program.trace.parameters.priors:
+        theta, log_stretch = prior.constrained(u) if transform else (u, ex.ZERO)
+        log_density = prior.log_density_at(theta) + jacobian * log_stretch
+        inside = (theta > prior.lower) & (theta < prior.upper)
+        sets = {
+            "s.theta[i] = {}": theta,
+            "s.stretch[i] = {}": gradient(theta, [u])[0],
+            "s.gradient[i] = {}": gradient(log_density, [u])[0],
+            "s.log_density[0] += {}": ex.where(inside, log_density, -math.inf),
+        }
+        reading = Reading({"position": "s.position[i]"}, {"jacobian": "s.jacobian"})
+        kernel.loop(f"for i in range({part.start}, {part.stop}):", reading, sets.items())
+    return kernel.source()
+
+
+def natural_prior(program: Program) -> str:
+    """The log-prior when the position is the parameters themselves."""
+    return _prior(program, transform=False)
+
+
+def unconstrained_prior(program: Program) -> str:
+    """The parameters and log-prior at a position on the real line."""
+    return _prior(program, transform=True)
+
+
+def fill_tables(program: Program) -> str:
+    """The tables at theta, with their adjoints cleared."""
+    kernel = Kernel(Tables, _TABLES, "for k in range(s.shared.size):\n    s.shared_adjoint[k] = 0.0")
+    kernel.loop(None, _READING, [(f"s.shared[{k}] = {{}}", item) for k, item in enumerate(program.shared)])
+    sets = [(f"store({{}}, table, {k}, i)", item) for k, item in enumerate(program.table)]
+    sets += [(f"store({{}}, s.table_adjoint, {k}, i)", ex.ZERO) for k in range(len(program.table))]
+    kernel.loop(OVER_TIME, _READING, sets)
+    return kernel.source()
+
+
+def chain_rule(program: Program) -> str:
+    """The score, from the adjoints of the tables."""
+    kernel = Kernel(Tables, _TABLES, "for k in range(score.size):\n    score[k] = 0.0")
+    for name, items in (("shared", program.shared), ("table", program.table)):
+        adjoints = [ex.symbol(f"{name}_adjoint", k, ex.DATA) for k in range(len(items))]
+        linear, theta = sum(map(ex.multiply, adjoints, items), ex.ZERO), inputs(items, "theta")
+        # An entry may be NaN where nothing reads it: in the padding, or at a step of no transition.
+        slopes = gradient(linear, theta, careful=name == "table")
+        places = [f"score[{item.detail[1]}]" for item in theta]
+        if name == "shared":
+            kernel.loop(None, _READING, zip((f"{place} += {{}}" for place in places), slopes, strict=True))
+        else:
+            kernel.loop(OVER_TIME, _READING, sums=zip(places, slopes, strict=True))
+    return kernel.source()

@@ -1,0 +1,233 @@
+"""Distributions on the real line, or a part of it."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from phmc.distributions.distribution import NOT_NEGATIVE, POSITIVE, REAL, Distribution, Noise, as_expressions
+from phmc.errors import ModelError
+from phmc.expressions import expression as ex
+from phmc.expressions.expression import Expression, not_negative
+from phmc.expressions.functions import exp, lgamma, log, log1p
+from phmc.expressions.graph import substitute
+
+HALF_LOG_TAU = math.log(2 * math.pi) / 2
+_PROBE = ex.symbol("probe", 0, ex.STATE)  # the argument of Custom's functions
+
+
+def log_rising(a: Expression, step: Any) -> Expression:
+    """lgamma(a + step) - lgamma(a); from Stirling's series where that difference would cancel."""
+    series = (a - 0.5) * log1p(step / a) + step * (log(a + step) - 1) - step / (12 * a * (a + step))
+    return ex.where(a > 1e4, series, lgamma(a + step) - lgamma(a))
+
+
+def normal_log_density(x: Expression, mean: Any, sd: Expression) -> Expression:
+    return -0.5 * ((x - mean) / sd) ** 2 - log(sd) - HALF_LOG_TAU
+
+
+class Normal(Distribution):
+    """The normal law. As a transition, an `sd` of 0 gives a component with no noise."""
+
+    rules = {"mean": REAL, "sd": NOT_NEGATIVE}
+
+    def __init__(self, mean: Any = 0, sd: Any = 1, **options: Any) -> None:
+        super().__init__(mean, sd, **options)
+
+    def log_density(self, x: Expression) -> Expression:
+        return normal_log_density(x, *self.arguments)
+
+    def draw(self, noise: Noise) -> Expression:
+        mean, sd = self.arguments
+        return mean + not_negative(sd) * noise("normal")
+
+    def gaussian(self) -> tuple[list[Expression], list[list[Expression]]] | None:
+        return None if self.noiseless else ([self.arguments[0]], [[self.arguments[1]]])
+
+    @property
+    def noiseless(self) -> bool:
+        return self.arguments[1] is ex.ZERO
+
+
+class StudentT(Distribution):
+    rules = {"df": POSITIVE, "loc": REAL, "scale": POSITIVE}
+
+    def __init__(self, df: Any, loc: Any = 0, scale: Any = 1, **options: Any) -> None:
+        super().__init__(df, loc, scale, **options)
+
+    def log_density(self, x: Expression) -> Expression:
+        df, loc, scale = self.arguments
+        norm = log_rising(df / 2, 0.5) - log(df * math.pi) / 2
+        return -(df + 1) / 2 * log1p(((x - loc) / scale) ** 2 / df) - log(scale) + norm
+
+    def draw(self, noise: Noise) -> Expression:
+        df, loc, scale = self.arguments
+        return loc + not_negative(scale) * noise("normal") * (df / 2 / noise("gamma", df / 2)) ** 0.5
+
+
+class _Positive(Distribution):
+    def support(self) -> tuple[Any, Any]:
+        return 0, math.inf
+
+
+class HalfNormal(_Positive):
+    rules = {"sd": POSITIVE}
+    closed = True
+
+    def __init__(self, sd: Any = 1, **options: Any) -> None:
+        super().__init__(sd, **options)
+
+    def log_density(self, x: Expression) -> Expression:
+        return normal_log_density(x, 0, *self.arguments) + math.log(2)
+
+    def draw(self, noise: Noise) -> Expression:
+        return not_negative(self.arguments[0]) * abs(noise("normal"))
+
+
+class LogNormal(_Positive):
+    """The law of exp(Normal(mu, sigma))."""
+
+    rules = {"mu": REAL, "sigma": POSITIVE}
+
+    def __init__(self, mu: Any = 0, sigma: Any = 1, **options: Any) -> None:
+        super().__init__(mu, sigma, **options)
+
+    def log_density(self, x: Expression) -> Expression:
+        return normal_log_density(ex.log(x), *self.arguments) - log(x)
+
+    def draw(self, noise: Noise) -> Expression:
+        return exp(Normal(*self.arguments).draw(noise))
+
+
+class Exponential(_Positive):
+    rules = {"rate": POSITIVE}
+    closed = True
+
+    def __init__(self, rate: Any = 1, **options: Any) -> None:
+        super().__init__(rate, **options)
+
+    def log_density(self, x: Expression) -> Expression:
+        return log(self.arguments[0]) - self.arguments[0] * x
+
+    def draw(self, noise: Noise) -> Expression:
+        return -log(noise("uniform")) / not_negative(self.arguments[0])
+
+
+class Gamma(_Positive):
+    """Gamma(shape, rate), of mean shape / rate. `shape` is taken, so a vector's length is `size=`."""
+
+    rules = {"shape": POSITIVE, "rate": POSITIVE}
+
+    def __init__(self, shape: Any, rate: Any = 1, *, size: Any = None, **options: Any) -> None:
+        super().__init__(shape, rate, shape=size, **options)
+
+    def log_density(self, x: Expression) -> Expression:
+        shape, rate = self.arguments
+        return shape * log(rate) - rate * x + (shape - 1) * log(x) - lgamma(shape)
+
+    def draw(self, noise: Noise) -> Expression:
+        return noise("gamma", self.arguments[0]) / not_negative(self.arguments[1])
+
+
+class InverseGamma(_Positive):
+    """The law of 1 / Gamma(shape, rate=scale). A vector's length is `size=`."""
+
+    rules = {"shape": POSITIVE, "scale": POSITIVE}
+
+    def __init__(self, shape: Any, scale: Any = 1, *, size: Any = None, **options: Any) -> None:
+        super().__init__(shape, scale, shape=size, **options)
+
+    def log_density(self, x: Expression) -> Expression:
+        shape, scale = self.arguments
+        return shape * log(scale) - scale / x - (shape + 1) * log(x) - lgamma(shape)
+
+    def draw(self, noise: Noise) -> Expression:
+        return not_negative(self.arguments[1]) / noise("gamma", self.arguments[0])
+
+
+class Beta(Distribution):
+    rules = {"a": POSITIVE, "b": POSITIVE}
+
+    def __init__(self, a: Any, b: Any, **options: Any) -> None:
+        super().__init__(a, b, **options)
+
+    def support(self) -> tuple[Any, Any]:
+        return 0, 1
+
+    def log_density(self, x: Expression) -> Expression:
+        a, b = self.arguments
+        return (a - 1) * log(x) + (b - 1) * ex.log_complement(x) + lgamma(a + b) - lgamma(a) - lgamma(b)
+
+    def draw(self, noise: Noise) -> Expression:
+        first, second = (noise("gamma", argument) for argument in self.arguments)
+        return first / (first + second)
+
+
+class Uniform(Distribution):
+    rules = {"lower": REAL, "upper": REAL}
+    closed = True
+
+    def __init__(self, lower: Any = 0, upper: Any = 1, **options: Any) -> None:
+        super().__init__(lower, upper, **options)
+        for low, high in (part.arguments for part in self.parts()):
+            if ex.number(low >= high):
+                raise ModelError(f"Uniform's lower end {low} must be below its upper end {high}")
+
+    def support(self) -> tuple[Any, Any]:
+        return self.arguments[0], self.arguments[1]
+
+    def log_density(self, x: Expression) -> Expression:
+        lower, upper = self.arguments
+        return ex.where((lower <= x) & (x <= upper), -ex.log(upper - lower), -math.inf)
+
+    def draw(self, noise: Noise) -> Expression:
+        lower, upper = self.arguments
+        return lower + not_negative(upper - lower) * noise("uniform")
+
+
+class Custom(Distribution):
+    """A law of your own, from `log_density(y)`, written with phmc.math.
+
+    Simulation, forecasts and use as a transition also need `quantile(u)`, the inverse of the
+    distribution function. `support` is the open interval on which the density lives.
+    """
+
+    def __init__(
+        self,
+        log_density: Callable[[Any], Any],
+        *,
+        quantile: Callable[[Any], Any] | None = None,
+        support: tuple[Any, Any] = (-math.inf, math.inf),
+        **options: Any,
+    ) -> None:
+        super().__init__(**options)
+        if not callable(log_density):
+            raise ModelError(
+                "Custom takes a function of the observation, as in Custom(lambda y: -abs(y - h))"
+            )
+        self._support = support
+        # Traced now: a function made in a loop would later see the loop's last values.
+        self.arguments = [self._traced(function) for function in (log_density, quantile) if function]
+
+    @staticmethod
+    def _traced(function: Callable[[Any], Any]) -> Expression:
+        result = as_expressions(function(_PROBE), "the result of Custom's function")
+        if not isinstance(result, Expression):
+            raise ModelError("Custom's function must return one number; for a vector, return a list of laws")
+        return result
+
+    def support(self) -> tuple[Any, Any]:
+        return self._support
+
+    def log_density(self, x: Expression) -> Expression:
+        inside = ex.ONE
+        for end, holds in zip(self._support, (x.__gt__, x.__lt__), strict=True):
+            if ex.number(ex.wrap(end)) not in (-math.inf, math.inf):
+                inside &= holds(end)
+        return ex.where(inside, substitute(self.arguments[0], {_PROBE: x}), -math.inf)
+
+    def draw(self, noise: Noise) -> Expression:
+        if len(self.arguments) < 2:
+            raise ModelError(
+                "drawing from dist.Custom needs its inverse distribution function: add quantile="
+            )
+        return substitute(self.arguments[1], {_PROBE: noise("uniform")})

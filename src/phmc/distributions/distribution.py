@@ -1,0 +1,169 @@
+"""What every distribution offers: arguments, a support, a log-density and a way to draw."""
+
+import math
+import numbers
+from collections.abc import Callable, Sequence
+from copy import copy
+from inspect import signature
+from typing import Any, ClassVar, TypeVar
+
+import numpy as np
+
+from phmc.errors import ModelError
+from phmc.expressions import expression as ex
+from phmc.expressions.expression import Expression
+
+# What a constant argument must be, and the test of it.
+REAL = "a finite number", math.isfinite
+POSITIVE = "positive", lambda value: 0 < value < math.inf
+NOT_NEGATIVE = "zero or more", lambda value: 0 <= value < math.inf
+PROBABILITY = "between 0 and 1", lambda value: 0 <= value <= 1
+COUNT = "a whole number, zero or more", lambda value: value >= 0 and value.is_integer()
+Rule = tuple[str, Callable[[float], bool]]
+Made = TypeVar("Made")
+_OPERATORS = {
+    "add": "{} + {}",
+    "multiply": "{} * {}",
+    "negative": "-{}",
+    "reciprocal": "1 / {}",
+    "power": "{}**{}",
+}
+
+
+class Noise:
+    """Hands out random expressions, no two alike."""
+
+    def __init__(self) -> None:
+        self._count = 0
+
+    def __call__(self, law: str, *arguments: Any) -> Expression:
+        self._count += 1
+        return ex.node("draw", tuple(map(ex.wrap, arguments)), (law, self._count), ex.STATE)
+
+
+def as_expressions(value: Any, owner: str) -> Any:
+    """An expression, or an array of them, from what a user passed as an argument."""
+    if isinstance(value, Expression | numbers.Real):
+        return ex.wrap(value)
+    if isinstance(value, np.ndarray | list | tuple):
+        array = np.array(value, dtype=object)
+        for index in np.ndindex(array.shape):
+            array[index] = as_expressions(array[index], owner)
+        return array[()]
+    hint = "; a prior's arguments cannot be other parameters" if isinstance(value, Distribution) else ""
+    raise ModelError(f"{owner} must be a number or an expression, not {type(value).__name__}{hint}")
+
+
+def _formula(x: Expression, nested: bool = False) -> str:
+    if not x.arguments:
+        return "x" if x.varies else repr(x) if x.detail >= 0 or not nested else f"({x!r})"
+    if x.operation not in _OPERATORS:
+        return f"{x.operation}({', '.join(map(_formula, x.arguments))})"
+    text = _OPERATORS[x.operation].format(*(_formula(argument, nested=True) for argument in x.arguments))
+    return f"({text})" if nested else text
+
+
+def _transform_text(function: Callable[[Any], Any]) -> str:
+    try:
+        return f"lambda x: {_formula(ex.wrap(function(ex.symbol('x', 0, ex.PARAMETER))))}"
+    except Exception:  # refused with its reason once the prior is used
+        return repr(function)
+
+
+class _Named(type):
+    """Answers a wrong argument name, such as another library's, with the right ones."""
+
+    def __call__(cls: type[Made], *arguments: Any, **keywords: Any) -> Made:
+        try:
+            return type.__call__(cls, *arguments, **keywords)
+        except TypeError as error:
+            if "__init__()" not in str(error):
+                raise
+            own = signature(vars(cls).get("__init__", Distribution.__init__)).parameters
+            names = [name for name in own if name not in ("self", "options")]
+            extras = ["on", *["shape"] * ("size" not in own)] if "options" in own else []
+            fault = str(error).partition("__init__() ")[2]
+            raise ModelError(f"dist.{cls.__name__} {fault}; it takes {', '.join(names + extras)}") from None
+
+
+class Distribution(metaclass=_Named):
+    """A law for one number; with array arguments or a `shape`, for several independent ones."""
+
+    rules: ClassVar[dict[str, Rule]] = {}
+    discrete: ClassVar[bool] = False
+    closed: ClassVar[bool] = False  # whether the ends of the support can be observed
+    size = 1  # how many numbers one of `parts()` covers
+
+    def __init__(
+        self,
+        *arguments: Any,
+        shape: int | tuple[int, ...] | None = None,
+        on: Callable[[Any], Any] | None = None,
+    ) -> None:
+        name = type(self).__name__
+        self.on = on
+        self.arguments = [
+            as_expressions(argument, f"{name}'s {label}")
+            for argument, label in zip(arguments, self.rules, strict=True)
+        ]
+        shapes = [argument.shape for argument in self.arguments if isinstance(argument, np.ndarray)]
+        try:
+            self.shape = (
+                np.broadcast_shapes(*shapes, () if shape is None else shape)
+                if shapes or shape is not None
+                else ()
+            )
+        except (TypeError, ValueError):
+            raise ModelError(
+                f"{name} cannot have shape={shape!r} with arguments of shapes {shapes}"
+            ) from None
+        if 0 in self.shape:
+            raise ModelError(f"{name} has shape {self.shape}; it needs at least one element")
+        for argument, (label, (wanted, holds)) in zip(self.arguments, self.rules.items(), strict=True):
+            for item in argument.flat if isinstance(argument, np.ndarray) else [argument]:
+                if (value := ex.number(item)) is not None and not holds(value):
+                    raise ModelError(f"{name}'s {label} must be {wanted}, not {value:g}")
+
+    def parts(self) -> list["Distribution"]:
+        """The independent laws that this one is made of, in row-major order."""
+        if not self.shape:
+            return [self]
+        columns = [np.broadcast_to(np.asarray(argument), self.shape).flat for argument in self.arguments]
+        parts = [copy(self) for _ in range(math.prod(self.shape))]
+        for part, *arguments in zip(parts, *columns, strict=True):
+            part.shape, part.arguments = (), arguments
+        return parts
+
+    def support(self) -> tuple[Any, Any]:
+        """The lower and upper ends, as numbers or expressions."""
+        return -math.inf, math.inf
+
+    def log_density(self, x: Expression) -> Expression:
+        """The log-density at a point of the support; NaN where the arguments are not valid."""
+        raise NotImplementedError
+
+    def draw(self, noise: Noise) -> Expression:
+        raise NotImplementedError
+
+    def joint_log_density(self, x: Sequence[Expression], present: Sequence[Expression]) -> Expression:
+        """The log-density of the `size` numbers x, without those whose `present` is 0."""
+        return ex.where(present[0], self.log_density(x[0]), 0)
+
+    def joint_draw(self, noise: Noise) -> list[Expression]:
+        return [self.draw(noise)]
+
+    def gaussian(self) -> tuple[list[Expression], list[list[Expression]]] | None:
+        """The mean and the lower Cholesky factor of the covariance, if the law is normal."""
+        return None
+
+    @property
+    def noiseless(self) -> bool:
+        return False
+
+    def __repr__(self) -> str:
+        words = [repr(np.asarray(argument).tolist()) for argument in self.arguments]
+        if self.shape:
+            words.append(f"shape={self.shape}")
+        if self.on:
+            words.append(f"on={_transform_text(self.on)}")
+        return f"{type(self).__name__}({', '.join(words)})"

@@ -1,0 +1,37 @@
+"""The jobs that several experiments plan, and the names that they plan them by."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from phmc.cache.jobs import Job, Needs, Plan
+
+Config = Mapping[str, Any]
+POISSON = {"name": "PoissonAR"}
+VARIANTS = {"paper": True, "exact": False}  # The value of `refresh`.
+
+
+def add_figure(plan: Plan, name: str, folder: str, needs: Needs, **spec: Any) -> Job:
+    """From `table` in the folder's table.py, and `draw` in its plot.py."""
+    return plan.add_figure(name, f"{folder}.table:table", f"{folder}.plot:draw", needs, **spec)
+
+
+def add_series(plan: Plan, name: str, model: Config, params: Config, length: int) -> Job:
+    spec = {"model": model, "params": params, "length": length, "seed": plan.seed(name)}
+    return plan.add(Job(name, "phmc.experiments.common.simulate:run", spec))
+
+
+def start_laws(config: Config, *names: str) -> dict[str, Any]:
+    return {name: config["starts"][name] for name in names}
+
+
+def add_posterior(plan: Plan, data: str) -> Job:
+    needs = {"data": plan.jobs[f"data/{data}"]}
+    return plan.add(Job(f"posterior/{data}", "phmc.experiments.reference.posterior:run", needs=needs))
+
+
+def add_tuned(plan: Plan, case: str, model: Config, data: str, calls: Config) -> Job:
+    """The default call, and `calls`."""
+    calls = {"default": {"sizes": {}}, **calls}
+    seeded = {label: call | {"seed": plan.seed("tuned", case, label)} for label, call in calls.items()}
+    spec, needs = {"model": model, "calls": seeded}, {"data": plan.jobs[data]}
+    return plan.add(Job(f"tuned/{case}", "phmc.experiments.common.tuned:run", spec, needs, seconds=90))

@@ -1,0 +1,1 @@
+"""Figure 2: acceptance against the number of particles."""

@@ -1,0 +1,1 @@
+"""Figure 3: acceptance by step size and number of steps."""

@@ -1,0 +1,1 @@
+"""Figure 4: the acceptance of PHMC and PMMH against the number of parameters."""

@@ -1,1 +1,0 @@
-"""What the jobs compute. A step is keyed by all that it imports, so each imports little."""

@@ -1,0 +1,55 @@
+"""The calibration's test: are the ranks uniform?
+
+Kolmogorov and Smirnov's test is applied to each quantity's scaled rank u, which finds a shifted posterior,
+and to |2u - 1|, which finds one that is too wide or too narrow. A sampler fails on a model if any p-value is
+below `level` divided by the number of its tests on all models. So an exact sampler fails with a chance below
+`level`.
+"""
+
+from collections.abc import Mapping
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+SAMPLERS = ("default", "broken")
+FORMS = {"rank": lambda u: u, "folded": lambda u: np.abs(2 * u - 1)}
+TEST = ["sampler", "model", "quantity", "form"]
+
+
+def table(spec: Mapping[str, Any], inputs: Mapping[str, Any]) -> pd.DataFrame:
+    """One row for each test and replicate, with the test's p-value and the distance at which it fails."""
+    tables = []
+    for (model, results), sampler in product(inputs.items(), SAMPLERS):
+        ranked = np.concatenate([result[sampler] + result["jitter"] for result in results])
+        scaled = ranked / (results[0].spec["draws"] + 1)
+        for (column, quantity), form in product(enumerate(results[0]["quantity"]), FORMS):
+            u = FORMS[form](scaled[:, column])
+            test = dict(zip(TEST, (sampler, model, quantity, form), strict=True))
+            tables.append(pd.DataFrame({**test, "u": u, "p": stats.kstest(u, "uniform").pvalue}))
+    threshold = spec["level"] * len(SAMPLERS) / len(tables)
+    limit = stats.kstwo.isf(threshold, len(tables[0]))
+    return pd.concat(tables, ignore_index=True).assign(threshold=threshold, limit=limit)
+
+
+def outcomes(ranks: pd.DataFrame) -> pd.DataFrame:
+    """For each sampler and model: its smallest p-value, and whether it passes."""
+    tests = ranks.groupby(TEST, sort=False).agg(
+        replicates=("u", "size"), p=("p", "first"), threshold=("threshold", "first")
+    )
+    worst = tests.loc[tests.groupby(["sampler", "model"], sort=False)["p"].idxmin()].reset_index()
+    return worst.assign(passes=worst["p"] >= worst["threshold"])
+
+
+def check(spec: Mapping[str, Any], inputs: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """The job fails unless, on every model, the default passes and the broken sampler does not."""
+    found = outcomes(table(spec, inputs))
+    if (found["passes"] != (found["sampler"] == "default")).any():
+        raise SystemExit(
+            f"The default must pass and the broken sampler must fail:\n{found.to_string(index=False)}"
+        )
+    found.to_csv(folder / "calibration.csv", index=False, float_format="%.3g")
+    return {}

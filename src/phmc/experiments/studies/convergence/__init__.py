@@ -1,0 +1,1 @@
+"""Is the application's one chain enough to show the posterior?"""

@@ -1,0 +1,1 @@
+"""Effective draws for each second and filter run, by dimension."""

@@ -1,0 +1,1 @@
+"""How each score estimate's error grows with the series' length."""

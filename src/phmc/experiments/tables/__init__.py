@@ -1,1 +1,0 @@
-"""Results reduced to the table behind each figure."""

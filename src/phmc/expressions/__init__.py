@@ -1,0 +1,1 @@
+"""Symbolic expressions: building, evaluating and differentiating them. They know nothing of models."""

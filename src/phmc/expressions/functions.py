@@ -1,0 +1,63 @@
+"""The functions a model may call. Each takes numbers, expressions, or arrays of either."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from phmc.expressions import expression as ex
+from phmc.expressions.expression import Expression
+
+
+def _elementwise(build: Callable[..., Expression]) -> Callable[..., Any]:
+    def function(*arguments: Any) -> Any:
+        if any(isinstance(argument, np.ndarray | list | tuple) for argument in arguments):
+            arrays = [np.asarray(argument, dtype=object) for argument in arguments]
+            result: Any = np.asarray(np.frompyfunc(function, len(arrays), 1)(*arrays))
+            return (
+                result if any(isinstance(item, Expression) for item in result.flat) else result.astype(float)
+            )
+        result = build(*map(ex.wrap, arguments))
+        return result if (value := ex.number(result)) is None else value
+
+    return function
+
+
+def _operation(name: str) -> Callable[..., Any]:
+    return _elementwise(lambda x: ex.apply(name, x))
+
+
+exp = _elementwise(ex.exp)
+log = _elementwise(ex.log)
+sqrt = _elementwise(lambda x: x**0.5)
+log1p = _operation("log1p")
+sin = _operation("sin")
+cos = _operation("cos")
+logistic = _operation("logistic")
+softplus = _operation("softplus")
+lgamma = _operation("lgamma")
+abs = _operation("absolute")
+tanh = _elementwise(lambda x: 2 * ex.apply("logistic", 2 * x) - 1)
+logit = _elementwise(lambda p: -ex.log(1 / p - 1))
+where = _elementwise(ex.where)
+maximum = _elementwise(lambda a, b: ex.where(a < b, b, a))
+minimum = _elementwise(lambda a, b: ex.where(a < b, a, b))
+
+
+def sum(values: Any) -> Expression:
+    """The sum of a vector, or of any iterable of terms."""
+    return ex.add_up(values.flat if isinstance(values, np.ndarray) else values)
+
+
+def mean(values: Any) -> Expression:
+    return sum(values) / np.size(values)
+
+
+def dot(a: Any, b: Any) -> Any:
+    """`a @ b`, for lists too."""
+    return np.dot(np.asarray(a, dtype=object), np.asarray(b, dtype=object))
+
+
+# NumPy's own exp, log and so on look for a method of their name on an object they do not know.
+for _name in ("exp", "log", "sqrt", "log1p", "sin", "cos", "tanh"):
+    setattr(Expression, _name, globals()[_name])

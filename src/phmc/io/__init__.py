@@ -1,1 +1,0 @@
-"""Reading series from files, and saving fits."""

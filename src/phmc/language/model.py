@@ -1,0 +1,94 @@
+"""The class that a model is written as."""
+
+from copy import copy
+from typing import Any
+
+import numpy as np
+
+from phmc.distributions.distribution import Distribution
+from phmc.errors import ModelError
+
+
+class Covariate:
+    """A known input. In a model's methods the attribute is its value at the current step.
+
+    `shape=k` makes it a vector, given as a table of k columns.
+    """
+
+    def __init__(self, shape: int | None = None) -> None:
+        if shape is not None and not (isinstance(shape, int) and shape > 0):
+            raise ModelError(f"Covariate's shape must be a positive whole number, not {shape!r}")
+        self.shape = () if shape is None else (shape,)
+
+
+class Model:
+    """A state-space model: priors as attributes, and three methods that return distributions.
+
+    `Cls(name=distribution)` replaces a parameter's prior, and `Cls(name=number)` fixes it.
+    """
+
+    _fixed: tuple[str, ...] = ()
+
+    def __init__(self, **parameters: Any) -> None:
+        known = self.parameter_names
+        for name, value in parameters.items():
+            if name not in known:
+                raise ModelError(
+                    f"{type(self).__name__} has no parameter {name!r}; it has {', '.join(known)}"
+                )
+            setattr(self, name, _replacement(name, getattr(self, name), value))
+        free = self.parameter_names
+        self._fixed = tuple(name for name in known if name not in free)
+
+    def initial(self) -> Any:
+        """The law of the first state."""
+        raise ModelError("the method is missing; add one that returns the law of the first state")
+
+    def transition(self, h: Any) -> Any:
+        """The law of the state, given the one before it."""
+        raise ModelError("the method is missing; add one that returns the law of the next state")
+
+    def observation(self, h: Any) -> Any:
+        """The law of the observation, given the state."""
+        raise ModelError("the method is missing; add one that returns the law of the observation")
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        """The free parameters, in the order that they were declared."""
+        return tuple(declared(self, Distribution))
+
+    @property
+    def covariate_names(self) -> tuple[str, ...]:
+        return tuple(declared(self, Covariate))
+
+    def __repr__(self) -> str:
+        fixed = {name: np.asarray(getattr(self, name)).tolist() for name in self._fixed}
+        words = (f"{name}={value!r}" for name, value in (declared(self, Distribution) | fixed).items())
+        return f"{type(self).__name__}({', '.join(words)})"
+
+
+def declared(model: Model, kind: type) -> dict[str, Any]:
+    """The attributes of that kind, base classes first."""
+    attributes: dict[str, Any] = {}
+    for owner in (*type(model).__mro__[-2::-1], model):
+        attributes.update(vars(owner))
+    return {name: value for name, value in attributes.items() if isinstance(value, kind)}
+
+
+def _replacement(name: str, prior: Distribution, value: Any) -> Any:
+    """The new prior or the fixed value; one law or number serves for every element of a vector."""
+    if isinstance(value, Distribution):
+        if prior.shape and not value.shape:
+            value = copy(value)
+            value.shape = prior.shape
+        if value.shape != prior.shape:
+            raise ModelError(f"{name} has shape {prior.shape}, but its new prior has shape {value.shape}")
+        return value
+    try:
+        fixed = np.broadcast_to(np.asarray(value, dtype=float), prior.shape)
+    except (TypeError, ValueError):
+        fixed = np.array(np.nan)
+    if not np.isfinite(fixed).all():
+        wanted = f"numbers of shape {prior.shape}" if prior.shape else "a number"
+        raise ModelError(f"{name}={value!r}: give a distribution as its prior, or {wanted} to fix it")
+    return fixed if prior.shape else float(fixed)

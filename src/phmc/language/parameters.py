@@ -1,0 +1,87 @@
+"""A model's free parameters, between names with values and one flat vector."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmc.distributions.distribution import Distribution
+from phmc.errors import InputError, ModelError
+from phmc.language.priors import Prior, priors_of
+
+
+def labels(shapes: Mapping[str, tuple[int, ...]]) -> list[str]:
+    """A name for each number."""
+    return [
+        f"{name}[{k}]" if shape else name for name, shape in shapes.items() for k in range(math.prod(shape))
+    ]
+
+
+class Parameters:
+    def __init__(self, laws: Mapping[str, Distribution]) -> None:
+        self.shapes = {name: law.shape for name, law in laws.items()}
+        self.priors: list[tuple[slice, Prior]] = []
+        self.slices: dict[str, slice] = {}
+        self.size = 0
+        for name, law in laws.items():
+            start = self.size
+            try:
+                for prior in priors_of(law):
+                    self.priors.append((slice(self.size, self.size + prior.count), prior))
+                    self.size += prior.count
+            except ModelError as error:
+                raise ModelError(f"the prior of {name}: {error}") from None
+            self.slices[name] = slice(start, self.size)
+        self.lower, self.upper = np.empty((2, self.size))
+        for part, prior in self.priors:
+            self.lower[part], self.upper[part] = prior.lower, prior.upper
+
+    def flatten(self, values: Mapping[str, Any], argument: str = "params", ends: bool = True) -> NDArray[Any]:
+        """The checked values as one vector; `ends` allows a value at an end of its support."""
+        if not hasattr(values, "keys"):
+            raise InputError(
+                f"{argument} must map parameter names to values, not be a {type(values).__name__}"
+            )
+        if set(values.keys()) != set(self.shapes):
+            missing, extra = set(self.shapes) - set(values.keys()), set(values.keys()) - set(self.shapes)
+            fault = (
+                f"lacks {sorted(missing)}"
+                if missing
+                else f"has {sorted(extra, key=str)}, not a free parameter"
+            )
+            raise InputError(f"{argument} {fault}; give exactly {list(self.shapes)}")
+        theta = np.empty(self.size)
+        for name, shape in self.shapes.items():
+            try:
+                value = np.asarray(values[name], dtype=float)
+                theta[self.slices[name]] = (
+                    value.ravel() if value.shape in ((), shape) else value.reshape(shape).ravel()
+                )
+            except (TypeError, ValueError):
+                wanted = f"numbers of shape {shape}" if shape else "a number"
+                raise InputError(f"{argument}[{name!r}] must be {wanted}, not {values[name]!r}") from None
+        inside = (self.lower < theta) & (theta < self.upper)
+        if not inside.all():
+            inside |= ends & np.isfinite(theta) & ((theta == self.lower) | (theta == self.upper))
+            for k in np.flatnonzero(~inside)[:1]:
+                raise InputError(
+                    f"{argument}: {self.labels()[k]} = {theta[k]:g} is outside the support of its prior; "
+                    f"choose a value between {self.lower[k]:g} and {self.upper[k]:g}"
+                )
+        return theta
+
+    def named(self, theta: NDArray[Any]) -> dict[str, Any]:
+        """Split the last axis by parameter; a lone number comes back as a float."""
+        parts = {
+            name: theta[..., self.slices[name]].reshape(theta.shape[:-1] + shape).copy()
+            for name, shape in self.shapes.items()
+        }
+        return {name: part if part.ndim else float(part) for name, part in parts.items()}
+
+    def labels(self) -> list[str]:
+        return labels(self.shapes)
+
+    def unconstrained(self, theta: NDArray[Any]) -> NDArray[Any]:
+        return np.concatenate([prior.unconstrained(theta[part]) for part, prior in self.priors])

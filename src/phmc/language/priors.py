@@ -1,0 +1,111 @@
+"""Parameters: the interval and density that follow from a prior, and the map from the real line to it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from phmc.distributions.distribution import Distribution
+from phmc.errors import ModelError
+from phmc.expressions import expression as ex
+from phmc.expressions.expression import Expression
+from phmc.expressions.graph import evaluate, gradient, substitute
+
+THETA = ex.symbol("value", 0, ex.PARAMETER)  # the number that a prior speaks of
+
+# For y = operation(x, c): x from y and the constant c. An even power takes the positive root.
+_INVERSES: dict[str, Callable[..., Any]] = {
+    "add": lambda y, c: y - c,
+    "multiply": lambda y, c: y / c,
+    "power": lambda y, c: np.copysign(abs(y) ** (1 / c), y),
+    "negative": np.negative,
+    "reciprocal": np.reciprocal,
+    "sqrt": np.square,
+    "exp": np.log,
+    "log": np.exp,
+    "log1p": np.expm1,
+    "logistic": lambda y: np.log(y / (1 - y)),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """The prior of `count` numbers in a row, as an expression in THETA between `lower` and `upper`."""
+
+    count: int
+    lower: float
+    upper: float
+    log_density: Expression
+
+    def constrained(self, u: Expression) -> tuple[Expression, Expression]:
+        """The value at the point u of the real line, and the log of its derivative's size."""
+        if math.isinf(self.lower) and math.isinf(self.upper):
+            return u, ex.ZERO
+        if math.isinf(self.upper):
+            return self.lower + ex.exp(u), u
+        if math.isinf(self.lower):
+            return self.upper - ex.exp(u), u
+        width, share = self.upper - self.lower, ex.apply("logistic", u)
+        return self.lower + width * share, ex.log(share) + ex.log_complement(share) + math.log(width)
+
+    def log_density_at(self, value: Expression) -> Expression:
+        return substitute(self.log_density, {THETA: value})
+
+    def unconstrained(self, value: Any) -> Any:
+        below = 0 if math.isinf(self.lower) else np.log(value - self.lower)
+        above = 0 if math.isinf(self.upper) else np.log(self.upper - value)
+        if math.isinf(self.lower):
+            return value if math.isinf(self.upper) else above
+        return below - above
+
+
+def _invert(transform: Expression, values: Any) -> Any:
+    with np.errstate(all="ignore"):
+        while transform is not THETA:
+            varying = [argument for argument in transform.arguments if argument.varies]
+            if len(varying) != 1 or transform.operation not in _INVERSES:
+                raise ModelError(
+                    "`on` must use the parameter once, through +, -, *, /, **, sqrt, "
+                    "exp, log, logit or logistic"
+                )
+            constants = [argument.detail for argument in transform.arguments if not argument.varies]
+            values, transform = _INVERSES[transform.operation](values, *constants), varying[0]
+    return values
+
+
+def _prior(law: Distribution, count: int) -> Prior:
+    if law.discrete or law.size > 1 or law.noiseless:
+        raise ModelError(
+            f"{law!r} cannot be a prior, which must have a density for each number alone; "
+            "to fix a parameter, give it a number"
+        )
+    ends = [ex.wrap(end).detail for end in law.support()]
+    if law.on is None:
+        return Prior(count, ends[0], ends[1], law.log_density(THETA))
+    try:
+        transform = ex.wrap(law.on(THETA))
+    except TypeError:
+        raise ModelError(
+            "`on` must be a function written with phmc.math, such as lambda s: 1 / s**2"
+        ) from None
+    points = evaluate(
+        [Prior(1, ends[0], ends[1], ex.ZERO).constrained(THETA)[0]], {"value": [np.arange(-6.0, 7)]}
+    )[0]
+    if not np.allclose(evaluate([transform], {"value": [_invert(transform, points)]})[0], points):
+        raise ModelError(f"the transform in `on` does not reach all of the support of {law!r}")
+    lower, upper = sorted(_invert(transform, np.array(ends)) + 0.0)
+    if not lower < upper or not np.all((lower < (inner := _invert(transform, points))) & (inner < upper)):
+        raise ModelError(f"the transform in `on` is not monotone over the support of {law!r}")
+    slope = gradient(transform, [THETA])[0]
+    return Prior(count, float(lower), float(upper), law.log_density(transform) + ex.log(abs(slope)))
+
+
+@lru_cache(maxsize=256)
+def priors_of(law: Distribution) -> tuple[Prior, ...]:
+    """One prior for each run of equal elements, so that a long vector costs one loop."""
+    runs = [list(run) for _, run in groupby(law.parts(), key=lambda part: [*map(id, part.arguments)])]
+    return tuple(_prior(run[0], len(run)) for run in runs)

@@ -1,0 +1,181 @@
+"""Check a series and its covariates against a model, and lay them out with time along the rows."""
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmc.checks import MAX_STEPS, within_limit
+from phmc.errors import InputError
+from phmc.expressions import expression as ex
+from phmc.expressions.graph import evaluate, ordered
+from phmc.language.tracing import Trace
+
+_DATED = ("datetime64", "datetime", "date", "period")
+
+
+@dataclass(frozen=True)
+class Series:
+    y: NDArray[np.float64]  # (components, steps), NaN where missing
+    covariates: NDArray[np.float64]  # (columns, steps), NaN only where nothing reads them
+
+    @property
+    def steps(self) -> int:
+        return self.y.shape[1]
+
+    def inputs(self) -> dict[str, NDArray[np.float64]]:
+        """The values of the data inputs. What is missing gets a harmless stand-in, which is never used."""
+        missing, covariates = np.isnan(self.y), self.covariates.copy()
+        for row in covariates:
+            row[np.isnan(row)] = next(iter(row[~np.isnan(row)]), 1.0)
+        return {"y": np.where(missing, 1.0, self.y), "present": 1.0 - missing, "covariate": covariates}
+
+
+def _dates(values: Any) -> Any:
+    """The index of a pandas object, if it holds dates. Numbers there may be mere row labels."""
+    index = getattr(values, "index", None)
+    return index if getattr(index, "inferred_type", None) in _DATED else None
+
+
+def _numbers(values: Any, argument: str) -> NDArray[np.float64]:
+    if (dates := _dates(values)) is not None and not dates.is_monotonic_increasing:
+        raise InputError(
+            f"the dates of {argument} are not in rising order, and each row is taken as the next step; "
+            "call .sort_index(), or .to_numpy() to keep the rows as they stand"
+        )
+    try:
+        if hasattr(values, "isna"):  # pandas, whose own missing values NumPy cannot convert
+            if any(kind.kind in "mM" for kind in np.atleast_1d(values.dtypes)):
+                raise TypeError("it holds dates")
+            values = values.astype(object).where(values.notna(), np.nan).to_numpy()
+        elif np.asarray(values).dtype.kind in "cmM":
+            raise TypeError("it holds dates or complex numbers")
+        return (
+            np.ma.filled(values.astype(float), np.nan)
+            if np.ma.isMaskedArray(values)
+            else np.array(values, float)
+        )
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{argument} must hold real numbers, with NaN for a missing one ({error})") from None
+
+
+def covariate_rows(
+    trace: Trace, covariates: Mapping[str, Any] | None, steps: int, idle: Mapping[str, Any] | None = None
+) -> NDArray[np.float64]:
+    """The model's covariates as rows. `idle` marks the steps at which a method does not run."""
+    if covariates is not None and not hasattr(covariates, "keys"):
+        raise InputError(f"covariates must be a mapping or a DataFrame, not {type(covariates).__name__}")
+    if not trace.covariates and covariates is not None and (given := list(covariates.keys())):
+        raise InputError(
+            f"covariates has {given}, but the model reads none; declare each as a phmc.Covariate(), "
+            "or name them in a count model's regressors="
+        )
+    rows: list[NDArray[np.float64]] = []
+
+    def readers() -> list[str]:
+        read = ex.symbol("covariate", len(rows), ex.DATA)
+        return [law.method for law in trace.laws if read in set(ordered(law.arguments + law.ends))]
+
+    for name, shape in trace.covariates.items():
+        if covariates is None or name not in covariates:
+            users = " and ".join(f"{method}()" for method in readers()) or "the model"
+            raise InputError(
+                f"the covariate {name!r} is missing, and {users} reads it; "
+                f"pass covariates={{{name!r}: values}} with a value for each of the {steps} steps"
+            )
+        values = _numbers(covariates[name], f"covariates[{name!r}]")
+        if values.shape != (steps, *shape):
+            raise InputError(
+                f"covariates[{name!r}] has shape {values.shape}; it needs "
+                f"{(steps, *shape)}, a row for each step"
+            )
+        for row in values.reshape(steps, -1).T:
+            unknown = ~np.isfinite(row)
+            for method in readers() if unknown.any() else ():
+                for step in np.flatnonzero(unknown & np.logical_not((idle or {}).get(method, False)))[:1]:
+                    raise InputError(
+                        f"covariates[{name!r}] is {row[step]} at step {step}, where "
+                        f"{method}() reads it; fill it in"
+                    )
+            rows.append(np.where(unknown, np.nan, row))
+    return np.array(rows).reshape(-1, steps)
+
+
+def _check_arguments(trace: Trace, series: Series, idle: Mapping[str, Any]) -> None:
+    """An argument made of covariates alone, such as a Binomial's n, must be valid wherever it is used."""
+    for law in trace.laws:
+        for part in law.parts:
+            for argument, (label, (wanted, holds)) in zip(part.arguments, part.rules.items(), strict=False):
+                if argument.varies == ex.DATA:
+                    values = evaluate([argument], series.inputs())[0]
+                    used = np.flatnonzero(~idle[law.method])
+                    for step in np.sort(used[np.unique(values[used], return_index=True)[1]]):
+                        if not holds(float(values[step])):
+                            raise InputError(
+                                f"{law.method}(): the covariates make {type(part).__name__}'s {label} "
+                                f"{values[step]:g} at step {step}, but it must be {wanted}; correct them"
+                            )
+
+
+def _check_support(trace: Trace, series: Series) -> None:
+    for span, part in trace.observation.spans():
+        ends = [ex.wrap(end) for end in part.support()]
+        lower, upper = (
+            evaluate([end], {"covariate": series.covariates})[0] if end.varies in (0, ex.DATA) else unbounded
+            for end, unbounded in zip(ends, (-math.inf, math.inf), strict=True)
+        )
+        y = series.y[span]
+        wrong = np.isinf(y) | ((y < lower) | (y > upper) if part.closed else (y <= lower) | (y >= upper))
+        if part.discrete:
+            wrong |= np.floor(y) < y
+        if wrong.any():
+            row, step = np.argwhere(wrong)[0]
+            low, high = (np.broadcast_to(end, series.steps)[step] for end in (lower, upper))
+            place = f"{step}, {span.start + row}" if trace.observation.shape else step
+            kind = "counts: whole numbers, not negative," if part.discrete else "finite numbers"
+            raise InputError(
+                f"y[{place}] is {y[row, step]:g}, but {type(part).__name__} observations are {kind} between "
+                f"{low:g} and {high:g}; correct it, mark it missing with NaN, or choose another distribution"
+            )
+
+
+def _check_alignment(trace: Trace, y: Any, covariates: Any) -> None:
+    """Rows are paired by position, which must not contradict their dates."""
+    ours = _dates(y)
+    for name in trace.covariates if ours is not None else ():
+        if (theirs := _dates(covariates[name])) is not None and not ours.equals(theirs):
+            for step in np.flatnonzero(ours.astype(object) != theirs.astype(object))[:1]:
+                raise InputError(
+                    f"covariates[{name!r}] is dated {theirs[step]} at step {step}, but y is dated "
+                    f"{ours[step]}; call .reindex(y.index), or .to_numpy() to pair the rows as they stand"
+                )
+
+
+def check_length(steps: int) -> None:
+    bytes_a_step = 1000  # the tables, a Laplace approximation and a filter of a few dozen particles
+    within_limit(
+        "the series' length", steps, MAX_STEPS, steps * bytes_a_step, "aggregate it or take a window"
+    )
+
+
+def checked_series(trace: Trace, y: Any, covariates: Mapping[str, Any] | None) -> Series:
+    with suppress(TypeError):  # before any copy is made
+        check_length(len(y))
+    values, width = _numbers(y, "y"), trace.observation.size
+    if values.size == 0:
+        raise InputError("y is empty; it needs at least one time step")
+    if values.ndim not in (1, 2) or values.size != len(values) * width:
+        wanted = f"(steps, {width})" if trace.observation.shape else "(steps,)"
+        raise InputError(f"y has shape {values.shape}, but the model's observation() needs {wanted}")
+    rows = np.ascontiguousarray(values.reshape(len(values), width).T)
+    first = np.arange(len(values)) == 0
+    idle = {"initial": ~first, "transition": first, "observation": np.isnan(rows).all(axis=0)}
+    series = Series(rows, covariate_rows(trace, covariates, len(values), idle))
+    _check_alignment(trace, y, covariates)
+    _check_arguments(trace, series, idle)
+    _check_support(trace, series)
+    return series

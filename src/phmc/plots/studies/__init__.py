@@ -1,1 +1,0 @@
-"""The figures of the four studies and of the calibration."""

@@ -1,0 +1,1 @@
+"""Using a fit: summaries, predictions, and saving it."""

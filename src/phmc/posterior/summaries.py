@@ -1,0 +1,62 @@
+"""Tables from draws: the parameters with their diagnostics, and bands for states and predictions."""
+
+import arviz_stats
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from phmc.errors import InputError
+from phmc.posterior.draws import parameter_draws, posterior_of
+
+_SAMPLE_DIMS = ("chain", "draw")
+_DIAGNOSTICS = ["mcse_mean", "mcse_sd", "ess_bulk", "ess_tail", "r_hat"]
+
+
+def summary(fit: xr.DataTree, *, probability: float = 0.95) -> pd.DataFrame:
+    """One row for each parameter: mean, sd, central interval, standard errors, bulk and tail ESS, R-hat.
+
+    The states are left out, since they would bury the parameters: see `smoothed_states`.
+    """
+    _check_probability(probability)
+    with np.errstate(invalid="ignore", divide="ignore"):  # a chain that never moved has no R-hat: NaN
+        table = arviz_stats.summary(
+            parameter_draws(fit),
+            sample_dims=_SAMPLE_DIMS,
+            ci_prob=probability,
+            ci_kind="eti",
+            round_to="none",
+        )
+    lower, upper = (name for name in table.columns if name.startswith("eti"))
+    table = pd.DataFrame(table).rename(columns={lower: "lower", upper: "upper"})
+    return table[["mean", "sd", "lower", "upper", *_DIAGNOSTICS]].rename_axis("parameter")
+
+
+def smoothed_states(fit: xr.DataTree, *, probability: float = 0.95) -> pd.DataFrame:
+    """The state at each time given all the data: mean, sd, median and central interval.
+
+    A vector state has a row for each time and component.
+    """
+    posterior = posterior_of(fit)
+    if "h" not in posterior:
+        raise InputError(
+            "fit holds no states, because it was sampled with states=False. Sample with states=True."
+        )
+    return bands(posterior["h"], probability)
+
+
+def bands(draws: xr.DataArray, probability: float) -> pd.DataFrame:
+    """Draws over chains and time as a table with a row for each time (and component)."""
+    _check_probability(probability)
+    draws = draws.transpose(*_SAMPLE_DIMS, "time", ...)
+    values = draws.to_numpy().reshape(draws.sizes["chain"] * draws.sizes["draw"], -1)
+    axes = [draws.get_index(dim).rename(dim) for dim in draws.dims[2:]]
+    # Quantiles that are draws themselves keep the limits of a count whole.
+    levels = [(1 - probability) / 2, 0.5, (1 + probability) / 2]
+    lower, median, upper = np.quantile(values, levels, axis=0, method="inverted_cdf")
+    columns = {"mean": values.mean(0), "sd": values.std(0), "lower": lower, "median": median, "upper": upper}
+    return pd.DataFrame(columns, axes[0] if len(axes) == 1 else pd.MultiIndex.from_product(axes))
+
+
+def _check_probability(probability: float) -> None:
+    if not 0 < probability < 1:
+        raise InputError(f"probability={probability!r} must lie between 0 and 1, such as 0.95.")

@@ -1,0 +1,60 @@
+"""Times that look like something else: dates written as numbers, and years that look like months."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from phmc.reader.table import Table, not_a_time, quoted
+
+# 2024.01 or 01.2024. A spreadsheet saves October, 2024.10, as 2024.1.
+_DOTTED_MONTH = re.compile(r"([12][0-9]{3})\.(0[1-9]|1[012]?)|(0?[1-9]|1[012])\.([12][0-9]{3})")
+
+
+def split_years(cells: list[str]) -> pd.Index | None:
+    """Fiscal or school years by their start, if the cells are such: 2009/10, 2010/11 are not months."""
+    years = []
+    for cell in cells:
+        match = re.fullmatch(r"([12][0-9]{3})[/-]((?:[12][0-9])?[0-9]{2})", cell)
+        if not match or not str(int(match[1]) + 1).endswith(match[2]):
+            return None
+        years.append(int(match[1]))
+    return pd.Index(years) if len(set(years)) > 1 else None
+
+
+def coded_dates(table: Table, index: int, numbers: np.ndarray, named: bool) -> pd.DatetimeIndex | None:
+    """Dates that are written as one number: 20240131, a Unix time, or a spreadsheet's count of days.
+
+    The last, and months like 2024.01, could as well be plain numbers: the column must be `named` as a time.
+    """
+    months = [_DOTTED_MONTH.fullmatch(cell) for cell in table.column(index)] if named else []
+    if months and (found := [month for month in months if month]) == months:
+        texts = [f"{m[1]}-{m[2]:0<2}" if m[1] else f"{m[4]}-{m[3]:0>2}" for m in found]
+        return pd.DatetimeIndex(np.array(texts, "datetime64[us]"))
+    low, high, name = numbers.min(), numbers.max(), quoted(table.names[index])
+    for digits, spelling in {
+        6: "%Y%m",
+        8: "%Y%m%d",
+        10: "%Y%m%d%H",
+        12: "%Y%m%d%H%M",
+        14: "%Y%m%d%H%M%S",
+    }.items():
+        if 1700 <= low / 10 ** (digits - 4) <= high / 10 ** (digits - 4) < 2200 and not (numbers % 1).any():
+            dates = pd.to_datetime(numbers.astype("int64").astype(str), format=spelling, errors="coerce")
+            if not dates.hasnans and (digits != 10 or low > 1.9e9):  # below, ten digits are a Unix time
+                return dates.as_unit("us")
+            if digits == 8:
+                raise not_a_time(table, index, table.column(index)[dates.isna().argmax()], "a date")
+    for per_second in (1, 1000):
+        if 3e8 <= low / per_second <= high / per_second < 4e9:
+            table.notes.append(f"Column {name} was read as Unix time.")
+            return pd.DatetimeIndex(
+                np.round(numbers * (1e6 / per_second)).astype("int64").astype("datetime64[us]"), tz="UTC"
+            )
+    if 10_000 <= low <= high < 80_000 and named:
+        table.notes.append(f"Column {name} was read as spreadsheet dates: days since 30 December 1899.")
+        seconds = numbers * 86_400
+        grain = 60 if np.abs(seconds - 60 * np.round(seconds / 60)).max() < 5 else 1  # few decimals are saved
+        elapsed = (grain * np.round(seconds / grain)).astype("int64").astype("timedelta64[s]")
+        return pd.DatetimeIndex(np.datetime64("1899-12-30", "us") + elapsed)
+    return None

@@ -1,0 +1,158 @@
+"""Put rows in the order of time: the window, clock changes and repeated times."""
+
+import math
+import re
+import zoneinfo
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from phmc.errors import InputError
+from phmc.reader.table import Table, quoted
+
+_IDENTIFIER = re.compile(r"id\b|name|street|site|station", re.IGNORECASE)
+
+
+class Window(NamedTuple):
+    """The first and last moment to keep, by the wall clock. None leaves that side open."""
+
+    start: Any
+    end: Any
+
+
+def time_of_day(times: pd.DatetimeIndex) -> pd.TimedeltaIndex:
+    """What the wall clock showed. Midnight itself does not exist on some days of clock change."""
+    wall = times.tz_localize(None)
+    return wall - wall.normalize()
+
+
+def time_labels(times: pd.Index) -> list[str]:
+    """Times as ISO text, without the time of day if all are at midnight."""
+    if not isinstance(times, pd.DatetimeIndex):
+        return [str(time) for time in times]
+    if not time_of_day(times).asi8.any():
+        return [time.date().isoformat() for time in times]
+    return [time.isoformat(" ") for time in times]
+
+
+def time_label(time: object) -> str:
+    """One time, for a message."""
+    return time_labels(pd.Index([time]))[0]
+
+
+def parse_window(start: object, end: object, dated: bool) -> Window:
+    """Both ends are kept, and each covers all that it names: an end of 2024-01 is the end of January."""
+    return Window(_bound("--start", start, dated), _bound("--end", end, dated))
+
+
+def _bound(option: str, value: object, dated: bool) -> Any:
+    if value is None:
+        return None
+    text = str(value).strip()
+    with suppress(ValueError):
+        if not dated and math.isfinite(number := float(text)):
+            return number
+        if dated and re.fullmatch(r"[12]\d{3}(-\d\d(-\d\d([T ]\d\d(:\d\d){1,2})?)?)?", text, re.ASCII):
+            unit = np.datetime64(text)
+            last = (unit + 1).astype("datetime64[us]") - 1
+            return pd.Timestamp(unit.astype("datetime64[us]") if option == "--start" else last)
+    form = "a time like 2024-01-31 or '2024-01-31 08:00'" if dated else "a number, as the file's times are"
+    raise InputError(f"{option} {quoted(text)} must be {form}.")
+
+
+def in_window(times: pd.Index, window: Window) -> np.ndarray:
+    """Which times the window keeps."""
+    wall = times.tz_localize(None) if isinstance(times, pd.DatetimeIndex) else times
+    kept = np.ones(len(times), bool)
+    if window.start is not None:
+        kept &= wall >= window.start
+    if window.end is not None:
+        kept &= wall <= window.end
+    if not kept.any():
+        raise InputError(
+            f"no row lies between --start and --end: the file runs from {time_label(times.min())} "
+            f"to {time_label(times.max())}."
+        )
+    return kept
+
+
+def find_zone(name: str) -> zoneinfo.ZoneInfo:
+    """The time zone of that name."""
+    try:
+        return zoneinfo.ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise InputError(f"--timezone {quoted(name)} is not known. Give a name like Europe/London.") from None
+
+
+def localise(
+    times: pd.DatetimeIndex, zone: zoneinfo.ZoneInfo, counted: np.ndarray, table: Table
+) -> pd.DatetimeIndex:
+    """Wall-clock times as instants, so that clock changes leave no false gap and no repeated hour.
+
+    Publishers often keep a row for the hour that was skipped. It becomes NaT unless something was `counted`.
+    """
+    if time_of_day(times).nunique() == 1 and times.nunique() > 1:
+        return times  # daily or slower: the calendar is the even grid
+    summer = ~times.duplicated("first" if times[0] <= times[-1] else "last")
+    instants = times.tz_localize(zone, ambiguous=summer, nonexistent="NaT")
+    skipped = instants.isna()
+    if (skipped & counted).any():
+        position = (skipped & counted).argmax()
+        row = table.rows[position].number
+        raise InputError(
+            f"row {row} has a value at {time_label(times[position])}, a time that clocks in {zone} skipped. "
+            f"If the file ignores clock changes, drop --timezone; else use --skip-rows {row}."
+        )
+    if skipped.any():
+        table.notes.append(f"Left out {skipped.sum()} empty or zero row(s) at times that the clocks skipped.")
+    return instants
+
+
+def in_order(frame: pd.DataFrame, duplicates: str | None, table: Table, observed: int) -> pd.DataFrame:
+    """The rows sorted, one for each time. Columns after the first `observed` ones are covariates."""
+    repeated = frame.index.duplicated()
+    if repeated.any() and duplicates is None:
+        raise _repeated_time(frame.index, table)
+    if repeated.any():
+        table.notes.append(f"{repeated.sum():,} row(s) repeat a time; took the {duplicates} for each time.")
+        if duplicates == "first":
+            frame = frame[~repeated]
+        else:
+            groups = frame.groupby(level=0, sort=False)
+            merged = groups.mean()
+            if duplicates == "sum":  # a sum with a missing part is missing
+                merged.iloc[:, :observed] = (
+                    groups.sum().mask(frame.isna().groupby(level=0).any()).iloc[:, :observed]
+                )
+            frame = merged
+    if not frame.index.is_monotonic_increasing:
+        table.notes.append("The rows were not in the order of time, and were sorted.")
+    return frame.sort_index()
+
+
+def _repeated_time(times: pd.Index, table: Table) -> InputError:
+    second = times.duplicated().argmax()
+    one, other = table.rows[(times == times[second]).argmax()], table.rows[second]
+    mends = []
+    keys = [  # columns that tell the series apart, those named like an identifier first
+        (not _IDENTIFIER.search(table.names[index]), len(set(cells)), index)
+        for index in range(len(table.names))
+        if one.cells[index] != other.cells[index]
+        and len(set(zip(times, cells := table.column(index), strict=True))) == len(times)
+    ]
+    unnamed, _, key = min(keys, default=(True, 0, None))
+    if not unnamed or times.duplicated().mean() > 0.1:
+        example = "COLUMN=VALUE" if key is None else f"{table.names[key]}={one.cells[key]}"
+        mends.append(f"keep one series with --where {quoted(example)}")
+    if isinstance(times, pd.DatetimeIndex) and times.tz is None and times[second].hour in (1, 2, 3):
+        mends.append("give --timezone (such as Europe/London) if the clocks went back")
+    mends += [
+        "merge them with --duplicates sum, mean or first",
+        "or choose the time's columns with --time (or --time none)",
+    ]
+    return InputError(
+        f"rows {one.number} and {other.number} have the same time, {time_label(times[second])}. "
+        f"You can {'; '.join(mends)}."
+    )

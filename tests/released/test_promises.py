@@ -1,0 +1,83 @@
+"""Programs written for a release still run, and what it stored still opens.
+
+Each folder here is a release's own work: see runs.py. `manual/` holds the examples of its manual.
+"""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from pkgutil import resolve_name
+
+import numpy as np
+import pytest
+from released.runs import CALLS, SIZES, STOPS, call, contents
+from released.surface import flags, parameters
+
+import phmc
+from phmc.cli.arguments import build_parser
+
+pytestmark = pytest.mark.filterwarnings("ignore::phmc.SamplingWarning")
+
+
+@pytest.fixture(
+    params=[path.parent for path in Path(__file__).parent.glob("*/fits.json")], ids=lambda p: p.name
+)
+def release(request):
+    return request.param
+
+
+@pytest.mark.parametrize("page", ["readme", "models", "sampling", "results", "method", "files"])
+def test_the_manuals_examples_run(release, page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    if (script := release / f"manual/{page}.sh").exists():
+        subprocess.run(["bash", "-eu", script], check=True)
+        assert {"fit.nc", "summary.csv", "states.csv", "forecast.csv", "predictive.png"} <= set(
+            os.listdir("results")
+        )
+    exec(compile((release / f"manual/{page}.py.txt").read_text(), page, "exec"), {"__name__": "example"})
+
+
+def test_every_name_argument_and_flag_is_still_there(release):
+    """A new argument must have a default, and come after those that could be given by position."""
+    surface = json.loads((release / "surface.json").read_text())
+    for name, old in surface["names"].items():
+        new = parameters(resolve_name(name))
+        positional = [one for one in old if one[1] == "POSITIONAL_OR_KEYWORD"]
+        assert new[: len(positional)] == positional, name
+        assert [one for one in old if one not in new] == [], name
+        assert [one for one in new if one not in old and one[2] and "VAR" not in one[1]] == [], name
+    assert set(surface["flags"]) <= set(flags(build_parser()))
+
+
+def test_fits_open_whole(release):
+    for name, held in json.loads((release / "fits.json").read_text()).items():
+        found = contents(phmc.load(release / name))
+        for part in ("arrays", "attrs"):
+            assert {key: found[part].get(key) for key in held[part]} == held[part], name
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_fits_can_be_used(release, name):
+    model, fit = CALLS[name][0], phmc.load(release / f"{name}.nc")
+    ahead = phmc.forecast(model, fit, 3, covariates={key: [0, 1, 0] for key in model.covariate_names}, seed=1)
+    assert np.isfinite(ahead["y"]).all()
+    assert np.isfinite(phmc.summary(fit)["mean"]).all()
+    if "h" in fit["posterior"]:
+        assert phmc.posterior_predictive(model, fit, seed=1).sizes["time"] == 20
+
+
+@pytest.mark.parametrize("stop", STOPS)
+@pytest.mark.parametrize("name", CALLS)
+def test_a_checkpoint_carries_on_to_the_draws_of_the_releases_unbroken_run(release, name, stop, tmp_path):
+    """To rounding, as this may be another processor or another NumPy."""
+    folder = shutil.copytree(release / f"{name}-{stop}", tmp_path / "run")
+    before = {path: path.read_bytes() for path in folder.iterdir()}
+    fit, unbroken = call(name, checkpoint=folder), phmc.load(release / f"{name}.nc")
+    assert {path: path.read_bytes() for path in before} == before
+    assert fit["posterior"].sizes["draw"] == SIZES["draws"]
+    for variable, draws in unbroken["posterior"].data_vars.items():
+        np.testing.assert_allclose(fit["posterior"][variable], draws, rtol=1e-5, atol=1e-5)
