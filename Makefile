@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LOCK := envs/requirements.lock
 
-.PHONY: quick paper test lint setup lock
+.PHONY: quick paper test lint setup lock versions lowest newest
 
 quick: setup
 	$(BIN)/snakemake --cores all figures --config size=quick
@@ -30,8 +30,22 @@ $(VENV)/installed: $(LOCK) pyproject.toml
 	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps --requirement $(LOCK) --editable .
 	touch $@
 
-# After a change to the dependencies in pyproject.toml. Needs uv; pins that still fit are kept.
+# The library's tests at the lowest versions that pyproject.toml allows, and at the newest, with deprecations as
+# errors. The workflow is left out: it runs from the lock. Needs uv, which also finds or fetches each Python.
 UV ?= uv
+NEWEST_PYTHON ?= 3.13
+TESTS ?= tests $(addprefix --ignore=tests/,benchmarks cache experiments workflow)
+versions: lowest newest
+lowest: WHICH := 3.11
+# The oldest Matplotlib calls pyparsing by names that it has since deprecated.
+lowest: CHOICE := --resolution lowest-direct 'pyparsing>=3.1'
+newest: WHICH := $(NEWEST_PYTHON)
+lowest newest:
+	$(UV) venv --quiet --clear --python $(WHICH) .venv-$@
+	$(UV) pip install --quiet --python .venv-$@ $(CHOICE) --editable . 'pytest>=9' 'pytest-xdist>=3.8'
+	.venv-$@/bin/pytest -n auto -W error::DeprecationWarning -W error::FutureWarning $(TESTS)
+
+# After a change to the dependencies in pyproject.toml. Needs uv; pins that still fit are kept.
 lock:
 	$(UV) pip compile pyproject.toml --quiet --all-extras --universal --python-version 3.11 \
 		--fork-strategy fewest --no-header --no-annotate --output-file $(LOCK)

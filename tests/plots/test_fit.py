@@ -3,13 +3,11 @@ import os
 from pathlib import Path
 
 import matplotlib.pyplot as plt
-import nbformat
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 from made_fit import HOURS, made_fit
-from nbclient import NotebookClient
 
 from phmc import plots
 from phmc.errors import InputError
@@ -71,6 +69,7 @@ def test_the_callers_settings_are_left_alone():
 
 
 def test_a_notebook_goes_on_showing_plots_after_the_first():
+    nbformat, nbclient = map(pytest.importorskip, ("nbformat", "nbclient"))
     cells = [
         "import phmc\nfrom made_fit import made_fit\nfigure = phmc.plots.states(made_fit(draws=5))",
         "figure = phmc.plots.posterior(made_fit(draws=5))",
@@ -78,7 +77,9 @@ def test_a_notebook_goes_on_showing_plots_after_the_first():
     ]
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell) for cell in cells])
     environment = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
-    NotebookClient(notebook, kernel_name="python3").execute(cwd=Path(__file__).parents[1], env=environment)
+    nbclient.NotebookClient(notebook, kernel_name="python3").execute(
+        cwd=Path(__file__).parents[1], env=environment
+    )
     pictures = [
         sum("image/png" in output.get("data", {}) for output in cell.outputs) for cell in notebook.cells
     ]

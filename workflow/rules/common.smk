@@ -2,6 +2,7 @@
 
 import json
 import shlex
+import subprocess
 import sys
 from pathlib import Path
 
@@ -60,3 +61,9 @@ def outputs_of(kind):
 def log_of(kind):
     name = kind if kind in PLAN.jobs else f"{kind}/{{case}}.{{key}}"
     return f"{PLAN.folder}/logs/{name}.log"
+
+
+def run_replay(cores, log):
+    """The requests go by a pipe: they are too long for a command line."""
+    command = f"set -o pipefail; {PYTHON} -m phmc.cache.replay {cores} 2>&1 | tee {shlex.quote(log)}"
+    subprocess.run(["bash", "-c", command], input=json.dumps(store.replay_requests(PLAN)), text=True, check=True)

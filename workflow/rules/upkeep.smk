@@ -1,14 +1,6 @@
 """Targets that look after stored results. None of them starts the long jobs."""
 
-import subprocess
-
 from phmc.experiments.chains.jobs import to_verify
-
-
-def run_replay(cores, log):
-    """The requests go by a pipe: they are too long for a command line."""
-    command = f"set -o pipefail; {PYTHON} -m phmc.cache.replay {cores} 2>&1 | tee {shlex.quote(log)}"
-    subprocess.run(["bash", "-c", command], input=json.dumps(store.replay_requests(PLAN)), text=True, check=True)
 
 
 rule status:

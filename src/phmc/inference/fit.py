@@ -4,27 +4,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from phmc.inference.problem import Problem
 from phmc.language.parameters import labels
+from phmc.language.times import fit_times
 from phmc.mcmc.runner import Runner
 
 _DRAWS = ("chain", "draw")
-
-
-def _times(y: Any, steps: int) -> Any:
-    """A pandas index, where it can label time and be stored; else 0, 1, 2, ..."""
-    index = y.index if isinstance(y, pd.Series | pd.DataFrame) else None
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp()
-    if isinstance(index, pd.DatetimeIndex) and index.tz is not None:
-        index = index.tz_convert(None)
-    usable = (
-        index is not None and index.dtype.kind in "iufM" and index.is_unique and index.is_monotonic_increasing
-    )
-    return index.to_numpy() if index is not None and usable else np.arange(steps)
 
 
 def _axes(name: str, count: int) -> list[str]:
@@ -49,7 +36,7 @@ def build_fit(
     positions, statistics, paths = zip(*(runner.kept(count) for runner in started), strict=True)
     theta = problem.constrained(np.array(positions)) if transform else np.array(positions)
     traced, series, h = problem.trace, problem.series, problem.states(np.array(paths))
-    component, times = ["state"] * len(traced.initial.shape), _times(y, series.steps)
+    component, times = ["state"] * len(traced.initial.shape), fit_times(y, series.steps)
     posterior = {
         name: ([*_DRAWS, *_axes(name, draws.ndim - 2)], draws)
         for name, draws in problem.parameters.named(theta).items()

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from phmc import checks
@@ -14,6 +13,7 @@ from phmc.inference.problem import Array
 from phmc.language.model import Model
 from phmc.language.parameters import labels
 from phmc.language.series import covariate_rows
+from phmc.language.times import later_times
 from phmc.language.tracing import Trace, trace
 from phmc.posterior.draws import parameter_draws
 from phmc.smc.simulation import draw_observations, draw_states
@@ -32,21 +32,6 @@ def _theta(traced: Trace, fit: xr.DataTree) -> Array:
     return np.concatenate(
         [posterior[name].to_numpy().reshape(count, -1).T for name in traced.parameters.shapes]
     )
-
-
-def _later_times(times: pd.Index, steps: int) -> Any:
-    """Go on at the calendar's frequency if the times have one, else at their usual spacing."""
-    if isinstance(times, pd.DatetimeIndex) and len(times) > 2:
-        with warnings.catch_warnings(action="ignore"):  # pandas is changing the result's type; either serves
-            frequency = pd.infer_freq(times)
-        daily = np.median(np.diff(times)) == np.timedelta64(1, "D") and len(times) > 5
-        frequency = frequency or ("B" if daily and (times.day_of_week < 5).all() else None)  # with holidays
-        if frequency:
-            return pd.date_range(times[-1], periods=steps + 1, freq=frequency)[1:]
-    values = times.to_numpy()
-    one = np.timedelta64(1, "D") if values.dtype.kind == "M" else 1
-    spacing = np.sort(np.diff(values))[(len(values) - 2) // 2] if len(values) > 1 else one
-    return values[-1] + spacing * np.arange(1, steps + 1)
 
 
 def _dataset(traced: Trace, fit: xr.DataTree, times: Any, **arrays: Array) -> xr.Dataset:
@@ -80,7 +65,7 @@ def forecast(
         chain=fit["posterior"]["chain"], draw=fit["posterior"]["draw"]
     )
     h = draw_states(traced, theta, rows, last.to_numpy().reshape(theta.shape[1], -1).T, rng)
-    times = _later_times(fit["observed_data"]["time"].to_index(), steps)
+    times = later_times(fit["observed_data"]["time"].to_index(), steps)
     y = draw_observations(traced, theta, rows, h, rng)
     if lost := int(np.isnan(y).any(axis=(0, 1)).sum()):
         message = (

@@ -38,12 +38,8 @@ class Grid(NamedTuple):
         if self.unit == "microsecond":
             return self.origin + pd.TimedeltaIndex((steps * self.step).astype("timedelta64[us]"))
         wall = self.origin.tz_localize(None)
-        months = np.datetime64(wall, "M") + steps * self.step
-        day = (
-            (months + 1).astype("datetime64[D]") - 1
-            if self.month_end
-            else months.astype("datetime64[D]") + wall.day - 1
-        )
+        months = np.datetime64(wall, "M") + (steps * self.step + self.month_end).astype("timedelta64[M]")
+        day = months.astype("datetime64[D]") + np.timedelta64(-1 if self.month_end else wall.day - 1, "D")
         times = pd.DatetimeIndex(day.astype("datetime64[us]")) + (wall - wall.normalize())
         return on_the_clock(times, self.origin.tz)
 
@@ -150,8 +146,9 @@ def on_grid(
 
 def instant(bound: Any, times: pd.Index) -> pd.Index:
     """An end of the window, as an index that can be compared with `times`."""
-    index = pd.Index([bound])
-    return on_the_clock(index, times.tz) if isinstance(times, pd.DatetimeIndex) else index
+    if isinstance(times, pd.DatetimeIndex):  # left alone, pandas 2 takes nanoseconds, which end in 2262
+        return on_the_clock(pd.DatetimeIndex(np.array([bound.to_datetime64()], "datetime64[us]")), times.tz)
+    return pd.Index([bound])
 
 
 def report_gaps(

@@ -176,19 +176,21 @@ def _days(
 
     start = (take("year", 2999, 1000) - 1970).astype("datetime64[Y]")
     if "week" in parts:  # ISO weeks: the first holds 4 January, and each starts on a Monday
-        monday = np.busday_offset(start.astype("datetime64[D]") + 3, 0, "backward", weekmask="Mon")
-        days = monday + 7 * (take("week", 53) - 1)
-        _check_within(table, start, days + 3, "an ISO week that its year lacks")
+        monday = np.busday_offset(_later(start, 3, "D"), 0, "backward", weekmask="Mon")
+        days = _later(monday, 7 * (take("week", 53) - 1), "D")
+        _check_within(table, start, _later(days, 3, "D"), "an ISO week that its year lacks")
         return days, no_clocks
     if "month" in parts or "quarter" in parts:
-        start = start.astype("datetime64[M]") + (
-            take("month", 12) - 1 if "month" in parts else 3 * take("quarter", 4) - 3
-        )
+        start = _later(start, take("month", 12) - 1 if "month" in parts else 3 * take("quarter", 4) - 3, "M")
     days = start.astype("datetime64[D]")
     if "day" in parts:
-        days = days + take("day", 366) - 1
+        days = _later(days, take("day", 366) - 1, "D")
         _check_within(table, start, days, "a day that its month or year lacks")
     return days, no_clocks
+
+
+def _later(times: np.ndarray, count: np.ndarray | int, unit: str) -> np.ndarray:
+    return times.astype(f"datetime64[{unit}]") + np.asarray(count).astype(f"timedelta64[{unit}]")
 
 
 def _check_within(table: Table, periods: np.ndarray, days: np.ndarray, what: str) -> None:

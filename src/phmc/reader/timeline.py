@@ -56,7 +56,8 @@ def _bound(option: str, value: object, dated: bool) -> Any:
             return number
         if dated and re.fullmatch(r"[12]\d{3}(-\d\d(-\d\d([T ]\d\d(:\d\d){1,2})?)?)?", text, re.ASCII):
             unit = np.datetime64(text)
-            last = (unit + 1).astype("datetime64[us]") - 1
+            last = (unit + np.timedelta64(1, np.datetime_data(unit.dtype)[0])).astype("datetime64[us]")
+            last -= np.timedelta64(1, "us")
             return pd.Timestamp(unit.astype("datetime64[us]") if option == "--start" else last)
     form = "a time like 2024-01-31 or '2024-01-31 08:00'" if dated else "a number, as the file's times are"
     raise InputError(f"{option} {quoted(text)} must be {form}.")
