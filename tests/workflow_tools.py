@@ -18,7 +18,7 @@ TINY = {
     "results": "out",
     "poisson": {"length": 20},
     "gaussian": {"length": 20},
-    "chains": {"count": 2, "iterations": 200, "burn_in": 10, "thin": 5},
+    "chains": {"count": 2, "iterations": 60, "burn_in": 10, "thin": 5},
     "acceptance": {"particles": [20]},
     "heatmap": {"step_sizes": [0.01], "steps": [1, 2], "particles": 20},
     "dimension": {"d": [2], "particles": 20},

@@ -10,7 +10,10 @@ from phmc.experiments.plan import FOLDERS, paper_plan
 
 
 def chain_jobs_of(*overrides):
-    return [job for job in paper_plan(config(*overrides)).jobs.values() if "chains" in job.spec]
+    """Those of the paper's own figures."""
+    return [
+        job for job in paper_plan(config(*overrides)).jobs["run_times"].ancestors() if "chains" in job.spec
+    ]
 
 
 def seeds(jobs):
@@ -54,9 +57,10 @@ def test_the_dimension_experiment_scales_as_in_the_paper():
         assert (phmc["steps"], phmc["refresh"], pmmh["kernel"]) == (5 * root, True, "walk")
 
 
-def test_a_users_counts_are_not_called_the_stand_in():
+def test_a_users_counts_are_not_called_the_stand_in(tmp_path):
+    (tmp_path / "rides.csv").touch()
     assert "Stand-in" in paper_plan(config()).jobs["fig8"].spec["data"]
-    own = paper_plan(config({"counts": {"file": "some/rides.csv", "read": {}}}))
+    own = paper_plan(config({"counts": {"file": str(tmp_path / "rides.csv"), "read": {}}}))
     assert own.jobs["fig8"].spec["data"] == "Data: rides.csv"
 
 

@@ -31,7 +31,7 @@ def test_acceptance_leaves_out_the_burn_in_and_joins_a_cells_jobs():
 def test_gradient_variances_are_over_the_first_runs_and_over_all():
     arrays = {"path": np.array([[[0.0], [2.0], [7.0]]]), "parameter": np.array(["rho"])}
     result = Result(arrays, {"spec": {"scores": ["path"], "particles": [100], "runs": 3}})
-    table = gradients.variances({"first_runs": 2}, {"scores": result})
+    table = gradients.table({"first_runs": 2}, {"scores": result})
     assert dict(zip(table["runs"], table["variance"], strict=True)) == {2: 2, 3: 13}
 
 

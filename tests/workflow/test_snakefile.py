@@ -81,9 +81,9 @@ def contents(checkout):
 
 
 def test_replay_carries_chains_over_a_harmless_edit_and_says_so_until_they_are_recomputed(checkout):
-    before, source = contents(checkout), checkout / "src/phmc/inference/fixed.py"
-    for number in (1, 2):
-        edit(source, "@dataclass", f"HARMLESS = {number}\n\n\n@dataclass")
+    before, source = contents(checkout), checkout / "src/phmc/checks.py"
+    for number in (1, 2):  # A file that holds no compiled code, so that the test compiles nothing anew.
+        edit(source, "def ", f"HARMLESS = {number}\n\n\ndef ")
         assert "Carried 2 results and refused 0" in snakemake(checkout, "replay")
         assert contents(checkout) == before
     first = results.load(next(checkout.glob("out/heatmap/*")))
@@ -99,7 +99,7 @@ def test_replay_carries_chains_over_a_harmless_edit_and_says_so_until_they_are_r
 
 def test_replay_carries_nothing_over_an_edit_that_changes_a_draw(checkout):
     before = stored(checkout / "out")
-    edit(checkout / "src/phmc/inference/fixed.py", "score=estimator,", "score=estimator, threshold=0.9,")
+    edit(checkout / "src/phmc/inference/fixed.py", "score=estimator,", "score=estimator, threshold=1.0,")
     printed = snakemake(checkout, "replay")
     assert printed.count("its opening differs in") == 2
     assert "Carried 0 results and refused 2" in printed

@@ -11,6 +11,7 @@ from phmc.cache.results import Result
 from phmc.experiments.common.intervals import Estimate
 from phmc.experiments.report import acceptance_claims, sampler_claims, score_claims
 from phmc.experiments.report.verdicts import DOES_NOT_HOLD, HOLDS, IN_PART, UNCHECKED, Claim, Part
+from phmc.experiments.studies.prior_starts.table import arrivals
 
 PAPER = acceptance_claims.PAPER
 FOR, AGAINST, OPEN, UNKNOWN = ((2, 1, 3), (-2, -3, -1), (1, -1, 3), (1, np.nan, np.nan))
@@ -132,7 +133,7 @@ def test_a_start_is_judged_by_where_its_chain_ends(final, verdict):
         "sigma_h": 1.0,
         "final_rho": final,
     }
-    arrived = sampler_claims.arrivals({name: np.full(20, value) for name, value in chain.items()}, posterior)
+    arrived = arrivals({name: np.full(20, value) for name, value in chain.items()}, posterior)
     assert sampler_claims.prior_starts(arrived, 200).verdict == verdict
 
 

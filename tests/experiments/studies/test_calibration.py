@@ -19,7 +19,7 @@ def ranked(rng, default=(0, 1), broken=(0, 1), replicates=200):
 
 
 def passes(inputs, level=0.01):
-    return uniformity.outcomes(uniformity.ranks({"level": level}, inputs))["passes"].tolist()
+    return uniformity.outcomes(uniformity.table({"level": level}, inputs))["passes"].tolist()
 
 
 @pytest.mark.parametrize("fault", [(0.5, 1), (0, 0.6), (0, 1.6)])
@@ -34,7 +34,7 @@ def test_an_exact_sampler_fails_no_more_often_than_the_level():
 
 
 def test_the_plotted_limit_is_where_the_test_fails():
-    table = uniformity.ranks({"level": 0.01}, ranked(np.random.default_rng(3), broken=(0.4, 1)))
+    table = uniformity.table({"level": 0.01}, ranked(np.random.default_rng(3), broken=(0.4, 1)))
     for _, rows in table.groupby(uniformity.TEST):
         distance = np.abs(np.sort(rows["u"]) - (np.arange(200) + 0.5) / 200).max() + 0.5 / 200
         assert (distance > rows["limit"].iloc[0]) == (rows["p"] < rows["threshold"]).all()
