@@ -10,6 +10,7 @@ from phmc.errors import ModelError
 from phmc.exact.solution import Solution
 from phmc.expressions import expression as ex
 from phmc.expressions.graph import evaluate, gradient, is_affine
+from phmc.language.form import noiseless_steps, score_obstacle
 from phmc.language.model import Model
 from phmc.language.series import Series, checked_series
 from phmc.language.tracing import Law, Trace, symbols, trace
@@ -48,9 +49,12 @@ def _score(traced: Trace, series: Series, theta: Array, means: Array, covariance
     points = (means[:, :, None] + np.concatenate([axes, -axes], axis=2)).transpose(1, 2, 0)
     given = {**series.inputs(), "theta": theta, "source": points[:d], "state": points[d:]}
     y, present = (symbols(name, ex.DATA, (size,)) for name in ("y", "present"))
-    terms = (
+    terms: Any = (
         (traced.initial.log_density(traced.state), slice(1)),
-        (traced.transition.log_density(traced.state), slice(1, None)),
+        (
+            traced.transition.log_density(traced.state),
+            np.flatnonzero(~noiseless_steps(traced, series)[1:]) + 1,
+        ),
         (traced.observation.log_density(y, present), slice(None)),
     )
     variables, score = symbols("theta", ex.PARAMETER, theta.shape), np.zeros(theta.size)
@@ -102,7 +106,9 @@ def kalman(
             )
     return Solution(
         log_likelihood=float(log_likelihood),
-        score=traced.parameters.named(_score(traced, series, theta, means, covariances)),
+        score=None
+        if score_obstacle(traced, series)
+        else traced.parameters.named(_score(traced, series, theta, means, covariances)),
         mean=means[:, d:].reshape(steps, *traced.initial.shape),
         variance=np.einsum("tkk->tk", covariances[:, d:, d:]).reshape(steps, *traced.initial.shape),
     )

@@ -1,6 +1,7 @@
 """Grid quadrature for any scalar continuous state: the model as a hidden Markov chain of many states."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,12 @@ from numpy.typing import NDArray
 
 from phmc import checks
 from phmc.errors import InputError, ModelError
+from phmc.exact.reach import reach
 from phmc.exact.solution import Solution
 from phmc.expressions import expression as ex
 from phmc.expressions.expression import Expression
 from phmc.expressions.graph import evaluate, gradient
+from phmc.language.form import noiseless_steps
 from phmc.language.model import Model
 from phmc.language.series import Series, checked_series
 from phmc.language.tracing import Trace, symbols, trace
@@ -19,23 +22,45 @@ from phmc.language.tracing import Trace, symbols, trace
 Array = NDArray[np.float64]
 _NOTHING = 1e-13  # a share of the peak that counts as no mass
 _AGREEMENT = 1e-6  # between the log-likelihoods on two grids
-_MOST_POINTS = 3300
+_ROUGH_AGREEMENT = 0.1
+_CELLS, _MOST_POINTS = 120, 3500
+
+
+def _positive(traced: Trace) -> bool:
+    return all(ex.number(law.ends[0]) == 0 for law in (traced.initial, traced.transition))
+
+
+def _log_densities(traced: Trace) -> list[Expression]:
+    y, present = (symbols(name, ex.DATA, (traced.observation.size,)) for name in ("y", "present"))
+    return [
+        *(law.log_density(traced.state) for law in traced.laws[:2]),
+        traced.observation.log_density(y, present),
+    ]
+
+
+def _reach(traced: Trace, series: Series, theta: Array, cells: int) -> Array:
+    data, roots, positive = series.inputs(), _log_densities(traced), _positive(traced)
+
+    def at(root: Expression, t: Any, *places: Array) -> Array:
+        source, state = (np.exp(u) if positive else u for u in (places[0][:, None], places[-1]))
+        inputs = {name: rows[:, t] for name, rows in data.items()}
+        value = evaluate([root], {**inputs, "theta": theta, "source": [source], "state": [state]})[0]
+        return np.where(value < np.inf, value, -np.inf) + np.zeros(np.broadcast_shapes(np.shape(t), tuple(map(len, places))))
+
+    initial, kernel, seen = (partial(at, root) for root in roots)
+    return reach(
+        initial, kernel, seen, series.steps, not roots[1].varies & ex.DATA, cells, 300 if positive else np.inf
+    )
 
 
 class _Chain:
-    """The model on `points` evenly spaced values of u, with the state exp(u) if it is positive, else u."""
+    """The model on values of u that are `spacing` apart, with the state exp(u) if it is positive, else u."""
 
-    def __init__(
-        self, traced: Trace, series: Series, theta: Array, low: float, high: float, points: int
-    ) -> None:
+    def __init__(self, traced: Trace, series: Series, theta: Array, u: Array, spacing: float) -> None:
         self._traced, self._theta, self._data, self.steps = traced, theta, series.inputs(), series.steps
-        self.u = np.linspace(low, high, points)
-        positive = all(ex.number(law.ends[0]) == 0 for law in (traced.initial, traced.transition))
-        self.x = np.exp(self.u) if positive else self.u
-        self._width = (self.u[1] - self.u[0]) * (self.x if positive else 1)
-        y, present = (symbols(name, ex.DATA, (traced.observation.size,)) for name in ("y", "present"))
-        self._initial, self._transition = (law.log_density(traced.state) for law in traced.laws[:2])
-        self._observation = traced.observation.log_density(y, present)
+        self.u, self.x = u, np.exp(u) if _positive(traced) else u
+        self._width = spacing * (self.x if _positive(traced) else 1)
+        self._initial, self._transition, self._observation = _log_densities(traced)
         self._steady_kernel: Array | None = None
 
     def _at(self, roots: list[Expression], t: int) -> list[Any]:
@@ -101,34 +126,45 @@ class _Chain:
             score += average(transition, t, np.outer(self.filtered[t - 1], self._ratio(t)) * self._kernel(t))
         return score
 
-    def occupied(self) -> tuple[float, float]:
-        """The interval of u that holds the mass, and one grid point more on each side."""
-        where = np.flatnonzero(
-            (self.smoothed > _NOTHING * self.smoothed.max(axis=1, keepdims=True)).any(axis=0)
-        )
-        spacing = self.u[1] - self.u[0]
-        return self.u[where[0]] - spacing, self.u[where[-1]] + spacing
+    def occupied(self) -> NDArray[np.bool_]:
+        return (self.smoothed > _NOTHING * self.smoothed.max(axis=1, keepdims=True)).any(axis=0)
 
 
-def _converged(traced: Trace, series: Series, theta: Array) -> tuple[_Chain, float]:
-    """Widen the grid until it holds the states, narrow it to them, and refine it until two grids agree."""
-    low, high, points, previous = -8.0, 8.0, 201, np.inf
-    for _ in range(60):
-        chain = _Chain(traced, series, theta, low, high, points)
-        value, width = chain.smooth(), high - low
-        first, last = chain.occupied() if value > -np.inf else (-np.inf, np.inf)
-        if first < low or last > high:
-            low, high = low - width / 2 * (first < low), high + width / 2 * (last > high)
-        elif abs(value - previous) < _AGREEMENT:
+def _lattice(spans: Array, points: int) -> tuple[Array, float]:
+    """About so many evenly spaced points, in the spans alone. Spans are rows of two ends, and may overlap."""
+    spans = spans[np.argsort(spans[:, 0])]
+    ends = np.maximum.accumulate(spans[:, 1])
+    spacing = (ends - np.maximum(spans[:, 0], [-np.inf, *ends[:-1]])).sum() / points
+    numbers = [np.arange(np.floor(low), np.ceil(high) + 1) for low, high in (spans - spans[0, 0]) / spacing]
+    return spans[0, 0] + spacing * np.unique(np.concatenate(numbers)), spacing
+
+
+def _converged(traced: Trace, series: Series, theta: Array, cells: int = _CELLS) -> tuple[_Chain, float]:
+    """Refine a grid on all that the states can reach until two grids agree, and widen it if mass meets an end.
+
+    It is narrowed only once it nearly agrees with the one before: a grid that is too coarse can favour any mode.
+    """
+    spans, points, previous = _reach(traced, series, theta, cells), 200, np.inf
+    for _ in range(40):
+        u, spacing = _lattice(spans, points)
+        chain = _Chain(traced, series, theta, u, spacing)
+        value, breaks = chain.smooth(), np.diff(u, prepend=-np.inf, append=np.inf) > 1.5 * spacing
+        held = chain.occupied() if value > -np.inf else np.zeros(len(u), bool)
+        close, previous = abs(value - previous), value
+        if close < _ROUGH_AGREEMENT and len(ends := u[held & (breaks[:-1] | breaks[1:])]):
+            spans = np.concatenate([spans, ends[:, None] + np.array([-1, 1]) * spacing * points / 6])
+            points, previous = min(int(points * (1 + len(ends) / 6)), _MOST_POINTS), np.inf
+        elif close < _AGREEMENT:
             return chain, value
-        elif last - first < width / 2:
-            low, high = first - (last - first) / 4, last + (last - first) / 4
+        elif close < _ROUGH_AGREEMENT and held.mean() < 0.4:
+            spans = u[held][:, None] + np.array([-1, 1]) * spacing * (2 + held.sum() / 8)
         elif (points := int(1.5 * points)) > _MOST_POINTS:
             break
-        previous = value
+    if cells == _CELLS:
+        return _converged(traced, series, theta, 5 * cells)
     raise InputError(
-        "the grid does not converge: the state's range is too wide for its noise, its tails too heavy, or a "
-        "density not smooth; give bounds= and points=, and compare two choices"
+        "the grid cannot cover all the states' mass: their range is too wide for their noise, their tails are too "
+        "heavy, or a density is not smooth; give bounds= and points=, and compare two choices"
     )
 
 
@@ -141,7 +177,7 @@ def grid(
     bounds: tuple[float, float] | None = None,
     points: int = 1001,
 ) -> Solution:
-    """The grid is found by refinement, or is `points` values within `bounds` (logs, for a positive state)."""
+    """The grid covers all the states' mass, or is `points` values within `bounds` (logs, for a positive state)."""
     traced = trace(model)
     if traced.dimension > 1 or any(
         law.parts[0].discrete or law.parts[0].noiseless for law in traced.laws[:2]
@@ -150,11 +186,14 @@ def grid(
             "grid needs a scalar state with a density; for a linear Gaussian model use phmc.exact.kalman"
         )
     series, theta = checked_series(traced, y, covariates), traced.parameters.flatten(params)
+    for step in np.flatnonzero(noiseless_steps(traced, series))[:1]:
+        raise ModelError(f"grid needs a state with a density, and there is no noise at step {step}")
     with np.errstate(all="ignore"):
         if bounds is None:
             chain, log_likelihood = _converged(traced, series, theta)
         else:
-            chain = _Chain(traced, series, theta, *bounds, checks.whole("points", points, 2))
+            u = np.linspace(*bounds, checks.whole("points", points, 2))
+            chain = _Chain(traced, series, theta, u, u[1] - u[0])
             log_likelihood = chain.smooth()
         score = None if traced.score_obstacle else traced.parameters.named(chain.score())
     mean = chain.smoothed @ chain.x

@@ -221,6 +221,9 @@ def log_complement(x: Expression) -> Expression:
 def reciprocal(x: Expression) -> Expression:
     if parts := _exponential_factor(x):
         return reciprocal(parts[0]) * exp(-parts[1])
+    for one, other in (x.arguments, x.arguments[::-1]) if x.operation == "add" else ():
+        if one is ONE and other.operation == "exp":  # the logistic function, written out
+            return apply("logistic", -other.arguments[0])
     return x.arguments[0] if x.operation == "reciprocal" else apply("reciprocal", x)
 
 

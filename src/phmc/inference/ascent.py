@@ -7,8 +7,11 @@ import numpy as np
 from scipy.optimize import minimize
 
 from phmc.inference.problem import Array
+from phmc.mcmc.mixture import log_sum, tempered
 
 Objective = Callable[[Array], tuple[float, Array]]  # the log-density and its gradient
+Value = Callable[[Array], float]
+_DRIFTS = 40
 _CLOUD = 0.7  # the spread of the points that curvature is fitted to, in sds
 _WORST = 1e100  # stands for -inf, at which SciPy's line search gives up
 
@@ -33,9 +36,8 @@ def _curvature(objective: Objective, centre: Array, root: Array, step: float) ->
     ) / (2 * step)
 
 
-def climb(objective: Objective, start: Array, root: Array | None = None) -> tuple[float, Array]:
-    """Quasi-Newton ascent, in the units of `root`."""
-    units = np.eye(len(start)) if root is None else root
+def climb(objective: Objective, start: Array, units: Array, tolerance: float = 1e-5) -> tuple[float, Array]:
+    """Quasi-Newton ascent along the columns of `units`, until the slope in them is under `tolerance`."""
 
     def downhill(z: Array) -> tuple[float, Array]:
         value, slope = objective(start + units @ z)
@@ -43,14 +45,17 @@ def climb(objective: Objective, start: Array, root: Array | None = None) -> tupl
 
     with np.errstate(all="ignore"):
         result = minimize(
-            downhill, np.zeros(len(start)), jac=True, method="L-BFGS-B", options={"maxiter": 200}
+            downhill,
+            np.zeros(len(start)),
+            jac=True,
+            method="L-BFGS-B",
+            options={"maxiter": 200, "gtol": tolerance},
         )
     return -result.fun, start + units @ result.x
 
 
-def polish(objective: Objective, centre: Array) -> tuple[Array, Array]:
+def polish(objective: Objective, centre: Array, root: Array) -> tuple[Array, Array]:
     """The mode and a root of the inverse curvature, by climbing again in better and better units."""
-    root = np.diag(1e-2 * np.maximum(1, 1e-3 * np.abs(centre)))
     for _ in range(12):
         root = root @ covariance_root(_curvature(objective, centre, root, 1e-3), widest=10.0)
         value, slope = objective(centre)
@@ -66,26 +71,28 @@ def polish(objective: Objective, centre: Array) -> tuple[Array, Array]:
     return centre, root @ covariance_root(_curvature(objective, centre, root, 1e-3), widest=1.0)
 
 
-def noisy_ascent(objective: Objective, start: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+def noisy_ascent(
+    objective: Objective, start: Array, units: Array, rng: np.random.Generator
+) -> tuple[Array, Array]:
     """The mode and a root of the inverse curvature, when each gradient is an estimate.
 
-    Steps along each axis grow while the gradient keeps its sign and shrink when it turns (Rprop), which
-    needs no knowledge of the scales. Then the gradient is regressed on the position in a cloud around the
+    Steps along each axis grow while the gradient keeps its sign and shrink when it turns (Rprop), so
+    `units` may be rough. Then the gradient is regressed on the position in a cloud around the
     centre: the slope is the curvature and the intercept a Newton step, with the noise averaged out.
     """
     size, centre = len(start), start
     visited: list[Array] = []
-    steps, before = np.full(size, 0.1), np.zeros(size)
+    steps, before = units, np.zeros(size)
     for _ in range(150):
         value, slope = objective(centre)
         if value == -inf and visited:
             centre, steps = visited[-1], steps / 2
             continue
         visited.append(centre)
-        steps = np.maximum(steps * np.where(slope * before > 0, 1.3, 0.7), 1e-3)
-        steps = np.minimum(steps, np.maximum(0.5, 0.2 * np.abs(centre)))
+        steps = np.maximum(steps * np.where(slope * before > 0, 1.3, 0.7), 0.01 * units)
+        steps = np.minimum(steps, np.maximum(3 * units, 0.2 * np.abs(centre - start)))
         centre, before = centre + steps * np.sign(slope), slope
-    centre, root = np.mean(visited[-20:], axis=0), np.diag(np.maximum(0.1, 0.01 * np.abs(centre)))
+    centre, root = np.mean(visited[-20:], axis=0), np.diag(units / 2)
     for _ in range(6):
         z = _CLOUD * rng.standard_normal((20 + 2 * size, size))
         z = np.concatenate([z, -z])
@@ -104,3 +111,46 @@ def noisy_ascent(objective: Objective, start: Array, rng: np.random.Generator) -
         centre = centre + root @ newton / max(1.0, float(np.linalg.norm(newton)) / 2)
         root = root @ np.linalg.cholesky(inverse)
     return centre, root
+
+
+def units_at(value: Value, start: Array, guess: Array, widest: Array, noise: float = 0) -> Array:
+    """For each axis, about the step over which the log-density bends by 1, or by more than its noise."""
+    steps, here, goal = guess.copy(), value(start), 1 + 3 * noise
+    for k, axis in enumerate(np.eye(len(start))):
+        low, high = 0.0, inf
+        for _ in range(16):
+            bend = abs(here - (value(start + steps[k] * axis) + value(start - steps[k] * axis)) / 2) / goal
+            low, high = (steps[k], high) if bend < 1 else (low, steps[k])
+            if 0.25 < bend < 4 or low >= widest[k] or high < 3 * low:
+                break
+            if low and high < inf:
+                steps[k] = (low * high) ** 0.5
+            else:
+                steps[k] = min(widest[k], steps[k] * np.clip((bend + 1e-300) ** -0.5, 0.01, 100))
+    return steps
+
+
+def drift(value: Value, start: Array, units: Array, rng: np.random.Generator) -> tuple[Array, Array, float]:
+    """The centre, a root of the covariance and the log-mass of the hill at `start`, from noisy values alone.
+
+    A cloud is moved to the mean of its tempered importance weights. Its spread is measured around the old
+    centre, so that it lengthens while it travels and takes the hill's shape once it has arrived.
+    """
+    size, centre, root, settled, log_mass = len(start), start, np.diag(units), 0, -inf
+    count = 16 + 8 * min(size, 16)
+    for _ in range(_DRIFTS):
+        z = rng.standard_normal((count, size))
+        z = np.concatenate([z, -z])
+        logs = np.array([value(centre + root @ point) for point in z]) + (z**2).sum(axis=1) / 2
+        if (logs > -inf).sum() < count / 2:
+            root = root / 3
+            continue
+        log_mass = float(log_sum(logs) - np.log(len(z)) + np.log(np.diag(root) * (2 * np.pi) ** 0.5).sum())
+        weights, _ = tempered(logs, count / 2)
+        shift, keep = weights @ z, (size + 2) / (size + 2 + count)
+        scatter = (1 - keep) * (z.T * weights) @ z + keep * np.eye(size)
+        centre, root = centre + root @ shift, root @ np.linalg.cholesky(scatter)
+        steady = shift @ shift < 0.05 + 4 * size / count and abs(np.log(np.trace(scatter) / size)) < 0.35
+        if (settled := settled + 1 if steady else 0) == 2:
+            break
+    return centre, root, log_mass

@@ -9,8 +9,10 @@ from phmc import checks
 from phmc.errors import InputError
 from phmc.inference.plan import Plan
 from phmc.inference.problem import Array, Problem
-from phmc.inference.samplers import GradientSampler, Sampler
+from phmc.inference.samplers import PMMH, GradientSampler, Sampler
+from phmc.inference.survey import real_modes
 from phmc.mcmc.chain import Chain
+from phmc.mcmc.jump import jumping
 from phmc.mcmc.runner import Runner
 from phmc.mcmc.surrogate import corrected
 from phmc.mcmc.sweep import STATISTICS
@@ -60,13 +62,20 @@ class Chains:
         seed: int,
     ) -> None:
         self._problem = problem
-        self._sampler = sampler
+        self._sampler = sampler if plan.score or isinstance(sampler, PMMH) else PMMH()
         self._plan = plan
         self._inits = inits
         self._seed = seed
         layout.check_memory(problem, plan.particles, plan.score not in (None, "laplace"))
         self.stop = Stop()
         self.runners = [self._runner(chain, layout) for chain in range(layout.chains)]
+
+    def _hills(self) -> list[tuple[Array, Array]]:
+        """The centre and root of each mode that holds real mass."""
+        plan = self._plan
+        if plan.modes and len(real := real_modes(plan.modes)) > 1:
+            return [(plan.modes.centres[k], plan.modes.roots[k]) for k in real]
+        return [] if plan.centre is None or plan.root is None else [(plan.centre, plan.root)]
 
     def _metric(self) -> tuple[Array, float]:
         """The first root of the inverse mass matrix, and the posterior's narrowest sd in its units."""
@@ -94,7 +103,10 @@ class Chains:
 
         def transition(state: Chain) -> Task:
             move = sampler._transition(state, surrogate or target)
-            return corrected(state, move, target) if surrogate else move
+            move = corrected(state, move, target) if surrogate else move
+            if plan.jumps and (mixture := plan.mixture_for(problem, sampler.transform)):
+                return jumping(state, move, target, surrogate, mixture, plan.jumps, plan.repeats)
+            return move
 
         factor, unit = self._metric()
         kind = "laplace" if surrogate else "particle" if isinstance(sampler, GradientSampler) else "walk"
@@ -103,7 +115,8 @@ class Chains:
             goal=None if sampler.step_size else getattr(sampler, "target_accept", None) or _GOALS[kind],
             noisy=surrogate is None,
             smallest_step=unit * (_SMALLEST_NOISY_STEP if kind == "particle" else 1e-6),
-            tune_mass=plan.mass != "identity",
+            # Across modes, the draws' covariance says nothing of the step that suits any one of them.
+            tune_mass=plan.mass != "identity" and not (plan.score and plan.jumps and len(self._hills()) > 1),
         )
         return Runner(
             transition,
@@ -120,9 +133,11 @@ class Chains:
         )
 
     def start(self, chain: int) -> None:
-        """At its `init`, or at a draw from the Gaussian around the mode, pulled in if it lands far out."""
+        """At its `init`, or at a draw from the Gaussian around a mode, pulled in if it lands far out.
+
+        Chains take the modes in turn, so that R-hat shows whether they cross.
+        """
         problem = self._problem
-        plan = self._plan
         runner = self.runners[chain]
         transform = self._sampler.transform
 
@@ -142,11 +157,11 @@ class Chains:
                 f"init={problem.parameters.named(theta)}: the estimated likelihood there is 0; "
                 "start nearer the data, use more particles, or leave init out"
             )
-        assert plan.centre is not None and plan.root is not None
-        offset = plan.root @ np.random.default_rng([self._seed, 3, chain]).standard_normal(len(plan.centre))
-        floor = begin(plan.centre) - 10 - 2 * len(offset)
+        centre, root = (hills := self._hills())[chain % len(hills)]
+        offset = root @ np.random.default_rng([self._seed, 3, chain]).standard_normal(len(centre))
+        floor = begin(centre) - 10 - 2 * len(offset)
         for attempt in range(_ATTEMPTS):
-            value = begin(plan.centre + offset / 2**attempt)
+            value = begin(centre + offset / 2**attempt)
             if value > floor or (attempt > 5 and value > -np.inf) or self.stop.requested:
                 return
         raise InputError(

@@ -69,6 +69,7 @@ def particle_filter(
     problem, particles = Problem(model, y, covariates), checks.whole("particles", particles, 2)
     theta, random = problem.parameters.flatten(params), generator(checks.chosen_seed(seed))
     guide = guide_for(problem.program, problem.series, theta) if proposal == "laplace" else None
+    guide = guide if guide and guide.proposes else None
     if guide:
         engine = ParticleFilter(
             problem.program, problem.series, particles, score=score, proposal=guide, threshold=threshold
@@ -78,7 +79,8 @@ def particle_filter(
     log_likelihood, cloud = engine.run(theta, random), engine.cloud
     if not np.isfinite(estimate := engine.score).all():
         raise InputError(
-            f"the score is not finite at params={dict(params)}; move them away from their limits"
+            f"the score is not finite at params={dict(params)}; move them away from their limits. "
+            "If a noise is 0 at some states, there is no score: use score=None"
         )
     return FilterRun(
         log_likelihood=log_likelihood,

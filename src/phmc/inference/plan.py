@@ -7,15 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from phmc.inference.problem import Array, Problem
+from phmc.inference.problem import Array, Problem, evaluated
 from phmc.laplace.approximation import Approximation
 from phmc.mcmc.chain import Target
+from phmc.mcmc.jump import completed
+from phmc.mcmc.mixture import Mixture
 from phmc.mcmc.surrogate import tilted
 from phmc.smc.filter import ParticleFilter, bootstrap
 from phmc.smc.guide import Guide
 
-_CHOICES = ("particles", "score", "proposal", "mass")
+_CHOICES = ("particles", "score", "proposal", "mass", "jumps", "repeats")
 _ARRAYS = ("centre", "root", "tilt")
+_MIXTURES, _PARTS = ("modes", "mixture"), ("shares", "centres", "roots")
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,23 @@ class Plan:
     centre: Array | None = None  # the mode on the unconstrained scale, if it was needed
     root: Array | None = None  # of the covariance there
     tilt: Array | None = None  # the slope there of log(likelihood / its Laplace approximation), for each sd
+    modes: Mixture | None = None  # a component for each one that the search found
+    mixture: Mixture | None = None  # fitted to the posterior
+    jumps: float = 0  # the share of moves that are draws from it
+    repeats: int = 1  # moves in an iteration
+
+    @property
+    def method(self) -> str:
+        if self.score:
+            return "laplace" if self.score == "laplace" else "particle score"
+        return "jumps" if self.jumps > 0.5 else "random walk"
+
+    def mixture_for(self, problem: Problem, transform: bool) -> Mixture | None:
+        """On the scale that the sampler moves on."""
+        if transform or not (mixture := self.mixture):
+            return self.mixture
+        roots = np.abs(problem.stretch(mixture.centres))[:, :, None] * mixture.roots
+        return Mixture(mixture.shares, problem.constrained(mixture.centres), roots)
 
     def filter(self, problem: Problem, **options: Any) -> ParticleFilter:
         proposal = self.guide if self.guide and self.proposal == "laplace" else bootstrap
@@ -42,6 +62,10 @@ class Plan:
             problem.program, problem.program.tables(problem.series), self.guide.anchor
         )
         target = problem.target(approximation.likelihood(), transform)
+        if mixture := self.mixture_for(problem, transform):
+            top = mixture.centres[mixture.log_heights.argmax()]
+            level = evaluated(target, top)[0] - mixture.log_density(top[None])[0]
+            target = completed(target, mixture, level if np.isfinite(level) else 0.0)
         if self.tilt is None or self.root is None or self.centre is None:
             return target
         size = float(np.linalg.norm(self.tilt))
@@ -54,10 +78,14 @@ class Plan:
     def arrays(self) -> dict[str, Any]:
         arrays = {"choices": json.dumps(self.choices()), **{name: getattr(self, name) for name in _ARRAYS}}
         arrays |= vars(self.guide) if self.guide else {}
+        for name in _MIXTURES:
+            arrays |= {f"{name}_{part}": getattr(getattr(self, name), part, None) for part in _PARTS}
         return {name: array for name, array in arrays.items() if array is not None}
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Any]) -> "Plan":
         guide = Guide(arrays["anchor"], bool(arrays["log_concave"])) if "anchor" in arrays else None
         stored: dict[str, Any] = {name: arrays.get(name) for name in _ARRAYS}
+        for name in (name for name in _MIXTURES if f"{name}_shares" in arrays):  # format 1 has none
+            stored[name] = Mixture(*(arrays[f"{name}_{part}"] for part in _PARTS))
         return cls(**json.loads(str(arrays["choices"])), guide=guide, **stored)

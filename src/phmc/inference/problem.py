@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from math import inf
 from typing import Any
 
@@ -13,9 +14,9 @@ from phmc.compiler.frames import PriorFrame
 from phmc.compiler.likelihood import Likelihood
 from phmc.compiler.program import program_of
 from phmc.expressions.expression import Expression
-from phmc.expressions.graph import evaluate, gradient
+from phmc.expressions.graph import evaluate
+from phmc.language.form import score_obstacle
 from phmc.language.model import Model
-from phmc.language.priors import THETA
 from phmc.language.series import checked_series
 from phmc.language.tracing import trace
 from phmc.mcmc.chain import Target, new_point
@@ -57,6 +58,11 @@ class Problem:
         self.parameters = self.trace.parameters
         self.series = checked_series(self.trace, y, covariates)
         self.program = program_of(self.trace)
+        self.constrained, self.stretch = self.parameters.constrained, self.parameters.stretch
+
+    @cached_property
+    def score_obstacle(self) -> str | None:
+        return score_obstacle(self.trace, self.series)
 
     def target(self, likelihood: Likelihood, transform: bool = True, jacobian: bool = True) -> Target:
         """The posterior: on the unconstrained scale if `transform`, else on the natural one."""
@@ -80,21 +86,10 @@ class Problem:
         )
         return target
 
-    def _each(self, positions: Array, slope: bool) -> Array:
-        result = np.empty_like(positions)
-        for part, prior in self.parameters.priors:
-            value = prior.constrained(THETA)[0]
-            root = gradient(value, [THETA])[0] if slope else value
-            result[..., part] = evaluate([root], {"value": [positions[..., part]]})[0]
-        return result
-
-    def constrained(self, positions: Array) -> Array:
-        """The parameters at unconstrained positions, which run along the last axis."""
-        return self._each(positions, slope=False)
-
-    def stretch(self, positions: Array) -> Array:
-        """The derivative of each parameter in its position."""
-        return self._each(positions, slope=True)
+    def noisiest_axes(self) -> list[int]:
+        """The parameters, with those first that move a filter's noise most: scales, then bounded ones."""
+        ends = np.isfinite([self.parameters.lower, self.parameters.upper]).sum(axis=0)
+        return sorted(range(len(ends)), key=lambda k: (2, 0, 1)[ends[k]])
 
     def states(self, paths: Array) -> Array:
         """Flat paths, along the last axis, as (..., time) or (..., time, component)."""

@@ -20,6 +20,7 @@ _CHOICES = {
     "transform": (True, False),
     "refresh": (True, False),
     "jitter": (None, True, False),
+    "jumps": (None, True, False),
 }
 _LEAST = {"particles": 2, "steps": 1, "max_depth": 1}
 _DEEPEST = 20
@@ -31,7 +32,8 @@ class Sampler:
 
     So that given numbers keep their meaning, a given `step_size` implies `mass="identity"`, and given
     `particles` imply `proposal="bootstrap"`, unless those are given too. `transform=False` moves on the
-    parameters' own scale, and rejects a move that leaves the support.
+    parameters' own scale, and rejects a move that leaves the support. `jumps=True` mixes in draws from a
+    mixture fitted to the posterior, as the default call does; they cross between modes.
     """
 
     step_size: float | None = None
@@ -39,6 +41,7 @@ class Sampler:
     mass: str | None = None
     proposal: str | None = None
     transform: bool = True
+    jumps: bool | None = None
 
     _warmup: ClassVar[int] = 500  # iterations, when none are given
 
@@ -117,7 +120,7 @@ class PHMC(GradientSampler):
 
 @dataclass(frozen=True, kw_only=True)
 class NUTS(GradientSampler):
-    """The No-U-Turn sampler, with at most 2^max_depth steps an iteration. The default of `sample`."""
+    """The No-U-Turn sampler, with at most 2^max_depth steps an iteration."""
 
     max_depth: int = 10
 

@@ -19,12 +19,14 @@ from tqdm import tqdm
 from phmc import checks
 from phmc.errors import InputError, SamplingWarning
 from phmc.inference.chains import Chains, Layout
+from phmc.inference.degenerate import no_variation
 from phmc.inference.fit import build_fit
 from phmc.inference.mode import require_parameters
 from phmc.inference.plan import Plan
 from phmc.inference.problem import Array, Problem
 from phmc.inference.samplers import NUTS, PHMC, PMMH, Sampler
 from phmc.inference.tuning import make_plan
+from phmc.language.fingerprint import fingerprint
 from phmc.language.model import Model
 from phmc.mcmc.checkpoint import Checkpoint, open_checkpoint, stored_identity
 from phmc.mcmc.driver import run_chains
@@ -43,7 +45,7 @@ def _available_cores() -> int:
 
 
 def _checked_sampler(problem: Problem, sampler: Any) -> Sampler:
-    if sampler is None and (obstacle := problem.trace.score_obstacle):
+    if sampler is None and (obstacle := problem.score_obstacle):
         message = f"The score formula does not hold: {obstacle}. Using phmc.PMMH(), which needs none."
         warnings.warn(message, SamplingWarning, stacklevel=3)
         return PMMH()
@@ -64,11 +66,18 @@ def _checked_inits(problem: Problem, init: Any, chains: int) -> list[Array] | No
 
 
 def _plan(
-    problem: Problem, sampler: Sampler, inits: list[Array] | None, seed: int, store: Checkpoint | None
+    problem: Problem,
+    sampler: Sampler,
+    inits: list[Array] | None,
+    seed: int,
+    store: Checkpoint | None,
+    chooses: bool,
 ) -> Plan:
     if store and (arrays := store.load("plan")):
         return Plan.from_arrays(arrays)
-    plan = make_plan(problem, sampler, problem.parameters.unconstrained(inits[0]) if inits else None, seed)
+    plan = make_plan(
+        problem, sampler, list(map(problem.parameters.unconstrained, inits or [])), seed, chooses
+    )
     if store:
         store.save("plan", plan.arrays())
     return plan
@@ -96,6 +105,7 @@ def _run(chains: Chains, cores: int, store: Checkpoint | None, progress: bool) -
 def _tuned(plan: Plan, chains: Chains) -> dict[str, Any]:
     factors = [runner.factor for runner in chains.runners]
     return {
+        "method": plan.method,
         **plan.choices(),
         "step_size": [runner.chain.step_size for runner in chains.runners],
         "inverse_mass": [(f @ f.T if f.ndim == 2 else f**2).tolist() for f in factors],
@@ -119,10 +129,10 @@ def sample(
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool = True,
 ) -> xr.DataTree:
-    """Sample the exact posterior; with no `sampler`, by particle NUTS with everything tuned.
+    """Sample the exact posterior; with no `sampler`, by whichever moves are quickest for it, all tuned.
 
     Each chain runs `warmup` iterations (500, or 2,000 for PMMH), then keeps `draws`, one from every `thin`
-    iterations. Chains start near the mode, or at `init`: one mapping, or one for each. `states=False`
+    iterations. Chains start near the modes, or at `init`: one mapping, or one for each. `states=False`
     stores only the last state. One `seed` gives the same draws on any number of `cores`.
 
     With `checkpoint`, a folder, the run is saved as it goes: the same call carries on, and a larger `draws`
@@ -130,7 +140,7 @@ def sample(
     """
     began, problem = time.perf_counter(), Problem(model, y, covariates)
     require_parameters(problem)
-    sampler = _checked_sampler(problem, sampler)
+    given, sampler = sampler, _checked_sampler(problem, sampler)
     layout = Layout(
         chains=checks.whole("chains", chains, 1),
         draws=checks.whole("draws", draws, 1),
@@ -150,35 +160,41 @@ def sample(
     settings = {"sampler": type(sampler).__name__, **sampler._settings(), **vars(layout)}
     identity = {name: value for name, value in settings.items() if name != "draws"}
     identity |= {"seed": seed, "init": [float(x) for start in inits or [] for x in start]}
+    early = []
+    if constant := no_variation(problem):
+        early.append(
+            f"{constant}. A fit can say little that its priors do not; check that this is the right series."
+        )
+        warnings.warn(early[0], SamplingWarning, stacklevel=2)
     # Threaded linear algebra could change a last digit with the number of cores, and so every later draw.
     with (
         threadpool_limits(1),
         open_checkpoint(folder, problem.identity() | identity) if folder else nullcontext() as store,
     ):
-        plan = _plan(problem, sampler, inits, seed, store)
+        plan = _plan(problem, sampler, inits, seed, store, chooses=given is None)
         built = Chains(problem, sampler, plan, layout, inits, seed)
         tuned_at = time.perf_counter()
         interrupted = _run(built, cores, store, progress)
     seconds = {"tuning_seconds": tuned_at - began, "sampling_seconds": time.perf_counter() - tuned_at}
     fit, tuning = build_fit(problem, y, built.runners, sampler.transform, layout.states), _tuned(plan, built)
+    fit.attrs["model"] = type(model).__name__
     if interrupted:
         sizes = fit["posterior"].sizes
         notes = [
             f"Interrupted: the fit has {sizes['chain']} chains of {sizes['draw']} draws, and was not checked."
         ]
     else:
-        from phmc.inference import diagnostics  # slow to import, and sampling need not wait for it
+        from phmc.inference.diagnostics import Run, diagnose  # slow to import, and sampling need not wait
 
-        health = diagnostics.filter_health(problem, plan, fit, seed)
-        tuning |= {"log_likelihood_sd": health.noise, "lowest_ess_step": health.worst_step}
-        notes = diagnostics.problems(problem, plan, health, fit, sampler.transform)
+        measured, notes = diagnose(Run(problem, plan, given, fit, layout.thin, seed), bool(constant))
+        tuning |= measured
     if exact_lost := isinstance(sampler, PHMC) and sampler.refresh:
         notes.append(
             "refresh=True is approximate: these draws do not have the posterior as their limit. Leave it out."
         )
-    records = {"settings": settings, "tuning": tuning, "versions": _versions(), "warnings": notes}
-    fit.attrs = {
-        "model": type(model).__name__,
+    records = {"settings": settings, "tuning": tuning, "versions": _versions(), "warnings": early + notes}
+    records["fingerprint"] = fingerprint(model, problem.trace)
+    fit.attrs |= {
         "seed": seed if seed < 2**63 else str(seed),
         "exact": int(not exact_lost),
         "interrupted": int(interrupted),

@@ -1,20 +1,30 @@
-"""Settle what a sampler leaves open: the proposal, the score, the particles and the mass matrix's form."""
+"""Settle what a sampler leaves open: the filter, the kind of move, and the mass matrix's form."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from math import inf
+from math import ceil, inf
+
+import numpy as np
 
 from phmc.errors import ModelError
-from phmc.inference.mode import find_peak
-from phmc.inference.pilot import Pilot
+from phmc.inference.pilot import Pilot, inefficiency
 from phmc.inference.plan import Plan
 from phmc.inference.problem import Array, Problem
 from phmc.inference.samplers import PHMC, GradientSampler, Sampler
+from phmc.inference.search import find_modes
+from phmc.inference.survey import Survey, real_modes
 from phmc.smc.guide import guide_for
 from phmc.smc.scores import chosen_score, require_score
 
 _DENSE_UP_TO = 200  # parameters; a dense mass matrix costs their square at each step
 # The sd of log(likelihood / its Laplace approximation) at which a tilt is tried, and that is too much.
 _WORTH_TILTING, _MISMATCH = 0.4, 0.8
+_STARVED = 1.0  # the excess of that log-ratio in a tail, at which trajectories would seldom go there
+# The survey's efficiency at which jumps beat a Laplace approximation that is poor or has several modes; and at
+# which they beat the particle score, whose iteration costs about twenty filter runs.
+_BEATS_LAPLACE, _BEATS_SCORE = 0.25, 0.06
+_ITERATIONS_A_DRAW, _MOST_REPEATS = 5, 10  # jumps are repeated until an effective draw takes so few
+_ROUNDS = 8
 
 
 def _particle_scores(problem: Problem, sampler: Sampler) -> list[str | None]:
@@ -22,69 +32,121 @@ def _particle_scores(problem: Problem, sampler: Sampler) -> list[str | None]:
     if not isinstance(sampler, GradientSampler):
         return [None]
     program, score = problem.program, "auto" if sampler.score in (None, "laplace") else str(sampler.score)
-    require_score(program)
+    require_score(program, problem.series)
     if score != "auto" or sampler.particles or program.has_scalar_gaussian_transition:
-        return [chosen_score(program, score, problem.series.steps, sampler.particles or 0)]
+        return [chosen_score(program, score, problem.series, sampler.particles or 0)]
     return ["shrinkage", *["dense"] * problem.trace.has_transition_density]
 
 
-def _steered(sampler: GradientSampler, plan: Plan, pilot: Pilot) -> Plan | None:
-    """The plan with trajectories on the Laplace approximation, if that is asked for or is close enough."""
-    asked = sampler.score == "laplace"
-    if not (plan.guide and plan.guide.log_concave):
-        if asked:
-            raise ModelError(
-                "score='laplace' needs a linear Gaussian transition() and a log-concave observation(); "
-                "leave score out"
-            )
-        return None
-    if not asked and (
-        sampler.score or plan.proposal != "laplace" or (isinstance(sampler, PHMC) and sampler.refresh)
-    ):
-        return None
-    plan = replace(plan, score="laplace")
-    plan = plan if sampler.particles else pilot.sized(plan)[1]
-    mismatch = pilot.mismatch(plan)
-    if mismatch > _WORTH_TILTING and sampler.transform:
-        tilted = pilot.tilted(plan)
-        if (remaining := pilot.mismatch(tilted)) < mismatch:
-            plan, mismatch = tilted if sampler.particles else pilot.sized(tilted)[1], remaining
-    return plan if asked or mismatch < _MISMATCH else None
+class _Tuner:
+    def __init__(self, problem: Problem, sampler: Sampler, inits: Sequence[Array], seed: int) -> None:
+        self._problem, self._sampler = problem, sampler
+        modes = find_modes(problem, inits, seed)
+        self._smooth = modes.method == "laplace"
+        self.survey = Survey(modes.mixture, np.random.default_rng([seed, 2]))
+        self._pilot = Pilot(problem, seed, self.survey.typical())
+        self._guided = sampler.proposal == "laplace" or not (sampler.proposal or sampler.particles)
+        self._asked = getattr(sampler, "score", None) == "laplace"
+
+    @property
+    def efficiency(self) -> float:
+        """The mixture's own, net of the filter's noise."""
+        return min(self.survey.efficiency * np.exp(min(self._pilot.variance, 1.5)), 0.9)
+
+    def _anchored(self, plan: Plan, *more: Array) -> Plan:
+        if not (self._guided or self._asked):
+            return plan
+        problem, modes = self._problem, self.survey.modes
+        places = np.concatenate([modes.centres[real_modes(modes)[:4]], *more])
+        guide = guide_for(problem.program, problem.series, *problem.constrained(places))
+        proposal = "laplace" if self._guided and guide and guide.proposes else "bootstrap"
+        return replace(plan, guide=guide, proposal=proposal)
+
+    def _cheapest(self, plan: Plan, scores: Sequence[str | None], sizes: dict[str, int]) -> Plan:
+        """`sizes` holds each proposal's particles from the last call, to start from."""
+        if self._sampler.particles:
+            return replace(plan, score=scores[0])
+        guided = self._guided and plan.guide and plan.guide.proposes
+        proposals = ["laplace", *["bootstrap"] * (not self._sampler.proposal)] if guided else ["bootstrap"]
+        least, best = inf, None
+        for proposal in proposals:
+            for score in scores:
+                trial = replace(plan, proposal=proposal, score=score, particles=sizes.get(proposal, 0))
+                work, sized = self._pilot.sized(trial, least)
+                if work < inf and score != "dense":
+                    sizes[proposal] = sized.particles
+                if work < least or best is None:
+                    least, best = work, sized
+        assert best is not None
+        return best
+
+    def surveyed(self, plan: Plan, jumps: bool) -> Plan:
+        """The plan with the cheapest filter that is steady across the posterior, as yet with no score."""
+        survey, sizes = self.survey, dict[str, int]()
+        plan = replace(plan, score=None, centre=survey.modes.centres[0], root=survey.modes.roots[0])
+        plan = self._cheapest(self._anchored(plan), [None], sizes)
+        for _ in range(3 if jumps or not self._sampler.particles else 0):
+            survey.run(self._pilot.value(plan), 2 if self._smooth and not survey.split else _ROUNDS)
+            before, tails = plan, survey.tails(self._problem.noisiest_axes())
+            self._pilot.visit(survey.typical(), tails, thorough=not self._smooth)
+            plan = self._cheapest(plan if self._smooth else self._anchored(plan, tails), [None], sizes)
+            if plan.particles < 4 * before.particles:
+                break
+        return plan
+
+    def steered(self, plan: Plan, chooses: bool) -> Plan | None:
+        """The plan with trajectories on the Laplace approximation, if that is asked for or is the best."""
+        sampler, pilot = self._sampler, self._pilot
+        if self._asked and not (plan.guide and self._problem.program.has_linear_transition):
+            raise ModelError("score='laplace' needs a linear Gaussian transition(); leave score out")
+        if not self._asked and (
+            not (self._smooth and plan.proposal == "laplace" and isinstance(sampler, GradientSampler))
+            or sampler.score
+            or (isinstance(sampler, PHMC) and sampler.refresh)
+        ):
+            return None
+        plan = replace(plan, score="laplace")
+        mismatch, starved = pilot.mismatch(plan)
+        if mismatch > _WORTH_TILTING and sampler.transform:
+            tilted = pilot.tilted(plan)
+            if (remaining := pilot.mismatch(tilted))[0] < mismatch:
+                plan, (mismatch, starved) = tilted, remaining
+        poor = mismatch > _WORTH_TILTING or starved > _STARVED or self.survey.split
+        if not self._asked and (
+            mismatch > _MISMATCH or (chooses and poor and self.efficiency > _BEATS_LAPLACE)
+        ):
+            return None
+        return plan if sampler.particles else pilot.sized(plan)[1]
+
+    def scored(self, plan: Plan, scores: Sequence[str | None]) -> Plan:
+        return self._cheapest(plan, scores, {}) if scores[0] else plan
+
+    def with_jumps(self, plan: Plan) -> Plan:
+        efficiency = self.efficiency
+        if plan.score:
+            return replace(plan, jumps=float(np.clip(efficiency / 2, 0.02, 0.3)))
+        if efficiency < _BEATS_SCORE:
+            return replace(plan, jumps=0.2)
+        share, noise = 0.85, float(inefficiency(min(self._pilot.variance, 1.0)))
+        repeats = ceil((2 / efficiency - 1) * noise / share / _ITERATIONS_A_DRAW)
+        return replace(plan, jumps=share, repeats=min(repeats, _MOST_REPEATS))
 
 
-def make_plan(problem: Problem, sampler: Sampler, init: Array | None, seed: int) -> Plan:
-    """With everything given, nothing is run."""
+def make_plan(problem: Problem, sampler: Sampler, inits: Sequence[Array], seed: int, chooses: bool) -> Plan:
+    """`chooses` leaves the kind of move open too. With everything given, nothing is run."""
     scores, size = _particle_scores(problem, sampler), problem.parameters.size
     mass = sampler.mass or (
         "identity" if sampler.step_size else "dense" if size <= _DENSE_UP_TO else "diagonal"
     )
-    plan = Plan(sampler.particles or 0, scores[0], "bootstrap", mass)
-    guided = sampler.proposal == "laplace" or not (sampler.proposal or sampler.particles)
-    needs_guide = guided or getattr(sampler, "score", None) == "laplace"
-    if (
-        sampler.particles
-        and sampler.step_size
-        and mass == "identity"
-        and init is not None
-        and not needs_guide
-    ):
+    plan, jumps = Plan(sampler.particles or 0, scores[0], "bootstrap", mass), chooses or bool(sampler.jumps)
+    needs_mode = jumps or "laplace" in (sampler.proposal, getattr(sampler, "score", None))
+    if sampler.particles and sampler.step_size and mass == "identity" and inits and not needs_mode:
         return plan
-    peak, pilot = find_peak(problem, init, jacobian=True, seed=seed), Pilot(problem, seed)
-    guide = (
-        guide_for(problem.program, problem.series, problem.constrained(peak.position))
-        if needs_guide
-        else None
-    )
-    proposals = ["laplace", *["bootstrap"] * (not sampler.proposal)] if guided and guide else ["bootstrap"]
-    plan = replace(plan, proposal=proposals[0], guide=guide, centre=peak.position, root=peak.root)
-    if isinstance(sampler, GradientSampler) and (steered := _steered(sampler, plan, pilot)):
-        return steered
-    if sampler.particles:
-        return plan
-    least, best = inf, plan
-    for proposal in proposals:
-        for score in scores:
-            work, sized = pilot.sized(replace(plan, proposal=proposal, score=score), least)
-            if work < least or not best.particles:
-                least, best = work, sized
-    return best
+    tuner = _Tuner(problem, sampler, inits, seed)
+    plan = tuner.surveyed(plan, jumps)
+    plan = replace(plan, modes=tuner.survey.modes, mixture=tuner.survey.mixture)
+    if steered := tuner.steered(plan, chooses):
+        plan = steered
+    elif not (chooses and tuner.efficiency > _BEATS_SCORE):
+        plan = tuner.scored(plan, scores)
+    return tuner.with_jumps(plan) if jumps else plan

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from phmc.distributions.distribution import Distribution
 from phmc.errors import InputError, ModelError
-from phmc.language.priors import Prior, priors_of
+from phmc.expressions.graph import evaluate, gradient
+from phmc.language.priors import THETA, Prior, priors_of
 
 
 def labels(shapes: Mapping[str, tuple[int, ...]]) -> list[str]:
@@ -83,5 +84,29 @@ class Parameters:
     def labels(self) -> list[str]:
         return labels(self.shapes)
 
+    def table_labels(self) -> list[str]:
+        """As `summary` names its rows."""
+        return [
+            f"{name}[{', '.join(map(str, index))}]" if shape else name
+            for name, shape in self.shapes.items()
+            for index in np.ndindex(shape)
+        ]
+
+    def _each(self, positions: NDArray[Any], slope: bool) -> NDArray[Any]:
+        result = np.empty_like(positions)
+        for part, prior in self.priors:
+            value = prior.constrained(THETA)[0]
+            root = gradient(value, [THETA])[0] if slope else value
+            result[..., part] = evaluate([root], {"value": [positions[..., part]]})[0]
+        return result
+
+    def constrained(self, positions: NDArray[Any]) -> NDArray[Any]:
+        """The parameters at unconstrained positions, which run along the last axis."""
+        return self._each(positions, slope=False)
+
+    def stretch(self, positions: NDArray[Any]) -> NDArray[Any]:
+        """The derivative of each parameter in its position."""
+        return self._each(positions, slope=True)
+
     def unconstrained(self, theta: NDArray[Any]) -> NDArray[Any]:
-        return np.concatenate([prior.unconstrained(theta[part]) for part, prior in self.priors])
+        return np.concatenate([prior.unconstrained(theta[..., part]) for part, prior in self.priors], -1)

@@ -83,7 +83,7 @@ def _system(d: int, tables: Tables) -> System:
 
 
 class Approximation:
-    """For a model whose `has_gaussian_states` holds. `anchor` is a state path to start each search from."""
+    """For a model whose `has_gaussian_states` holds. `anchor` is a state path to start from, or several."""
 
     def __init__(
         self,
@@ -96,18 +96,18 @@ class Approximation:
         self._algebra = scalar if d == 1 else blocks
         system = _system(d, tables)
         shape = system.expansion.path.shape
+        anchors = np.reshape(() if anchor is None else anchor, (-1, d, tables.steps))
         self.newton = Newton(
             system=system,
             expand=program.task(expansion_kernels.expand, system.expansion),
             **{name: getattr(self._algebra, name)(system) for name in ("factor", "solve", "roots")},
-            anchor=zeros(0, 0) if anchor is None else zeros(*shape),
+            anchors=zeros(len(anchors), *shape),
             base=zeros(*shape),
             step=zeros(*shape),
             tolerance=tolerance,
             terms=zeros(tables.data.shape[1]),
         )
-        if anchor is not None:
-            self.newton.anchor[:, 1 : tables.steps + 1] = anchor
+        self.newton.anchors[:, :, 1 : tables.steps + 1] = anchors
         self.task = approximate(self.newton)
         self._fill_tables = program.task(parameter_kernels.fill_tables, tables)
 
@@ -118,31 +118,6 @@ class Approximation:
         self.task()
         path = (self.newton.system.expansion.path + self.newton.step)[:, 1 : self.tables.steps + 1]
         return path if self.newton.log_likelihood > -inf else None
-
-    def is_log_concave(self, mode: NDArray[np.float64]) -> bool:
-        """Whether the joint density is, judged by the observation's curvature near the mode and far from it.
-
-        Only efficiency rests on the answer. Call it straight after `mode`.
-        """
-        if not self._program.has_linear_transition:
-            return False
-        expansion, steps = self.newton.system.expansion, self.tables.steps
-        spread = np.sqrt(np.einsum("kkt->kt", self.newton.system.variance)[:, :steps])
-        signs = np.random.default_rng(0).choice([-1.0, 1.0], mode.shape)
-        for offset in (
-            0,
-            *(way * signs * size * unit for way in (1, -1) for size in (1, 5, 30) for unit in (1, spread)),
-        ):
-            expansion.path[:, 1 : steps + 1] = mode + offset
-            self.newton.expand()
-            value, curvature = expansion.value[1, :steps], expansion.curvature[:, :, :steps].T
-            finite = curvature[np.isfinite(curvature).all(axis=(1, 2))]
-            lowest = np.linalg.eigvalsh(finite)[:, 0] if len(mode) > 1 else finite[:, 0, 0]
-            if np.isnan(value[np.isfinite(expansion.pull[:, :steps]).all(axis=0)]).any():
-                return False
-            if np.any(lowest < -1e-9 * (1 + np.abs(finite).max(axis=(1, 2), initial=0))):
-                return False
-        return True
 
     def likelihood(self) -> Likelihood:
         """The approximate likelihood with its exact gradient, for a linear transition."""

@@ -4,7 +4,7 @@ from math import inf, pi
 
 from phmc.laplace.system import System
 from phmc.native.lanes import WIDTH, fma, load, log, spread, store, total
-from phmc.native.records import Matrix, Record, Vector
+from phmc.native.records import Cube, Matrix, Record, Vector
 from phmc.native.tasks import DONE, Routine, Task, helper, inline, run
 
 _ITERATIONS, _HALVINGS = 100, 60
@@ -12,14 +12,14 @@ _CLOSE = 0.01  # with less than this left to gain, a full step is safe, and roun
 
 
 class Newton(Record):
-    """The search always sets out from the same path, so its result depends on the parameters alone."""
+    """The search always sets out from the same paths, so its result depends on the parameters alone."""
 
     system: System
     expand: Task
     factor: Task
     solve: Task
     roots: Task
-    anchor: Matrix  # that path; if empty, the mean of the states before any data
+    anchors: Cube  # it takes the likeliest; if none is possible, the mean of the states before any data
     base: Matrix
     step: Matrix  # from the path, where the expansion is taken, to the expansion's own mode
     tolerance: float  # on the log-density still to be gained
@@ -58,12 +58,20 @@ def _log_density(s: Newton) -> float:
 
 
 @helper
-def _start(s: Newton) -> None:
-    e = s.system.expansion
+def _start(s: Newton) -> float:
+    """Expand at the first path, and give its log-density."""
+    e, best, top = s.system.expansion, 0, -inf
     s.system.pull, s.system.solution = e.pull, s.step
-    if s.anchor.size:
-        _move(s.anchor, s.step, 0.0, e.path)
-        return
+    for k in range(s.anchors.shape[0]):
+        _move(s.anchors[k], s.step, 0.0, e.path)
+        value = _log_density(s)
+        if top < value < inf:
+            best, top = k, value
+    if top > -inf and best + 1 < s.anchors.shape[0]:
+        _move(s.anchors[best], s.step, 0.0, e.path)
+        run(s.expand)
+    if top > -inf:
+        return top
     _clear(e.path)
     run(s.expand)
     _clear(e.pull)
@@ -72,14 +80,14 @@ def _start(s: Newton) -> None:
     run(s.factor)
     run(s.solve)
     _move(s.step, s.step, 0.0, e.path)
+    return _log_density(s)
 
 
 @Routine
 def approximate(s: Newton) -> int:
     """Where the search stops short, the result is still the exact integral of the expansion there."""
     system, e = s.system, s.system.expansion
-    _start(s)
-    value, previous, s.log_likelihood = _log_density(s), inf, -inf
+    value, previous, s.log_likelihood = _start(s), inf, -inf
     for iteration in range(_ITERATIONS):
         run(s.factor)
         run(s.solve)

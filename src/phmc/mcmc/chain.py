@@ -45,6 +45,7 @@ class Chain(Record):
     factor: Matrix  # lower triangular; one row holds a diagonal matrix
     transposed: Matrix
     moved: int
+    jumped: int  # whether the last move was a jump, which says nothing of the step size
     acceptance: float  # the chance that the step size is tuned by
     correction: float  # the chance of passing a surrogate's second test
     steps: int

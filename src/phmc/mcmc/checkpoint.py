@@ -23,7 +23,7 @@ from filelock import BaseFileLock, FileLock, Timeout
 
 from phmc.errors import CheckpointError, SamplingWarning
 
-FORMAT = 1
+FORMAT = 2  # Its plan may hold jumps and several anchors. Format 1's holds neither, and is read as it is.
 
 
 def stored_identity(folder: Path) -> dict[str, Any] | None:

@@ -82,7 +82,7 @@ def sweep(s: Sweep) -> int:
         copy(current.position[: chain.size], s.positions[row])
         if row >= s.warmup:
             copy(current.path, s.paths[row - s.warmup])
-        if adapting:  # Robbins and Monro's recursion on the log step size
+        if adapting and not chain.jumped:  # Robbins and Monro's recursion on the log step size
             gain = 2 * exp(-0.6 * log(row - s.phase_start + 3.0))
             chain.step_size = max(
                 chain.step_size * exp(gain * (chain.acceptance - s.goal * ceiling)), s.smallest_step

@@ -14,20 +14,15 @@ from phmc.language.model import Model
 from phmc.language.parameters import labels
 from phmc.language.series import covariate_rows
 from phmc.language.times import later_times
-from phmc.language.tracing import Trace, trace
+from phmc.language.tracing import Trace
 from phmc.posterior.draws import parameter_draws
+from phmc.posterior.matching import check_dates, covariate_names, matched_trace
 from phmc.smc.simulation import draw_observations, draw_states
 
 
 def _theta(traced: Trace, fit: xr.DataTree) -> Array:
     """The draws, as (parameters, chains * draws)."""
     posterior = parameter_draws(fit)
-    shapes = {name: draws.shape[2:] for name, draws in posterior.data_vars.items()}
-    if shapes != traced.parameters.shapes:
-        raise InputError(
-            f"the fit has the parameters {shapes}, but the model has {traced.parameters.shapes}; pass "
-            "the model that was fitted"
-        )
     count = posterior.sizes["chain"] * posterior.sizes["draw"]
     return np.concatenate(
         [posterior[name].to_numpy().reshape(count, -1).T for name in traced.parameters.shapes]
@@ -54,7 +49,7 @@ def forecast(
     covariates: Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
     """The next `steps` observations `y` and states `h`. `covariates` holds their values at those steps."""
-    traced = trace(model)
+    traced = matched_trace(model, fit)
     rng = np.random.default_rng(checks.chosen_seed(seed))
     steps = checks.whole("steps", steps, 1)
     theta = _theta(traced, fit)
@@ -66,6 +61,7 @@ def forecast(
     )
     h = draw_states(traced, theta, rows, last.to_numpy().reshape(theta.shape[1], -1).T, rng)
     times = later_times(fit["observed_data"]["time"].to_index(), steps)
+    check_dates(traced, covariates, times)
     y = draw_observations(traced, theta, rows, h, rng)
     if lost := int(np.isnan(y).any(axis=(0, 1)).sum()):
         message = (
@@ -81,19 +77,22 @@ def posterior_predictive(model: Model, fit: xr.DataTree, *, seed: int | None = N
 
     It is NaN where a covariate that it needs is missing.
     """
-    traced, rng = trace(model), np.random.default_rng(checks.chosen_seed(seed))
+    traced, rng = matched_trace(model, fit), np.random.default_rng(checks.chosen_seed(seed))
     theta = _theta(traced, fit)
     if "h" not in fit["posterior"]:
         raise InputError(
             "the fit holds no states, which predictive draws need; sample again with states=True"
         )
     times = fit["observed_data"]["time"].to_numpy()
-    constants = fit["constant_data"]
-    stored = constants["covariate"].to_numpy().tolist() if "covariates" in constants else []
-    if stored != labels(traced.covariates):
+    stored, own = covariate_names(fit), labels(traced.covariates)
+    if not set(own) <= set(stored):
         raise InputError(
             f"the fit has the covariates {stored}, which are not the model's; pass the model that was fitted"
         )
-    rows = constants["covariates"].to_numpy().T if stored else np.empty((0, len(times)))
+    rows = (
+        fit["constant_data"]["covariates"].sel(covariate=own).to_numpy().T
+        if own
+        else np.empty((0, len(times)))
+    )
     h = fit["posterior"]["h"].to_numpy().reshape(theta.shape[1], len(times), -1).T
     return _dataset(traced, fit, times, y=draw_observations(traced, theta, rows, h, rng))

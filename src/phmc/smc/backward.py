@@ -7,9 +7,9 @@ carries a score vector with each particle, so the cost does not grow with the nu
 """
 
 from phmc.native.lanes import WIDTH, load, store
-from phmc.native.records import Record, Vector
+from phmc.native.records import Indices, Record, Vector
 from phmc.native.tasks import DONE, Routine, Task, inline, run
-from phmc.smc.forward import Cloud, exponentiate, gather
+from phmc.smc.forward import Cloud, ancestor_of, exponentiate, gather
 
 
 class Smoothing(Record):
@@ -22,6 +22,7 @@ class Backward(Record):
     smoothing: Smoothing
     state_gradient: Task
     step: Task  # the estimator: adds the transition's gradient at frame.t, and fills `earlier`
+    noiseless: Indices  # at such a step a particle comes from its ancestor alone, and there is no gradient
 
 
 @inline
@@ -43,7 +44,13 @@ def backward(s: Backward) -> int:
         if t == 0 or cloud.stop.requested:
             break
         frame.source = cloud.states[t - 1]
-        run(s.step)
+        if s.noiseless[t]:
+            for i in range(0, smoothing.earlier.size, WIDTH):
+                store(0.0, smoothing.earlier, i)
+            for i in range(cloud.count):
+                smoothing.earlier[ancestor_of(cloud, t, i)] += smoothing.current[i]
+        else:
+            run(s.step)
         smoothing.current, smoothing.earlier = smoothing.earlier, smoothing.current
     return DONE
 

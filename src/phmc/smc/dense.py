@@ -1,12 +1,12 @@
 """The O(N²) score of Poyiadjis, Doucet and Singh, for any transition with a density."""
 
-from math import inf
+from math import inf, isnan, nan
 
 from phmc.native.lanes import WIDTH, load, store
 from phmc.native.records import Matrix, Record, Vector
 from phmc.native.tasks import DONE, Routine, Task, run
 from phmc.smc.backward import Smoothing
-from phmc.smc.forward import add_log_weights, exponentiate
+from phmc.smc.forward import add_log_weights, ancestor_of, exponentiate
 
 
 class Dense(Record):
@@ -34,6 +34,11 @@ def dense_step(s: Dense) -> int:
         for k in range(states.shape[0]):
             store(states[k, i], s.single, k, 0)
         run(s.density)
+        if isnan(out[ancestor_of(cloud, frame.t, i)]):  # its own step had no density, so there is no score
+            for k in range(frame.tables.shared_adjoint.size):
+                frame.tables.shared_adjoint[k] = nan
+            for k in range(frame.tables.table_adjoint.shape[0]):
+                frame.tables.table_adjoint[k, frame.t] = nan
         top = add_log_weights(log_weights, out, out)
         if top == -inf:  # rounding put the state just outside the support
             continue

@@ -143,7 +143,7 @@ class ParticleFilter:
         stop: Stop | None = None,
     ) -> None:
         particles, steps = checks.whole("particles", particles, 2), series.steps
-        self.score_method = None if score is None else chosen_score(program, score, steps, particles)
+        self.score_method = None if score is None else chosen_score(program, score, series, particles)
         history = path or score is not None
         filter_memory(program, steps, particles, history)
         random = generator(0) if random is None else random
@@ -163,7 +163,7 @@ class ParticleFilter:
             prepare=moves.prepare,
             forward=forward(cloud),
             restore=moves.restore if method else NOTHING,
-            backward=backward_task(program, method, cloud) if method else NOTHING,
+            backward=backward_task(program, series, method, cloud) if method else NOTHING,
             chain_rule=program.task(parameter_kernels.chain_rule, tables) if method else NOTHING,
         )
         self.likelihood = Likelihood(

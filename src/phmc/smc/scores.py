@@ -1,9 +1,13 @@
 """Choose a score estimator for a model, and put its backward pass together."""
 
+import numpy as np
+
 from phmc.checks import one_of
 from phmc.compiler import particle_kernels as kernels
 from phmc.compiler.program import Program
 from phmc.errors import ModelError
+from phmc.language.form import noiseless_steps, score_obstacle
+from phmc.language.series import Series
 from phmc.native.lanes import WIDTH
 from phmc.native.records import zeros
 from phmc.native.tasks import Task
@@ -20,21 +24,27 @@ _SHRINKAGE = 0.95  # its authors' advice
 _DENSE_BUDGET = 1e8  # pairs in one run, about a tenth of a second
 
 
-def require_score(program: Program) -> None:
-    if obstacle := program.trace.score_obstacle:
+def require_score(program: Program, series: Series) -> None:
+    if obstacle := score_obstacle(program.trace, series):
         raise ModelError(
             f"the score formula does not hold for this model: {obstacle}. "
             "Use sampler=phmc.PMMH(), or score=None in the filter; neither needs a score"
         )
 
 
-def chosen_score(program: Program, score: str, steps: int, particles: int) -> str:
+def chosen_score(program: Program, score: str, series: Series, particles: int) -> str:
     """The estimator that runs for `score`, which must be valid for the model."""
     one_of("score", score, SCORES)
-    require_score(program)
+    require_score(program, series)
     fast, dense = program.has_scalar_gaussian_transition, program.trace.has_transition_density
     if score == "auto":
-        return "fast" if fast else "dense" if dense and steps * particles**2 <= _DENSE_BUDGET else "shrinkage"
+        return (
+            "fast"
+            if fast
+            else "dense"
+            if dense and series.steps * particles**2 <= _DENSE_BUDGET
+            else "shrinkage"
+        )
     if score in ("fast", "dense") and not dense:
         raise ModelError(
             f"score={score!r} needs noise in every component of transition(); use score='shrinkage'"
@@ -80,10 +90,14 @@ def _step(program: Program, score: str, smoothing: Smoothing) -> Task:
     return ancestral_step(Ancestral(**pairs, memory=_SHRINKAGE if score == "shrinkage" else 1.0))
 
 
-def backward_task(program: Program, score: str, cloud: Cloud) -> Task:
+def backward_task(program: Program, series: Series, score: str, cloud: Cloud) -> Task:
     """Adds the score to the adjoints of the cloud's tables, after a forward pass of finite likelihood."""
     smoothing = Smoothing(cloud=cloud, current=zeros(cloud.weights.size), earlier=zeros(cloud.weights.size))
     state_gradient = program.task(kernels.state_gradient, cloud.frame)
+    noiseless, step = (
+        noiseless_steps(program.trace, series).astype(np.int32),
+        _step(program, score, smoothing),
+    )
     return backward(
-        Backward(smoothing=smoothing, state_gradient=state_gradient, step=_step(program, score, smoothing))
+        Backward(smoothing=smoothing, state_gradient=state_gradient, step=step, noiseless=noiseless)
     )

@@ -1,0 +1,83 @@
+"""Places to look for a mode, on the unconstrained scale: from the priors, and from the data's own scales."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from phmc.expressions.graph import inputs, ordered
+from phmc.inference.problem import Array, Problem
+from phmc.language.prior_profile import profile_of
+
+_SCANNED, _SCAN_POINTS = 16, 24  # parameters, and points for each
+_MOST_WAVE_POINTS = 8000
+
+
+class Candidates:
+    def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
+        parameters, y = problem.parameters, problem.series.y[~np.isnan(problem.series.y)]
+        self._problem, self._rng = problem, rng
+        self._profiles = [profile_of(prior) for part, prior in parameters.priors for _ in range(prior.count)]
+        self._free = np.isinf(parameters.lower) & np.isinf(parameters.upper)
+        self._scale = np.isinf(parameters.lower) ^ np.isinf(parameters.upper)
+        y = y if y.size else np.zeros(1)
+        self._spread = y.std() or abs(y[0]) or 1.0
+        change = (np.diff(y).std() if y.size > 2 else 0) or self._spread
+        self._levels = np.array([0, y.mean(), y[0], np.log(np.abs(y).mean() or 1), 2 * np.log(self._spread)])
+        self._log_scales = np.log(
+            [self._spread, change, change / 5, change**2, change**-2, abs(y.mean()) or 1]
+        )
+        spreads = np.array([profile.spread for profile in self._profiles])
+        self.widest = np.where(self._free, spreads, np.minimum(spreads, 1))  # of a step that is still local
+
+    def first_units(self, start: Array) -> Array:
+        return np.minimum(
+            self.widest, np.where(self._free, np.maximum(self._spread, np.abs(start)) / 10, 0.3)
+        )
+
+    def usual(self) -> list[Array]:
+        """Neutral positions, ones on the data's scale, and the priors' peaks."""
+        free, scale = self._free, self._scale
+        starts = [np.zeros(len(free)), np.where(free, 0.0, np.where(scale, -1.5, 2.0))]
+        starts += [
+            np.where(scale, self._log_scales[0], np.where(free, level, 0.0)) for level in self._levels[:2]
+        ]
+        return [*starts, np.array([profile.peak for profile in self._profiles])]
+
+    def scattered(self, count: int) -> list[Array]:
+        """A third are draws from the priors. In the rest, each coordinate is that, of order 1, or like the data."""
+        rng, shape = self._rng, (count, len(self._free))
+        priors = np.column_stack(
+            [profile.quantile(rng.uniform(0.002, 0.998, count)) for profile in self._profiles]
+        )
+        plain = 1.5 * rng.standard_normal(shape)
+        scales = rng.choice(self._log_scales, shape) + plain / 2
+        data = np.where(self._free, rng.choice(self._levels, shape), np.where(self._scale, scales, plain))
+        sources = np.where(np.arange(count)[:, None] < count / 3, 0, rng.choice(3, shape, p=(0.3, 0.2, 0.5)))
+        return list(np.choose(sources, [priors, plain, data]))
+
+    def mirrored(self, position: Array) -> list[Array]:
+        """Where a symmetry would put a twin: with the signs changed, or with two like parameters exchanged."""
+        twins = [np.where(self._scale, position, -position)]
+        for i in range(min(len(position), 6)):
+            for j in range(i):
+                if (self._free[i], self._scale[i]) == (self._free[j], self._scale[j]):
+                    twins.append(position.copy())
+                    twins[-1][[i, j]] = position[[j, i]]
+        return twins
+
+    def _in_waves(self) -> set[int]:
+        """The parameters inside a sine or cosine, in which the likelihood can have a peak for every step."""
+        arguments = [argument for law in self._problem.trace.laws for argument in law.arguments]
+        waves = [item for item in ordered(arguments) if item.operation in ("sin", "cos")]
+        return {item.detail[1] for item in inputs(waves, "theta")}
+
+    def scans(self, position: Array) -> Iterator[Array]:
+        """Lines through `position`, each across one parameter's prior, as rows in order."""
+        waves, steps = self._in_waves(), self._problem.series.steps
+        sizes = np.concatenate([[prior.count] * prior.count for _, prior in self._problem.parameters.priors])
+        for k in sorted(range(len(position)), key=lambda k: (k not in waves, sizes[k]))[:_SCANNED]:
+            count = min(8 * steps + 100, _MOST_WAVE_POINTS) if k in waves else _SCAN_POINTS
+            levels = np.sin(np.pi / 2 * (np.arange(count) + 0.5) / count) ** 2  # closer toward the ends
+            line = np.tile(position, (count + 2, 1))
+            line[:, k] = np.sort([*self._profiles[k].quantile(levels), position[k], -position[k]])
+            yield line

@@ -1,0 +1,22 @@
+"""Say in plain words what went wrong in a fit, and what mends it."""
+
+from typing import Any
+
+from phmc.inference.diagnostics import chains, filters, priors
+from phmc.inference.diagnostics.run import Run
+
+__all__ = ["Run", "diagnose"]
+
+
+def diagnose(run: Run, constant: bool) -> tuple[dict[str, Any], list[str]]:
+    """What was measured, and the warnings. With a `constant` series, no setting of the sampler is the mend."""
+    health = filters.measure(run)
+    measured = {
+        "log_likelihood_sd": health.noise,
+        "lowest_ess_step": health.worst_step,
+        "modes": chains.modes(run),
+    }
+    found = filters.problems(run, health) + chains.problems(run)
+    if constant:
+        return measured, ["The chains have not converged, and their draws are no posterior."] * bool(found)
+    return measured, priors.conflicts(run) + found

@@ -1,0 +1,122 @@
+"""Did the chains move, agree, and visit each mode in its share?"""
+
+import warnings
+from math import ceil
+from typing import Any
+
+import numpy as np
+from arviz_stats.base import array_stats
+
+from phmc.inference.diagnostics.run import Run
+from phmc.inference.survey import real_modes
+
+_R_HAT_LIMIT, _ESS_LIMIT = 1.01, 400
+# Shares of the draws. A noisy score diverges now and then anywhere, and good jumps reach what trajectories miss.
+_DIVERGING, _DIVERGING_UNDER_NOISE, _DEEPEST = 0.002, 0.02, 0.02
+_CROSSINGS = 50  # between modes: fewer cannot settle their shares
+
+
+def modes(run: Run) -> list[dict[str, Any]]:
+    """Each mode that holds real mass, by the search's measure; none if there was no search."""
+    found = run.plan.modes
+    return [
+        {"share": float(found.shares[k]), "at": run.problem.constrained(found.centres[k]).tolist()}
+        for k in (real_modes(found) if found else [])
+        if found
+    ]
+
+
+def _mode_problem(run: Run) -> list[str]:
+    found = run.plan.modes
+    if found is None or len(found.shares) == 1:
+        return []
+    places = found.nearest(run.positions).reshape(run.draws.shape[:2])
+    visited = np.bincount(places.ravel(), minlength=len(found.shares)) / places.size
+    real = np.flatnonzero(np.maximum(visited, found.shares) > 0.03)
+    if len(real) < 2 or ((np.diff(places, axis=1) != 0).sum() >= _CROSSINGS and visited[real].min() > 0):
+        return []
+    apart = np.ptp(found.centres[real], axis=0) / np.linalg.norm(found.roots[real[0]], axis=1)
+    labels, thetas = run.problem.parameters.table_labels(), run.problem.constrained(found.centres)
+    shown = [k for k in np.argsort(-apart)[:3] if apart[k] > min(2, apart.max() / 2)]
+    listed = "; ".join(
+        ", ".join(f"{labels[k]} = {thetas[mode, k]:.3g}" for k in shown)
+        + f" (about {found.shares[mode]:.0%} of the mass, {visited[mode]:.0%} of the draws)"
+        for mode in real
+    )
+    mend = "narrow a prior so that it holds one mode"
+    return [
+        f"The posterior has several modes, and the chains seldom cross between them: {listed}. "
+        + (
+            f"To fit them one at a time, {mend}."
+            if run.plan.jumps
+            else f"Pass {run.with_sampler(jumps=True)}, or {mend}."
+        )
+    ]
+
+
+def _longest_stay(moved: Any) -> int:
+    return int(np.diff(np.flatnonzero(np.concatenate([[True], moved, [True]]))).max())
+
+
+def _move_problems(run: Run) -> list[str]:
+    found, statistics, count, sampler = [], run.fit["sample_stats"], run.draws.shape[1], run.explicit
+    stays = [_longest_stay((np.diff(chain, axis=0) != 0).any(axis=1)) for chain in run.draws]
+    if max(stays) >= max(count / 5, min(count, 100), 20):
+        found.append(
+            f"Chain {np.argmax(stays)} is stuck: it stayed at one point for {max(stays)} of its {count} draws. "
+            + (run.without("step_size", "particles") or f"Run it for longer, with thin={10 * run.thin}.")
+        )
+    diverging, covered = (
+        statistics["diverging"].to_numpy(),
+        run.plan.score != "laplace" or run.plan.jumps > 0.1,
+    )
+    # On the natural scale, trajectories often leave the support.
+    if sampler.transform and diverging.mean() > (_DIVERGING_UNDER_NOISE if covered else _DIVERGING):
+        smaller = (getattr(sampler, "target_accept", None) or 0) < 0.99
+        found.append(
+            f"{diverging.sum()} of {diverging.size} draws had a divergent trajectory, so a narrow part of the "
+            "posterior may be missed. "
+            + (
+                run.without("step_size")
+                or (f"Take smaller steps: pass {run.with_sampler(target_accept=0.99)}." * smaller)
+                or "Tighten the priors, above all those of scales near 0."
+            )
+        )
+    depth = getattr(sampler, "max_depth", 0)
+    if depth and (deepest := statistics["n_steps"].to_numpy() >= run.thin * (2**depth - 1)).mean() > _DEEPEST:
+        found.append(
+            f"{deepest.sum()} of {deepest.size} trajectories were cut off at NUTS's greatest depth, {depth}, so "
+            "the chains move slowly. "
+            + (run.without("step_size") or f"Pass {run.with_sampler(max_depth=min(max(depth + 3, 10), 20))}.")
+        )
+    return found
+
+
+def _mixing_problems(run: Run) -> list[str]:
+    chains, count, _ = run.draws.shape
+    if count < 4:
+        return [f"With {count} draws a chain, R-hat and ESS cannot be judged. Pass draws=2000."]
+    with warnings.catch_warnings(action="ignore"):  # a chain that never moved has no variance
+        by_parameter, labels = run.draws.transpose(2, 0, 1), run.problem.parameters.table_labels()
+        ess = np.nan_to_num(array_stats.ess(by_parameter, method="bulk"))
+        r_hat = np.nan_to_num(array_stats.rhat(by_parameter), nan=np.inf) if chains > 1 else np.ones(1)
+    more, found = ceil(np.clip(4 * _ESS_LIMIT / max(ess.min(), 1), 3, 100)), []
+    longer = f"draws={more * count}" if more * count <= 20_000 else f"thin={more * run.thin}"
+    mend = f"Take about {more} times the draws, with {longer}."
+    if ess.min() < 0.02 * chains * count:  # too poor for the default's tuning
+        mend = run.without("step_size", "steps", "particles") or mend
+    if r_hat.max() > _R_HAT_LIMIT:
+        found.append(
+            f"The chains disagree: R-hat is {r_hat.max():.3f} for {labels[r_hat.argmax()]}, above {_R_HAT_LIMIT}. {mend}"
+        )
+    if ess.min() < _ESS_LIMIT:
+        found.append(
+            f"The bulk ESS is {ess.min():.0f} for {labels[ess.argmin()]}, below {_ESS_LIMIT}, so estimates are "
+            f"rough. {mend}"
+        )
+    return found
+
+
+def problems(run: Run) -> list[str]:
+    """Chains in separate modes disagree for that reason, and more draws would not help."""
+    return _move_problems(run) + (_mode_problem(run) or _mixing_problems(run))

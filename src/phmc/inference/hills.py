@@ -1,0 +1,186 @@
+"""The posterior as a search sees it: exactly enough through Laplace's method, or through a filter's noise."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from math import inf
+
+import numpy as np
+
+from phmc.inference.ascent import Objective, climb, drift, noisy_ascent, polish, units_at
+from phmc.inference.candidates import Candidates
+from phmc.inference.degenerate import refuse_exact_fit, sharpest_fit
+from phmc.inference.problem import Array, Problem, evaluated
+from phmc.language.form import is_log_concave
+from phmc.laplace.approximation import Approximation
+from phmc.mcmc.mixture import LEARNABLE
+from phmc.native.random import generator
+from phmc.smc.filter import ParticleFilter, Proposal, bootstrap
+from phmc.smc.guide import guide_for
+
+_PARTICLES, _PARTICLE_STEPS = 512, 500_000  # a long series gets fewer particles
+
+
+@dataclass(frozen=True, eq=False)
+class Peak:
+    """On the unconstrained scale, with a lower triangular root of the covariance around it."""
+
+    position: Array
+    root: Array
+    value: float
+    log_mass: float
+
+    def distance(self, position: Array) -> float:
+        scales = np.linalg.norm(self.root, axis=1)
+        return float(
+            np.linalg.norm(np.linalg.solve(self.root / scales[:, None], (position - self.position) / scales))
+        )
+
+
+def _gaussian_peak(position: Array, root: Array, value: float) -> Peak:
+    return Peak(position, root, value, value + np.log(np.diag(root) * (2 * np.pi) ** 0.5).sum())
+
+
+class Hills:
+    method: str
+    candidates: int  # to scatter
+    slack: float  # the dip that is not yet a valley
+
+    def __init__(self, problem: Problem, candidates: Candidates) -> None:
+        self._problem, self._candidates = problem, candidates
+        self.hope = (
+            30 + problem.series.steps
+        )  # how far below the best mode a bump may be, and still be climbed
+
+    def _units(self, start: Array, noise: float = 0) -> Array:
+        return units_at(
+            self.value, start, self._candidates.first_units(start), self._candidates.widest, noise
+        )
+
+    def value(self, position: Array) -> float:
+        raise NotImplementedError
+
+    def climb(self, start: Array) -> Peak:
+        raise NotImplementedError
+
+    def settle(self, peak: Peak) -> Peak:
+        """Finish a climb that turned out to reach a new mode."""
+        return peak
+
+    def prepare(self, best: Array) -> None:
+        """Learn from the best candidate, before the climbs."""
+
+    def failed_step(self) -> int:
+        return 0
+
+
+def laplace_objective(problem: Problem, jacobian: bool = True, tolerance: float = 1e-13) -> Objective:
+    """It raises an error on finding that the density grows without end."""
+    approximation = Approximation(problem.program, problem.program.tables(problem.series), None, tolerance)
+    target, limit, best = (
+        problem.target(approximation.likelihood(), jacobian=jacobian),
+        sharpest_fit(problem),
+        -inf,
+    )
+
+    def objective(position: Array) -> tuple[float, Array]:
+        nonlocal best
+        value, slope = evaluated(target, position)
+        if value > best:
+            best = value
+            if target.point.log_likelihood > limit:
+                refuse_exact_fit(problem, position)
+        return value, slope
+
+    return objective
+
+
+class Smooth(Hills):
+    method, candidates, slack = "laplace", 48, 0.05
+
+    def __init__(self, problem: Problem, candidates: Candidates) -> None:
+        super().__init__(problem, candidates)
+        self._objective = laplace_objective(problem)
+
+    def value(self, position: Array) -> float:
+        return self._objective(position)[0]
+
+    def climb(self, start: Array) -> Peak:
+        """Far from the top, the units are soon out of date; so a long climb is followed by another."""
+        value = self.value(start)
+        for _ in range(8):
+            root, before = np.diag(self._units(start)), value
+            value, start = climb(self._objective, start, root, tolerance=1e-3)
+            if value < before + 10:
+                break
+        return _gaussian_peak(start, root, value)
+
+    def settle(self, peak: Peak) -> Peak:
+        position, root = polish(self._objective, peak.position, peak.root)
+        return _gaussian_peak(position, root, self.value(position))
+
+
+def search_filter(
+    problem: Problem, seed: int, scored: bool, proposal: Proposal = bootstrap
+) -> ParticleFilter:
+    program, series = problem.program, problem.series
+    particles = min(_PARTICLES, max(64, _PARTICLE_STEPS // series.steps))
+    # The shrinkage score's bias would move the mode; the path score's noise averages out, in a short series.
+    ancestral = "path" if series.steps <= particles else "shrinkage"
+    score = ("fast" if program.has_scalar_gaussian_transition else ancestral) if scored else None
+    return ParticleFilter(
+        program, series, particles, score=score, proposal=proposal, path=False, random=generator(seed, 0, 0)
+    )
+
+
+class Noisy(Hills):
+    method, candidates, slack = "particle", 256, 2.0
+
+    def __init__(self, problem: Problem, candidates: Candidates, seed: int) -> None:
+        super().__init__(problem, candidates)
+        self._seed, self._rng = seed, np.random.default_rng([seed, 4])
+        self._scored = problem.parameters.size > LEARNABLE and not problem.score_obstacle
+        self._use(bootstrap)
+
+    def _use(self, proposal: Proposal) -> None:
+        self._engine = search_filter(self._problem, self._seed, self._scored, proposal)
+        target = self._problem.target(self._engine.likelihood)
+        self._objective = partial(evaluated, target, run=self._engine.wait_for)
+
+    def _repeated(self, position: Array, count: int = 4) -> Array:
+        return np.maximum([self.value(position) for _ in range(count)], -1e100)
+
+    def value(self, position: Array) -> float:
+        return self._objective(position)[0]
+
+    def prepare(self, best: Array) -> None:
+        """A guide is taken if the bootstrap filter is noisy, and the guided one finds more of the mass."""
+        problem, plain = self._problem, self._repeated(best, 8)
+        guide = (
+            guide_for(problem.program, problem.series, problem.constrained(best))
+            if plain.std() > 0.5
+            else None
+        )
+        if guide and guide.proposes:
+            self._use(guide)
+            if self._repeated(best, 8).mean() < plain.mean():
+                self._use(bootstrap)
+
+    def climb(self, start: Array) -> Peak:
+        units = self._units(start, min(self._repeated(start).std(), 1e4))
+        if self._scored:
+            position, root = noisy_ascent(self._objective, start, units, self._rng)
+            return _gaussian_peak(position, root, float(np.median(self._repeated(position))))
+        position, root, log_mass = drift(self.value, start, units, self._rng)
+        return Peak(position, root, float(np.median(self._repeated(position))), max(log_mass, -1e100))
+
+    def failed_step(self) -> int:
+        return int(self._engine.cloud.increments.argmin())
+
+
+def hills_of(problem: Problem, candidates: Candidates, starts: Sequence[Array], seed: int) -> Hills:
+    if not problem.score_obstacle and is_log_concave(problem.trace, problem.series):
+        smooth = Smooth(problem, candidates)
+        if any(smooth.value(start) > -inf for start in starts):
+            return smooth
+    return Noisy(problem, candidates, seed)

@@ -1,0 +1,60 @@
+"""Where a prior's mass lies, found from its density alone, so that any prior in any unit has an answer."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmc.expressions.graph import evaluate
+from phmc.language.priors import THETA, Prior
+
+_REACH = np.geomspace(1e-24, 1e66, 900)
+_OFFSETS = np.concatenate([-_REACH[::-1], [0], _REACH])
+
+
+@dataclass(frozen=True)
+class Profile:
+    """On the unconstrained scale."""
+
+    prior: Prior
+    grid: NDArray[np.float64]  # closest around the peak
+    below: NDArray[np.float64]  # the mass below each point
+    peak: float
+    tops: NDArray[np.float64]  # of the log-density, on the natural scale and on this one
+
+    def quantile(self, level: Any) -> Any:
+        return np.interp(level, self.below, self.grid)
+
+    @property
+    def spread(self) -> float:
+        return float(np.ptp(self.quantile([0.16, 0.84])) / 2)
+
+    def drop(self, positions: NDArray[np.float64]) -> NDArray[np.float64]:
+        """How far the log-density lies under its top, on whichever scale it is flatter there."""
+        return np.min(self.tops[:, None] - log_densities(self.prior, positions), axis=0)
+
+
+def log_densities(prior: Prior, positions: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Two rows: of the parameter, and of its position on the unconstrained scale."""
+    value, log_stretch = prior.constrained(THETA)
+    natural = prior.log_density_at(value)
+    rows = np.array(
+        [row + 0 * positions for row in evaluate([natural, natural + log_stretch], {"value": [positions]})]
+    )
+    return np.where(np.isfinite(rows), rows, -np.inf)
+
+
+@lru_cache(maxsize=4096)
+def profile_of(prior: Prior) -> Profile:
+    peak = 0.0
+    for _ in range(10):  # each pass finds the peak's next digit
+        grid = peak + _OFFSETS
+        logs = log_densities(prior, grid)
+        if not logs[1].max() > logs[1, len(_REACH)] + 1e-4:
+            break
+        peak = grid[logs[1].argmax()]
+    density = np.exp(logs[1] - logs[1].max())
+    below = np.concatenate([[0], np.cumsum((density[1:] + density[:-1]) * np.diff(grid))])
+    return Profile(prior, grid, below / below[-1], float(peak), logs.max(axis=1))

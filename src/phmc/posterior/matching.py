@@ -1,0 +1,96 @@
+"""Is this the model that was fitted? One that would misread the draws is refused; another may be meant."""
+
+import json
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from phmc.errors import InputError, SamplingWarning
+from phmc.language.fingerprint import fingerprint
+from phmc.language.model import Model
+from phmc.language.parameters import labels
+from phmc.language.tracing import Trace, trace
+from phmc.posterior.draws import parameter_draws
+
+_MEND = "pass the model that was fitted"
+
+
+def covariate_names(fit: xr.DataTree) -> list[str]:
+    constants = fit["constant_data"]
+    return constants["covariate"].to_numpy().tolist() if "covariates" in constants else []
+
+
+def _same(first: list[float], second: list[float]) -> bool:
+    return len(first) == len(second) and np.allclose(first, second, rtol=1e-9, atol=0)
+
+
+def _check_shapes(traced: Trace, fit: xr.DataTree) -> None:
+    shapes = {name: draws.shape[2:] for name, draws in parameter_draws(fit).data_vars.items()}
+    if shapes != traced.parameters.shapes:
+        raise InputError(
+            f"the fit has the parameters {shapes}, but the model has {traced.parameters.shapes}; {_MEND}"
+        )
+    if (size := int(np.prod(fit["constant_data"]["last_state"].shape[2:]))) != traced.dimension:
+        raise InputError(
+            f"the fit's state has {size} components, but the model's has {traced.dimension}; {_MEND}"
+        )
+
+
+def matched_trace(model: Model, fit: xr.DataTree) -> Trace:
+    """The model's trace. A fit from before models were recorded is judged by its names alone."""
+    traced = trace(model)
+    _check_shapes(traced, fit)
+    then, now = json.loads(fit.attrs.get("fingerprint", "null")), fingerprint(model, traced)
+    if then and then["laws"] == now["laws"] and _same(then["values"], now["values"]):
+        return traced
+    fitted, own = covariate_names(fit), labels(traced.covariates)
+    if fitted != own and any(traced.parameters.shapes.values()):
+        raise InputError(
+            f"the fit has the covariates {fitted}, but the model has {own}, so a coefficient would be given to the "
+            f"wrong one; {_MEND}"
+        )
+    if not then:
+        return traced
+    if then["laws"] == now["laws"] and _same(then["alike"], now["alike"]):
+        raise InputError(
+            f"the model takes the elements of a vector parameter in another order than the fit; {_MEND}"
+        )
+    changes = [
+        f"{name} is {now['fixed'].get(name, 'not fixed')} here and {then['fixed'].get(name, 'not fixed')} in the fit"
+        for name in then["fixed"] | now["fixed"]
+        if then["fixed"].get(name) != now["fixed"].get(name)
+    ]
+    warnings.warn(
+        f"This is not the model that was fitted: {'; '.join(changes) or 'its laws or constants differ'}. The draws "
+        f"are used with it as it stands. Unless that is meant, {_MEND}.",
+        SamplingWarning,
+        stacklevel=3,
+    )
+    return traced
+
+
+def _instants(index: Any) -> pd.DatetimeIndex | None:
+    if getattr(index, "inferred_type", None) not in ("datetime64", "datetime", "date", "period"):
+        return None
+    index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else pd.DatetimeIndex(index)
+    return index.tz_convert(None) if index.tz else index
+
+
+def check_dates(traced: Trace, covariates: Mapping[str, Any] | None, times: Any) -> None:
+    """Rows are paired with the steps ahead by position. Other dates may be meant, as in "last year's weather"."""
+    ahead = _instants(pd.Index(times))
+    for name in traced.covariates if covariates is not None and ahead is not None else ():
+        assert covariates is not None and ahead is not None
+        if (given := _instants(getattr(covariates[name], "index", None))) is not None:
+            for step in np.flatnonzero(given != ahead)[:1]:
+                warnings.warn(
+                    f"covariates[{name!r}] is dated {given[step]} at step {step} of the forecast, which is "
+                    f"{ahead[step]}. The rows are used in order; if that is meant, pass them with .to_numpy().",
+                    SamplingWarning,
+                    stacklevel=3,
+                )
+                return
