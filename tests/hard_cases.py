@@ -1,4 +1,6 @@
-"""Models on which a sampler can be wrong while every chain agrees. Each gives its model, series and covariates."""
+"""Models on which a sampler can be wrong while every chain agrees. Each gives its model, series and
+covariates.
+"""
 
 import numpy as np
 

@@ -71,9 +71,13 @@ def log_likelihood(problem: Problem, free: Values, care: float = 1) -> float:
     """Of the series at unit scale. `care` widens and refines the grid."""
     p = problem.truth | free
     steepest = {"two wells": 2.5, "ripple": 1.8, "hump": 3.5}.get(problem.mean, 1)
-    seen = {"poisson": 2 / np.sqrt(np.nanmax(np.abs(problem.y)) + 9)}.get(problem.law, p["tau"])
+    counts = 2 / np.sqrt(np.nanmax(np.abs(problem.y)) + 9)
+    seen = {"poisson": counts, "bernoulli": 1.2, "spread": 0.8}.get(problem.law, p["tau"])
     spacing = 1.2 / np.sqrt((1 + steepest**2) / p["sigma"] ** 2 + seen**-2 + problem.start_sd**-2) / care
-    reach = (problem.reach + 10 + abs(p["level"])) * care
+    reach = problem.reach + 10 + abs(p["level"])
+    if problem.observation in ("binary", "periodic"):  # these do not hold a state that strays
+        reach += 4 * problem.start_sd + 4 * p["sigma"] * np.sqrt(len(problem.y))
+    reach *= care
     z, first = (np.arange(-end, end, spacing) for end in (reach, max(reach, 6 * problem.start_sd)))
     with np.errstate(all="ignore"):
         logs = _log_observation(problem, z, np.arange(1, len(problem.y))[:, None], p)
@@ -98,10 +102,25 @@ def _natural(prior: tuple[str, float, float], u: np.ndarray) -> tuple[np.ndarray
 def _first_edges(name: str) -> np.ndarray:
     if name == "period":  # even in frequency
         share = (1 / np.linspace(1 / 4.0001, 1 / 19.999, 70) - 4) / 16
-        return np.log(share / (1 - share))
+        inner = np.log(share / (1 - share))[1:-1]
+        return np.concatenate(
+            [inner[0] - np.arange(6, 0, -0.75), inner, inner[-1] + np.arange(0.75, 7, 0.75)]
+        )
     return {"level": np.linspace(-10, 10, 31), "rho": np.linspace(-9, 9, 19)}.get(
         name, np.linspace(-9, 3, 17)
     )
+
+
+def _to_cut(cells: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """The cells that hold too much, or across which the log-density bends or falls too sharply, with their
+    neighbours.
+    """
+    widths, centres = np.diff(cells)[:, 0], cells.mean(axis=1)
+    slopes = np.diff(np.log(shares / widths + 1e-300)) / np.diff(centres)
+    bend = np.pad(-2 * np.diff(slopes) / (centres[2:] - centres[:-2]), 1) * widths**2
+    coarse = (shares > _LARGEST_SHARE) | ((bend > 1) & (shares > 1e-4) & (widths > 1e-3))
+    coarse |= (np.abs(np.gradient(np.log(shares / widths + 1e-300), centres)) * widths > 1) & (shares > 0.01)
+    return np.convolve(coarse, np.ones(3), "same") > 0
 
 
 def posterior(problem: Problem, care: float = 1) -> dict[str, dict[str, float]]:
@@ -120,21 +139,19 @@ def posterior(problem: Problem, care: float = 1) -> dict[str, dict[str, float]]:
         )
         return sum(log_priors) + at(floored, care) if sum(log_priors) > -40 else -np.inf
 
-    while True:  # Cut the heavy cells of each axis in three, with their neighbours, and drop the empty ones.
+    while True:  # Cut the coarse cells of each axis in three, and drop the empty ones.
         points = list(product(*(axis.mean(axis=1) for axis in cells)))
         logs = np.reshape([log_density(point, care) for point in points], list(map(len, cells)))
         mass = np.exp(logs - logs.max()) * np.prod(np.meshgrid(*map(np.diff, cells), indexing="ij"), axis=0)
         mass /= mass.sum()
         marginals = [mass.sum(axis=tuple({*range(mass.ndim)} - {k})) for k in range(mass.ndim)]
-        if max(map(np.max, marginals)) < _LARGEST_SHARE:
+        cuts = [_to_cut(axis, shares) for axis, shares in zip(cells, marginals, strict=True)]
+        if not any(map(np.any, cuts)):
             break
-        for k, shares in enumerate(marginals):
-            near = np.convolve(shares, np.ones(3), "same")
-            cut = (near > 0.03) & (shares.max() >= _LARGEST_SHARE)
-            kept = near > 1e-10
+        for k, (cut, shares) in enumerate(zip(cuts, marginals, strict=True)):
+            kept = np.convolve(shares, np.ones(3), "same") > 1e-12
             edges = [
-                np.linspace(*cell, 4 if heavy else 2)
-                for cell, heavy in zip(cells[k][kept], cut[kept], strict=True)
+                np.linspace(*cell, 2 + 2 * one) for cell, one in zip(cells[k][kept], cut[kept], strict=True)
             ]
             cells[k] = np.concatenate([np.column_stack([part[:-1], part[1:]]) for part in edges]).round(12)
     tried = np.random.default_rng(0).choice(len(points), 10, p=mass.ravel())

@@ -59,6 +59,8 @@ def fit_alpha(sampler):
         phmc.PMMH(),
         phmc.PHMC(),
         phmc.NUTS(proposal="laplace", particles=2),
+        phmc.PMMH(step_size=0.5, particles=FEW, jumps=True),
+        phmc.PHMC(transform=False, jumps=True),
         None,
     ],
     ids=str,
@@ -75,9 +77,16 @@ def test_the_papers_refresh_does_not():
 
 
 @pytest.mark.parametrize(
-    ("name", "score"), [("bent", {"fast"}), ("rough", {"dense", "shrinkage"}), ("pair", {"laplace"})]
+    ("name", "sampler", "score"),
+    [
+        ("bent", None, {None}),
+        ("rough", None, {None}),
+        ("pair", None, {"laplace"}),
+        ("bent", phmc.NUTS(), {"fast"}),
+        ("rough", phmc.NUTS(), {"dense", "shrinkage"}),
+    ],
 )
-def test_the_default_is_exact_on_other_kinds_of_model(name, score):
+def test_the_default_is_exact_on_other_kinds_of_model(name, sampler, score):
     case = Case(name)
     model = type(case.model)(**{key: value for key, value in CASES[name][1].items() if key != "sigma"})
     reference = (
@@ -90,7 +99,7 @@ def test_the_default_is_exact_on_other_kinds_of_model(name, score):
         stats.halfnorm.logpdf,
         lambda x: reference(model, case.y, {"sigma": x}, covariates=case.covariates),
     )
-    fit = phmc.sample(model, case.y, covariates=case.covariates, seed=1, progress=False)
+    fit = phmc.sample(model, case.y, covariates=case.covariates, sampler=sampler, seed=1, progress=False)
     assert json.loads(fit.attrs["tuning"])["score"] in score
     assert error(fit, "sigma", exact) < LIMIT
 

@@ -162,13 +162,16 @@ def test_bad_settings_are_named(setting):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"sampler": phmc.PMMH(step_size=50, particles=50)}, "Chain . is stuck.*smaller step_size"),
-        ({"sampler": phmc.PMMH(particles=2)}, "noise is too high.*Use about"),
+        (
+            {"sampler": phmc.PMMH(step_size=50, particles=50)},
+            "Chain . is stuck.*Leave step_size and particles to be tuned",
+        ),
+        ({"sampler": phmc.PMMH(particles=2)}, "noise is too high.*Leave particles"),
         (
             {"sampler": PAPER, "y": np.where(np.arange(60) == 17, 400, Y), "init": POISSON, "warmup": 0},
             "degenerates at step 17",
         ),
-        ({"sampler": phmc.NUTS(step_size=5)}, "divergent.*target_accept"),
+        ({"sampler": phmc.NUTS(step_size=5)}, "divergent.*Leave step_size"),
         ({"sampler": phmc.PMMH(step_size=1e-3)}, "R-hat is"),
         ({}, "bulk ESS is.*times the draws"),
     ],

@@ -43,6 +43,20 @@ def variates(s: Columns):
     return DONE
 
 
+@Routine
+def waves(s: Columns):
+    for i in range(0, s.x.size, lanes.WIDTH):
+        store(lanes.sin(load(s.x, i)), s.out, 0, i)
+        store(lanes.cos(load(s.x, i)), s.out, 1, i)
+    return DONE
+
+
+def test_sine_and_cosine_match_numpy():
+    x = np.concatenate([np.arange(-8, 8) * np.pi / 2, np.random.default_rng(0).normal(size=(4, 400)).ravel()])
+    x[16:] *= np.repeat([1e-8, 1, 1e3, 1e7], 400)
+    np.testing.assert_allclose(compute(waves, x)[:2], [np.sin(x), np.cos(x)], rtol=1e-13, atol=1e-15)
+
+
 def compute(routine, x, state=None):
     state = random.generator(1) if state is None else state
     columns = Columns(x=np.array(x, float), out=np.zeros((10, len(x))), state=state)

@@ -15,6 +15,7 @@ from phmc.cli.models import build_model
 from phmc.cli.output import INTERRUPTED, tell
 from phmc.cli.read import once_each, read_file
 from phmc.errors import InputError, SamplingWarning
+from phmc.inference.degenerate import no_variation
 from phmc.inference.sampling import sample
 from phmc.language.model import Model
 from phmc.plots import fit as plots
@@ -42,9 +43,12 @@ def run(options: argparse.Namespace) -> int:
     reading = read_file(options, model.covariate_names)
     data = _data(model, reading, options.forecast)
     results.prepare(options.out)
+    if constant := no_variation(data.y.to_numpy(float).reshape(len(data.y), -1).T):
+        tell("note", f"{constant}.")
     with warnings.catch_warnings(record=True, action="always") as caught:  # they are told last, to be seen
         fit = _labelled(_sample(model, data, options), data.y, regressors)
-        problems = [str(warning.message) for warning in caught if warning.category is SamplingWarning]
+        said = (str(warning.message) for warning in caught if warning.category is SamplingWarning)
+        problems = [_reworded(problem, regressors) for problem in said]
         results.set_aside(options.out)
         save(fit, options.out / "fit.nc")
         notes = [f"Command: {options.typed}", f"Model: {model!r}", f"Seed: {fit.attrs['seed']}"]
@@ -91,6 +95,15 @@ def _sample(model: Model, data: _Data, options: argparse.Namespace) -> xr.DataTr
         if str(error).startswith("y has shape"):
             raise InputError(f"{error}. Give --column once for each component; --column A+B adds.") from None
         raise
+
+
+def _reworded(problem: str, regressors: list[str]) -> str:
+    """A warning with the names that the table has, and the options that the command takes."""
+    problem = re.sub(r"\b(draws|thin)=", r"--\1 ", problem)
+    problem = re.sub(r"([Pp]ass sampler=[^)]*\)|as \w+\(\S+=prior\))", r"\1 from Python", problem)
+    if regressors:
+        problem = re.sub(r"\bbeta\[(\d+)\]", lambda found: f"beta[{regressors[int(found[1])]}]", problem)
+    return problem
 
 
 def _labelled(fit: xr.DataTree, y: pd.Series | pd.DataFrame, regressors: list[str]) -> xr.DataTree:

@@ -45,7 +45,9 @@ def _reach(traced: Trace, series: Series, theta: Array, cells: int) -> Array:
         source, state = (np.exp(u) if positive else u for u in (places[0][:, None], places[-1]))
         inputs = {name: rows[:, t] for name, rows in data.items()}
         value = evaluate([root], {**inputs, "theta": theta, "source": [source], "state": [state]})[0]
-        return np.where(value < np.inf, value, -np.inf) + np.zeros(np.broadcast_shapes(np.shape(t), tuple(map(len, places))))
+        return np.where(value < np.inf, value, -np.inf) + np.zeros(
+            np.broadcast_shapes(np.shape(t), tuple(map(len, places)))
+        )
 
     initial, kernel, seen = (partial(at, root) for root in roots)
     return reach(
@@ -140,9 +142,11 @@ def _lattice(spans: Array, points: int) -> tuple[Array, float]:
 
 
 def _converged(traced: Trace, series: Series, theta: Array, cells: int = _CELLS) -> tuple[_Chain, float]:
-    """Refine a grid on all that the states can reach until two grids agree, and widen it if mass meets an end.
+    """Refine a grid on all that the states can reach until two grids agree, and widen it if mass meets an
+    end.
 
-    It is narrowed only once it nearly agrees with the one before: a grid that is too coarse can favour any mode.
+    It is narrowed only once it nearly agrees with the one before: a grid that is too coarse can favour any
+    mode.
     """
     spans, points, previous = _reach(traced, series, theta, cells), 200, np.inf
     for _ in range(40):
@@ -163,8 +167,8 @@ def _converged(traced: Trace, series: Series, theta: Array, cells: int = _CELLS)
     if cells == _CELLS:
         return _converged(traced, series, theta, 5 * cells)
     raise InputError(
-        "the grid cannot cover all the states' mass: their range is too wide for their noise, their tails are too "
-        "heavy, or a density is not smooth; give bounds= and points=, and compare two choices"
+        "the grid cannot cover all the states' mass: their range is too wide for their noise, their "
+        "tails are too heavy, or a density is not smooth; give bounds= and points=, and compare two choices"
     )
 
 
@@ -177,7 +181,9 @@ def grid(
     bounds: tuple[float, float] | None = None,
     points: int = 1001,
 ) -> Solution:
-    """The grid covers all the states' mass, or is `points` values within `bounds` (logs, for a positive state)."""
+    """The grid covers all the states' mass, or is `points` values within `bounds` (logs, for a positive
+    state).
+    """
     traced = trace(model)
     if traced.dimension > 1 or any(
         law.parts[0].discrete or law.parts[0].noiseless for law in traced.laws[:2]

@@ -1,12 +1,11 @@
 """Where a scalar state can be, given the data: found by ruling cells out, from far wider than it needs to be.
 
-On coarse cells the model is replaced by a more forgiving one, in which a cell counts for its best point and can
-always reach its neighbours. Cells that even this model rules out are dropped, and the rest are halved. So the
-search never sets out from one mode, as a search that widens a narrow grid would.
+On coarse cells the model is replaced by a more forgiving one, in which a cell counts for its best point and
+can always reach its neighbours. Cells that even this model rules out are dropped, and the rest are halved. So
+the search never sets out from one mode, as a search that widens a narrow grid would.
 """
 
 from collections.abc import Callable
-
 from typing import Any
 
 import numpy as np
@@ -22,7 +21,9 @@ _FLOOR = -1e200
 
 
 def _moves(kernel: Kernel, t: int, cells: Array) -> Array:
-    """The log-density of going from each cell to each, less its best; 0 across all that the ends of a cell span."""
+    """The log-density of going from each cell to each, less its best; 0 across all that the ends of a cell
+    span.
+    """
     count, order = len(cells), np.arange(len(cells))
     points = np.column_stack([cells[:, 0], cells.mean(axis=1), cells[:, 1]]).ravel()
     logs = np.maximum(kernel(t, points, points), _FLOOR).reshape(3 * count, count, 3).max(axis=2)
@@ -42,7 +43,9 @@ def _scale(initial: Density, kernel: Kernel, steps: int) -> float:
     sizes = 2.0 ** np.arange(-130, 130)
     points = np.concatenate([sizes, -sizes])
     first = points[np.argmax(initial(0, points) + np.log(np.abs(points)))]
-    second = points[np.argmax(kernel(min(1, steps - 1), np.array([first]), points)[0] + np.log(np.abs(points)))]
+    second = points[
+        np.argmax(kernel(min(1, steps - 1), np.array([first]), points)[0] + np.log(np.abs(points)))
+    ]
     return float(max(abs(first), abs(second)))
 
 
@@ -75,7 +78,9 @@ def _best_paths(
 def reach(
     initial: Density, kernel: Kernel, seen: Density, steps: int, steady: bool, most: int, widest: float
 ) -> Array:
-    """At `most` cells that may hold mass, as rows of their two ends. `steady`: the kernel is the same at every step."""
+    """At `most` cells that may hold mass, as rows of their two ends. `steady`: the kernel is the same at
+    every step.
+    """
     widest = min(widest, _WIDEST * _scale(initial, kernel, steps))
     edges = np.linspace(-widest, 1.03 * widest, 17)
     cells = np.column_stack([edges[:-1], edges[1:]])

@@ -11,11 +11,12 @@ from phmc.inference.problem import Array, Problem
 _FEWEST = 8  # observations; fewer may be equal by chance
 
 
-def no_variation(problem: Problem) -> str | None:
-    for row, values in enumerate(problem.series.y):
+def no_variation(y: Array) -> str | None:
+    """`y` has a row for each observed component."""
+    for row, values in enumerate(y):
         seen = values[~np.isnan(values)]
         if len(seen) >= _FEWEST and not np.ptp(seen):
-            which = f"Column {row} of the series" if len(problem.series.y) > 1 else "The series"
+            which = f"Column {row} of the series" if len(y) > 1 else "The series"
             return f"{which} does not vary: all {len(seen)} observations are {seen[0]:g}"
     return None
 
@@ -33,9 +34,9 @@ def refuse_exact_fit(problem: Problem, position: Array) -> NoReturn:
     parameters = problem.parameters
     scales = np.flatnonzero(np.isfinite(parameters.lower) & np.isinf(parameters.upper))
     names = ", ".join(parameters.table_labels()[k] for k in scales[np.argsort(position[scales])][:3])
-    cause = no_variation(problem) or "The series has no noise: the model fits it exactly"
+    cause = no_variation(problem.series.y) or "The series has no noise: the model fits it exactly"
     raise InputError(
-        f"{cause}. The likelihood grows without end as the noise ({names or 'its sd'}) goes to 0, so there is no "
-        "posterior to sample. Check that this is the right series; if it is, fix the observation's sd at the "
-        "precision of the measurements."
+        f"{cause}. The likelihood grows without end as the noise ({names or 'its sd'}) goes to 0, so "
+        "there is no posterior to sample. Check that this is the right series; if it is, fix the "
+        "observation's sd at the precision of the measurements."
     )

@@ -69,7 +69,8 @@ def find_mode(
     init: Mapping[str, Any] | None = None,
     seed: int = 0,
 ) -> Mode:
-    """The highest mode that a wide search finds in the parameters' marginal posterior, on their natural scale.
+    """The highest mode that a wide search finds in the parameters' marginal posterior, on their natural
+    scale.
 
     For a linear Gaussian transition and a log-concave observation the states are integrated out by
     Laplace's method, which is exact if the observation is Gaussian too. Other models climb the particle

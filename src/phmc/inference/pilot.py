@@ -14,6 +14,7 @@ from phmc.inference.ascent import Value
 from phmc.inference.plan import Plan
 from phmc.inference.problem import Array, Problem, evaluated
 from phmc.inference.witness import shortfall, witness
+from phmc.language.form import is_log_concave
 from phmc.native.lanes import WIDTH
 from phmc.native.random import generator
 
@@ -29,6 +30,7 @@ _PAIR_COST = 0.4
 _DEFENCE_COST = 1.0  # for each particle of the defensive mixture
 _STEPS = 6  # in a typical trajectory
 _ARM = 1.5  # how far from the mode a tilt is measured, in sds
+_FEWEST_UNPROVED = 128  # where the states may have several modes, a few runs can miss the rare lucky one
 _MISSED = 0.1  # of the log-likelihood: a filter that usually falls short by more is missing a mode
 
 
@@ -38,6 +40,7 @@ class Pilot:
     def __init__(self, problem: Problem, seed: int, typical: Array) -> None:
         self._problem, self._random = problem, generator(seed, 0, 1)
         self._most = max(256, min(_MOST_PARTICLES, _MOST_PARTICLE_STEPS // problem.series.steps))
+        self._fewest = 0 if is_log_concave(problem.trace, problem.series) else _FEWEST_UNPROVED
         self._typical, self._tails = typical, typical[:0]
         self._witness: Array | None = None
         self.variance = 0.0  # of the log-likelihood at typical points, under the plan that was last sized
@@ -82,8 +85,8 @@ class Pilot:
         return cost * inefficiency(_CAUTION * noise / particles)
 
     def _noises(self, plan: Plan) -> tuple[float, float, float, bool]:
-        """The variances of the log-likelihood, of that in the worst tail, and of the gradient; and whether the
-        filter misses mass that the witness finds. Points that turn out to lie far out are left out.
+        """The variances of the log-likelihood, of that in the worst tail, and of the gradient; and whether
+        the filter misses mass that the witness finds. Points that turn out to lie far out are left out.
         """
         count = len(self._typical)
         values, logs, slopes = self._runs(plan, np.concatenate([self._typical, self._tails]))
@@ -101,8 +104,8 @@ class Pilot:
         would cost more than `to_beat` even without noise.
         """
         counts = np.unique(np.ceil(np.geomspace(1, self._most / WIDTH, 60))) * WIDTH
-        particles = plan.particles or (2 if plan.proposal == "laplace" else 8) * WIDTH
-        least, best, enough = inf, self._most, 0
+        particles = plan.particles or max(self._fewest, (2 if plan.proposal == "laplace" else 8) * WIDTH)
+        least, best, enough = inf, self._most, self._fewest
         while self._work(plan, np.array(particles), 0, 0) < to_beat:
             variance, tail, slope_variance, misses = self._noises(replace(plan, particles=particles))
             work = self._work(plan, counts, particles * max(variance, misses), particles * slope_variance)
@@ -128,7 +131,9 @@ class Pilot:
         return values.mean(axis=1) - approximate, float(np.median(values.var(axis=1, ddof=1))) / _REPEATS
 
     def mismatch(self, plan: Plan) -> tuple[float, float]:
-        """The sd of that gap over the posterior, net of noise; and how much higher it is in the worst tail."""
+        """The sd of that gap over the posterior, net of noise; and how much higher it is in the
+        worst tail.
+        """
         gaps, noise = self._gaps(plan, np.concatenate([self._typical, self._tails]))
         typical = gaps[: len(self._typical)]
         return float(np.sqrt(max(typical.var(ddof=1) - noise, 0))), float(gaps.max() - typical.mean())
@@ -149,5 +154,7 @@ class Pilot:
 
 
 def inefficiency(variance: Array | float) -> Array:
-    """The iterations for an effective draw that a log-likelihood of this variance costs a perfect proposal."""
+    """The iterations for an effective draw that a log-likelihood of this variance costs a perfect
+    proposal.
+    """
     return 2 * np.exp(np.minimum(variance, 500)) - 1 + np.sqrt(variance)

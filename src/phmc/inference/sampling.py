@@ -161,7 +161,7 @@ def sample(
     identity = {name: value for name, value in settings.items() if name != "draws"}
     identity |= {"seed": seed, "init": [float(x) for start in inits or [] for x in start]}
     early = []
-    if constant := no_variation(problem):
+    if constant := no_variation(problem.series.y):
         early.append(
             f"{constant}. A fit can say little that its priors do not; check that this is the right series."
         )

@@ -1,8 +1,8 @@
 """Search widely for the modes of the parameters' posterior.
 
-Climbs start from the best of many candidates. Then lines are scanned through the best mode, along one parameter
-at a time, and every bump that a valley parts from the known modes is climbed too. No finite search is sure to
-find a narrow mode; this one is cheap beside the chains.
+Climbs start from the best of many candidates. Then lines are scanned through the best mode, along one
+parameter at a time, and every bump that a valley parts from the known modes is climbed too. No finite search
+is sure to find a narrow mode; this one is cheap beside the chains.
 """
 
 from collections.abc import Sequence

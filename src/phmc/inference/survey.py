@@ -1,6 +1,7 @@
 """Learn the posterior's shape before the chains start, by adaptive importance sampling from its modes.
 
-The result is a mixture for jumps, and weighted points that reach into the tails, at which the filter is tuned.
+The result is a mixture for jumps, and weighted points that reach into the tails, at which the filter is
+tuned.
 """
 
 from dataclasses import replace
@@ -50,7 +51,9 @@ class Survey:
                 return
             latest = values[-count:] - self.mixture.log_density(fresh)
             efficiencies.append(effective_size(np.exp(latest - latest.max())) / count)
-            self.efficiency = max(efficiencies[-1], float(np.median(efficiencies[-3:])))  # one round's is rough
+            self.efficiency = max(
+                efficiencies[-1], float(np.median(efficiencies[-3:]))
+            )  # one round's is rough
             logs = values - log_sum(np.array([proposal.log_density(points) for proposal in proposals]))
             self._points, (self._weights, power) = points, tempered(logs, 20 + 8 * min(size, LEARNABLE))
             if learnable:

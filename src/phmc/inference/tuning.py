@@ -20,8 +20,8 @@ _DENSE_UP_TO = 200  # parameters; a dense mass matrix costs their square at each
 # The sd of log(likelihood / its Laplace approximation) at which a tilt is tried, and that is too much.
 _WORTH_TILTING, _MISMATCH = 0.4, 0.8
 _STARVED = 1.0  # the excess of that log-ratio in a tail, at which trajectories would seldom go there
-# The survey's efficiency at which jumps beat a Laplace approximation that is poor or has several modes; and at
-# which they beat the particle score, whose iteration costs about twenty filter runs.
+# The survey's efficiency at which jumps beat a Laplace approximation that is poor or has several modes; and
+# at which they beat the particle score, whose iteration costs about twenty filter runs.
 _BEATS_LAPLACE, _BEATS_SCORE = 0.25, 0.06
 _ITERATIONS_A_DRAW, _MOST_REPEATS = 5, 10  # jumps are repeated until an effective draw takes so few
 _ROUNDS = 8

@@ -1,6 +1,7 @@
 """An independent estimate of the likelihood: a bootstrap filter far larger than the chains'.
 
-A filter that keeps missing a mode of the states can be steady and still too low, so its own noise shows nothing.
+A filter that keeps missing a mode of the states can be steady and still too low, so its own noise shows
+nothing.
 """
 
 import numpy as np
@@ -21,6 +22,8 @@ def witness(problem: Problem, thetas: Array, random: Words, thorough: bool) -> A
 
 
 def shortfall(logs: Array, witnessed: Array) -> float:
-    """By how much the log of the mean estimate is surely below the witness. `logs` has a row for each theta."""
+    """By how much the log of the mean estimate is surely below the witness. `logs` has a row for
+    each theta.
+    """
     ratios = np.exp(np.clip(logs - witnessed[:, None], -700, 1)).ravel()
     return float(-np.log(ratios.mean() + 2.5 * ratios.std() / np.sqrt(ratios.size)))

@@ -14,7 +14,9 @@ from phmc.language.tracing import Law, Trace, symbols
 
 
 def is_log_concave(trace: Trace, series: Series) -> bool:
-    """Whether the states given the data are proved to have one mode, with no heavier tails than a normal's."""
+    """Whether the states given the data are proved to have one mode, with no heavier tails than a
+    normal's.
+    """
     moments = trace.transition.gaussian()
     if not (moments and trace.initial.gaussian() and is_affine(moments[0], trace.source)):
         return False
@@ -37,7 +39,9 @@ def is_log_concave(trace: Trace, series: Series) -> bool:
 
 
 def _draws(trace: Trace, series: Series, law: Law, place: float, noise: float) -> NDArray[np.float64]:
-    """The law's components at each step, at arbitrary parameters and with every variate replaced by a number."""
+    """The law's components at each step, at arbitrary parameters and with every variate replaced by
+    a number.
+    """
 
     def variate(_: str, *arguments: Any) -> Any:
         return noise * (arguments[0] if arguments else 1)
@@ -79,8 +83,7 @@ def score_obstacle(trace: Trace, series: Series) -> str | None:
     for law in trace.laws[:2]:
         if (quiet := _without_noise(trace, series, law)).any():
             here, there = (_draws(trace, series, law, place, 0.3) for place in (1, 2))
-            steady = np.isclose(here, there, rtol=1e-12, atol=0
-            )
+            steady = np.isclose(here, there, rtol=1e-12, atol=0)
             harmless = (quiet & steady).all(axis=0) & (law is trace.transition)
             for step in np.flatnonzero(quiet.any(axis=0) & ~harmless)[:1]:
                 return f"{law.method}() has no noise at step {step}, in a component that has it elsewhere"

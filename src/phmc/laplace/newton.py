@@ -8,6 +8,7 @@ from phmc.native.records import Cube, Matrix, Record, Vector
 from phmc.native.tasks import DONE, Routine, Task, helper, inline, run
 
 _ITERATIONS, _HALVINGS = 100, 60
+_LOST = 10.0  # with more left to gain, the expansion says nothing, and its integral may be all rounding
 _CLOSE = 0.01  # with less than this left to gain, a full step is safe, and rounding could hide its gain
 
 
@@ -85,7 +86,9 @@ def _start(s: Newton) -> float:
 
 @Routine
 def approximate(s: Newton) -> int:
-    """Where the search stops short, the result is still the exact integral of the expansion there."""
+    """Where the search stops a little short, the result is still the exact integral of the
+    expansion there.
+    """
     system, e = s.system, s.system.expansion
     value, previous, s.log_likelihood = _start(s), inf, -inf
     for iteration in range(_ITERATIONS):
@@ -110,6 +113,8 @@ def approximate(s: Newton) -> int:
             run(s.factor)  # the expansion was rewritten, so its curvature must be clipped again
             break
         value, previous = trial, rise
+    if not abs(rise) < _LOST:
+        return DONE
     run(s.roots)
     volume = e.pull.shape[0] * log(2 * pi) / 2
     for t in range(0, s.terms.size, WIDTH):

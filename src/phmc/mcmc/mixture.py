@@ -1,4 +1,6 @@
-"""A mixture of Student-t laws that stands for a posterior: its density, its draws, and its fit to weighted points."""
+"""A mixture of Student-t laws that stands for a posterior: its density, its draws, and its fit to weighted
+points.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -79,7 +81,9 @@ class Mixture:
         return Mixture(self.shares[kept] / self.shares[kept].sum(), self.centres[kept], self.roots[kept])
 
     def refitted(self, points: Array, weights: Array) -> "Mixture":
-        """By expectation-maximisation. Each component is shrunk toward its former self by a few points' worth."""
+        """By expectation-maximisation. Each component is shrunk toward its former self by a few points'
+        worth.
+        """
         fitted, counts, prior = self, weights / (weights**2).sum(), self.size + 2.0
         for _ in range(_EM_ROUNDS):
             logs = fitted.log_heights[:, None] - fitted.distances(points) / 2
@@ -107,7 +111,9 @@ def effective_size(weights: Array) -> float:
 
 
 def tempered(log_weights: Array, least: float) -> tuple[Array, float]:
-    """The weights, raised to the largest power up to 1 that leaves `least` effective points; and that power."""
+    """The weights, raised to the largest power up to 1 that leaves `least` effective points; and
+    that power.
+    """
     finite = log_weights > -np.inf
     logs, power = np.where(finite, log_weights - log_weights.max(), 0), 1.0
     least = min(least, 0.5 * finite.sum())

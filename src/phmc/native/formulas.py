@@ -14,6 +14,7 @@ from numba.core import cgutils
 
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+_PI_PARTS = (3.1415926218032837, 3.1786509424591713e-08, 1.2246467991473532e-16)
 # Least-squares fits of exp's relative error at Chebyshev points of |r| <= log(2) / 2.
 _EXP = (
     *(1.0, 0.9999999999998606, 0.49999999999603273, 0.1666666666817259, 0.04166666698824558),
@@ -156,6 +157,16 @@ def power(x: Real, exponent: Real) -> Real:
         "==", half.call("rint"), size, exponent.choose("==", exponent.call("rint"), -size, math.nan)
     )
     return exponent.choose("==", 0.0, 1.0, x.choose("<", 0.0, signed, size))
+
+
+def sine(x: Real, quarters: int = 0) -> Real:
+    """sin(x + quarters pi / 2), as +-sin(r) for x = k pi + r. Pi is in parts whose multiples are exact."""
+    whole = x.fma(1 / math.pi, quarters / 2).call("rint")
+    turns, r = -(whole - quarters / 2), x
+    for part in _PI_PARTS:
+        r = turns.fma(part, r)
+    size = r * polynomial(r * r, [(-1) ** n / math.factorial(2 * n + 1) for n in range(11)])
+    return (whole * 0.5).choose("==", (whole * 0.5).call("rint"), size, -size)
 
 
 def logistic(x: Real) -> Real:

@@ -50,8 +50,8 @@ def matched_trace(model: Model, fit: xr.DataTree) -> Trace:
     fitted, own = covariate_names(fit), labels(traced.covariates)
     if fitted != own and any(traced.parameters.shapes.values()):
         raise InputError(
-            f"the fit has the covariates {fitted}, but the model has {own}, so a coefficient would be given to the "
-            f"wrong one; {_MEND}"
+            f"the fit has the covariates {fitted}, but the model has {own}, so a coefficient would be "
+            f"given to the wrong one; {_MEND}"
         )
     if not then:
         return traced
@@ -60,13 +60,14 @@ def matched_trace(model: Model, fit: xr.DataTree) -> Trace:
             f"the model takes the elements of a vector parameter in another order than the fit; {_MEND}"
         )
     changes = [
-        f"{name} is {now['fixed'].get(name, 'not fixed')} here and {then['fixed'].get(name, 'not fixed')} in the fit"
+        f"{name} is {now['fixed'].get(name, 'not fixed')} here and {then['fixed'].get(name, 'not fixed')} "
+        "in the fit"
         for name in then["fixed"] | now["fixed"]
         if then["fixed"].get(name) != now["fixed"].get(name)
     ]
     warnings.warn(
-        f"This is not the model that was fitted: {'; '.join(changes) or 'its laws or constants differ'}. The draws "
-        f"are used with it as it stands. Unless that is meant, {_MEND}.",
+        f"This is not the model that was fitted: {'; '.join(changes) or 'its laws or constants differ'}. "
+        f"The draws are used with it as it stands. Unless that is meant, {_MEND}.",
         SamplingWarning,
         stacklevel=3,
     )
@@ -81,7 +82,9 @@ def _instants(index: Any) -> pd.DatetimeIndex | None:
 
 
 def check_dates(traced: Trace, covariates: Mapping[str, Any] | None, times: Any) -> None:
-    """Rows are paired with the steps ahead by position. Other dates may be meant, as in "last year's weather"."""
+    """Rows are paired with the steps ahead by position. Other dates may be meant, as in "last year's
+    weather".
+    """
     ahead = _instants(pd.Index(times))
     for name in traced.covariates if covariates is not None and ahead is not None else ():
         assert covariates is not None and ahead is not None
@@ -89,7 +92,8 @@ def check_dates(traced: Trace, covariates: Mapping[str, Any] | None, times: Any)
             for step in np.flatnonzero(given != ahead)[:1]:
                 warnings.warn(
                     f"covariates[{name!r}] is dated {given[step]} at step {step} of the forecast, which is "
-                    f"{ahead[step]}. The rows are used in order; if that is meant, pass them with .to_numpy().",
+                    f"{ahead[step]}. The rows are used in order; if that is meant, pass them with "
+                    ".to_numpy().",
                     SamplingWarning,
                     stacklevel=3,
                 )

@@ -36,7 +36,8 @@ def measure(run: Run) -> Health:
     for k, repeat in np.ndindex(logs.shape):
         logs[k, repeat] = max(engine.run(thetas[k]), -1e100)
         ess += [engine.cloud.ess.copy()] * (k == 0)
-    # A rare estimate that is far too low is just a rejection; only those that are too high make a chain stick.
+    # A rare estimate that is far too low is just a rejection; only those that are too high make a chain
+    # stick.
     clipped = np.maximum(logs, np.sort(logs, axis=1)[:, 2:3])
     noises, typical, missed = _UNCLIPPED * clipped.std(axis=1, ddof=1), np.median(ess, axis=0), 0.0
     if not is_log_concave(problem.trace, problem.series):
@@ -54,8 +55,8 @@ def problems(run: Run, health: Health) -> list[str]:
     tuned = run.without("particles")
     if health.missed > _MISSED:
         found.append(
-            "The filter misses a mode of the states: a far larger bootstrap filter finds a log-likelihood that is "
-            f"{health.missed:.3g} higher, so these draws are not to be trusted. "
+            "The filter misses a mode of the states: a far larger bootstrap filter finds a "
+            f"log-likelihood that is {health.missed:.3g} higher, so these draws are not to be trusted. "
             + (tuned or f"Pass {run.with_sampler(proposal='bootstrap')}, with no checkpoint or a new one.")
         )
     if health.noise > _NOISE_LIMIT or health.tail_noise > _TAIL_LIMIT:

@@ -3,13 +3,15 @@
 import numpy as np
 
 from phmc.inference.diagnostics.run import Run
-from phmc.language.prior_profile import Profile, profile_of
 from phmc.inference.problem import Array
+from phmc.language.prior_profile import Profile, profile_of
 from phmc.native.random import generator
 
 # In log-density under a prior's top: those of a normal law at three sds and at six.
 _STRAINED, _FAR = 4.5, 18.0
-_LEAP = 25  # posterior sds: if the data are fitted better that far out, a strained prior is what holds the draws
+_LEAP = (
+    25  # posterior sds: if the data are fitted better that far out, a strained prior is what holds the draws
+)
 _GAIN = 8.0  # in the log-likelihood
 _CROWDED = 0.03  # of the prior's mass, between its end and nearly all the draws
 
@@ -40,21 +42,25 @@ def conflicts(run: Run) -> list[str]:
     drops = np.concatenate([profile_of(prior).drop(middles[part]) for part, prior in parameters.priors])
     strained, outward = drops > _STRAINED, np.sign(middles - [profile.peak for profile in profiles])
     leap = parameters.unconstrained(run.central) + _LEAP * strained * outward * some.std(axis=0)
-    fighting = strained if strained.any() and _fits_better(run, parameters.constrained(leap)) else drops > _FAR
+    fighting = (
+        strained if strained.any() and _fits_better(run, parameters.constrained(leap)) else drops > _FAR
+    )
     found = []
     for k, (label, profile) in enumerate(zip(parameters.table_labels(), profiles, strict=True)):
         if fighting[k]:
-            ends = parameters.constrained(np.tile(profile.quantile([[0.005], [0.995]]), parameters.size))[:, k]
+            ends = parameters.constrained(np.tile(profile.quantile([[0.005], [0.995]]), parameters.size))[
+                :, k
+            ]
             sign = (
-                f"it puts 99% of its mass between {ends.min():.3g} and {ends.max():.3g}, and the draws lie around "
-                f"{np.median(run.pooled[:, k]):.3g}"
+                f"it puts 99% of its mass between {ends.min():.3g} and {ends.max():.3g}, and the draws "
+                f"lie around {np.median(run.pooled[:, k]):.3g}"
             )
         elif (end := _pressed_end(run, k, profile, lows[k], highs[k])) is not None:
             sign = f"the draws press against its end at {end:g}, and values past that fit far better"
         else:
             continue
         found.append(
-            f"The prior of {label} fights the data: {sign}. Check the data's unit, or give a prior that reaches "
-            f"further, as {run.fit.attrs['model']}({label.partition('[')[0]}=prior)."
+            f"The prior of {label} fights the data: {sign}. Check the data's unit, or give a prior that "
+            f"reaches further, as {run.fit.attrs['model']}({label.partition('[')[0]}=prior)."
         )
     return found[:5]

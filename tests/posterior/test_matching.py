@@ -1,0 +1,80 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import phmc
+from phmc import dist
+from phmc.math import dot, exp
+from phmc.models import NegativeBinomialAR, PoissonAR
+
+pytestmark = pytest.mark.filterwarnings("error::phmc.SamplingWarning")
+DAYS = pd.date_range("2024-01-01", periods=33)
+WEATHER = pd.DataFrame(np.random.default_rng(1).normal(size=(33, 2)), DAYS, ["rain", "wind"])
+PAST, AHEAD = WEATHER[:30], WEATHER[30:]
+MODEL = PoissonAR(["rain", "wind"], rho=0.5)
+
+
+@pytest.fixture(scope="module")
+def fit():
+    y = pd.Series(np.random.default_rng(1).poisson(5, 30), PAST.index)
+    return phmc.sample(MODEL, y, covariates=PAST, seed=1, progress=False)
+
+
+def uses(model, fit):
+    yield lambda: phmc.forecast(model, fit, 3, covariates=AHEAD, seed=1)
+    yield lambda: phmc.posterior_predictive(model, fit, seed=1)
+
+
+class Swapped(PoissonAR):
+    def observation(self, h):
+        return dist.Poisson(exp(h + self.alpha + dot(self.beta, [self.wind, self.rain])))
+
+
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        (PoissonAR(["wind", "rain"], rho=0.5), "given to the wrong one"),
+        (PoissonAR(["wind", "rain"], rho=0.6), "given to the wrong one"),
+        (Swapped(["rain", "wind"], rho=0.5), "in another order"),
+        (PoissonAR(["rain", "wind"]), "has the parameters"),
+    ],
+)
+def test_a_model_that_would_misread_the_draws_is_refused(fit, model, message):
+    for use in uses(model, fit):
+        with pytest.raises(ValueError, match=message):
+            use()
+
+
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        (PoissonAR(["rain", "wind"], rho=0.9), "rho is 0.9 here and 0.5 in the fit"),
+        (NegativeBinomialAR(["rain", "wind"], rho=0.5, dispersion=3), "dispersion is 3.0 here and not fixed"),
+    ],
+)
+def test_a_change_that_may_be_meant_is_used_with_a_warning(fit, model, message):
+    for use in uses(model, fit):
+        with pytest.warns(phmc.SamplingWarning, match=message):
+            assert np.isfinite(use()["y"]).all()
+
+
+def test_another_prior_and_a_saved_fit_are_no_change(fit, tmp_path):
+    phmc.save(fit, tmp_path / "fit.nc")
+    other = PoissonAR(["rain", "wind"], rho=0.5, alpha=dist.Normal(1, 1))
+    for first, second in zip(uses(MODEL, fit), uses(other, phmc.load(tmp_path / "fit.nc")), strict=True):
+        np.testing.assert_array_equal(first()["y"], second()["y"])
+
+
+def test_a_fit_without_the_record_is_still_held_to_its_regressors_order(fit):
+    old = fit.copy()
+    old.attrs = {name: value for name, value in fit.attrs.items() if name != "fingerprint"}
+    assert next(uses(MODEL, old))().sizes["time"] == 3
+    with pytest.raises(ValueError, match="given to the wrong one"):
+        next(uses(PoissonAR(["wind", "rain"], rho=0.5), old))()
+
+
+def test_covariates_of_other_dates_are_used_with_a_warning(fit):
+    with pytest.warns(phmc.SamplingWarning, match="dated 2024-01-01.*which is 2024-01-31"):
+        dated = phmc.forecast(MODEL, fit, 3, covariates=PAST[:3], seed=1)
+    bare = phmc.forecast(MODEL, fit, 3, covariates={name: PAST[name][:3].to_numpy() for name in PAST}, seed=1)
+    np.testing.assert_array_equal(dated["y"], bare["y"])
