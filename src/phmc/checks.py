@@ -14,6 +14,7 @@ MAX_STEPS = 10_000_000
 MAX_PARTICLES = 100_000_000
 MAX_PARTICLE_STEPS = 10_000_000_000
 MAX_PARAMETERS = 2_000
+MAX_COMPONENTS = 128
 _SMALL = 2**26  # bytes that are not worth asking the system about
 
 

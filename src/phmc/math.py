@@ -19,6 +19,7 @@ from phmc.expressions.functions import (
     softplus,
     sqrt,
     sum,
+    take,
     tanh,
     where,
 )
@@ -41,6 +42,7 @@ __all__ = [
     "softplus",
     "sqrt",
     "sum",
+    "take",
     "tanh",
     "where",
 ]

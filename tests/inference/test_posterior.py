@@ -104,14 +104,22 @@ def test_the_default_is_exact_on_other_kinds_of_model(name, sampler, score):
     assert error(fit, "sigma", exact) < LIMIT
 
 
-def test_without_a_score_the_default_is_pmmh():
+def test_without_a_particle_score_a_linear_model_has_its_gradient_and_another_takes_pmmh():
     y, rho = np.array([1.9, 1.2, 1.4, 0.3, 0.8, 0.1]), np.arange(0.005, 1, 0.01)
     paths = rho[:, None] ** np.arange(6)
     weights = softmax(
         [stats.multivariate_normal(cov=np.outer(x, x) + 0.25 * np.eye(6)).logpdf(y) for x in paths]
     )
+    fit = phmc.sample(Noiseless(), y, seed=1, progress=False)
+    assert json.loads(fit.attrs["tuning"])["method"] == "laplace"
+    assert chain_error(fit["posterior"]["rho"], weights @ rho) < LIMIT
+
+    class Bent(Noiseless):
+        def transition(self, h):
+            return dist.Normal(self.rho * phmc.math.maximum(h, -1e9), 0)
+
     with pytest.warns(phmc.SamplingWarning, match="no noise.*PMMH"):
-        fit = phmc.sample(Noiseless(), y, seed=1, progress=False)
+        fit = phmc.sample(Bent(), y, seed=1, progress=False)
     assert chain_error(fit["posterior"]["rho"], weights @ rho) < LIMIT
 
 

@@ -7,12 +7,12 @@ from scipy import optimize, stats
 import phmc
 from phmc import dist
 from phmc.inference.problem import Problem
-from phmc.laplace.approximation import Approximation
+from phmc.laplace.approximation import approximation_of
 from phmc.math import exp
 
 
 def laplace(problem):
-    likelihood = Approximation(
+    likelihood = approximation_of(
         problem.program, problem.program.tables(problem.series), tolerance=1e-20
     ).likelihood()
 

@@ -53,12 +53,28 @@ class Pair(phmc.Model):
         return [dist.Poisson(exp(level)) for level in h]
 
 
+class Decay(phmc.Model):
+    """Its transition has no noise, so the default was PMMH."""
+
+    rho = dist.Uniform(0, 1)
+
+    def initial(self):
+        return dist.Normal(0, 3)
+
+    def transition(self, h):
+        return dist.Normal(self.rho * h, 0)
+
+    def observation(self, h):
+        return dist.Normal(h, 3)
+
+
 DAYS = pd.date_range("2024-05-13", periods=20)
 CALLS = {
     "laplace": (phmc.models.PoissonAR(["rain"]), pd.Series(COUNTS, DAYS), {"covariates": {"rain": RAIN}}),
     "particle-score": (Bent(), COUNTS, {}),
     "pmmh": (phmc.models.PoissonAR(), COUNTS, {"sampler": phmc.PMMH()}),
     "level": (phmc.models.LocalLevel(), COUNTS, {"states": False}),
+    "no-score": (Decay(), COUNTS, {}),
     "vector": (Pair(), np.column_stack([COUNTS, COUNTS[::-1]]), {}),
 }
 

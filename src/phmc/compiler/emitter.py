@@ -67,7 +67,8 @@ class Kernel:
     ) -> str:
         if item.operation == "input":
             name, index = item.detail
-            return {**reading.steady, **reading.moving}[name].format(_subscript(index))
+            template = {**reading.steady, **reading.moving}[name]
+            return template.format(index if "{0[" in template else _subscript(index))
         if item.operation == "draw" and item.detail[0] == "normal":
             normals.append(item)
             return f"load(noise, {len(normals) - 1}, i)"
@@ -78,8 +79,8 @@ class Kernel:
             return " * ".join([arguments[0]] * int(item.arguments[1].detail))
         if item.operation == "sum":
             return " + ".join(arguments)
-        template = _INFIX.get(item.operation)
-        return template.format(*arguments) if template else f"{item.operation}({', '.join(arguments)})"
+        infix = _INFIX.get(item.operation)
+        return infix.format(*arguments) if infix else f"{item.operation}({', '.join(arguments)})"
 
     def loop(
         self, header: str | None, reading: Reading, sets: Assignments = (), sums: Assignments = ()

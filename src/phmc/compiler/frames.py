@@ -62,3 +62,17 @@ class Expansion(Record):
     drift: Matrix  # the mode's answer to that pull; laid out like `path`
     residual_covariance: Cube
     slope_adjoint: Cube
+
+
+class Signals(Record):
+    """The observations, expanded to second order around one path of their signals."""
+
+    tables: Tables
+    signal: Matrix
+    value: Matrix  # one row: the log-density
+    pull: Matrix  # its gradient
+    curvature: Matrix  # minus its Hessian, a row for each pair of signals that has one
+    # What the derivative of the log-determinant needs:
+    covariance: Matrix  # of those pairs
+    skew: Matrix
+    drift: Matrix

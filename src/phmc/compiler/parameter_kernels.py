@@ -11,7 +11,11 @@ from phmc.expressions.graph import gradient, inputs
 OVER_TIME = "for i in range(0, data.shape[1], 8):"
 _TABLES = "theta, score, data, table = s.theta, s.score, s.data, s.table"
 _READING = Reading(
-    moving={"data": "load(data, {}, i)", "table_adjoint": "load(s.table_adjoint, {}, i)"},
+    moving={
+        "taken": "gather(theta[{0[0]}:], load(data, {0[1]}, i))",
+        "data": "load(data, {}, i)",
+        "table_adjoint": "load(s.table_adjoint, {}, i)",
+    },
     steady={"theta": "theta[{}]", "shared_adjoint": "s.shared_adjoint[{}]"},
 )
 
@@ -61,10 +65,16 @@ def chain_rule(program: Program) -> str:
         adjoints = [ex.symbol(f"{name}_adjoint", k, ex.DATA) for k in range(len(items))]
         linear, theta = sum(map(ex.multiply, adjoints, items), ex.ZERO), inputs(items, "theta")
         # An entry may be NaN where nothing reads it: in the padding, or at a step of no transition.
-        slopes = gradient(linear, theta, careful=name == "table")
+        taken = inputs(items, "taken")
+        slopes = gradient(linear, theta + taken, careful=name == "table")
+        lookups = [
+            "scatter(spread(0.0) + {{}}, score[{}:], load(data, {}, i))".format(*item.detail[1])
+            for item in taken
+        ]
+        sets, slopes = list(zip(lookups, slopes[len(theta) :], strict=True)), slopes[: len(theta)]
         places = [f"score[{item.detail[1]}]" for item in theta]
         if name == "shared":
             kernel.loop(None, _READING, zip((f"{place} += {{}}" for place in places), slopes, strict=True))
         else:
-            kernel.loop(OVER_TIME, _READING, sums=zip(places, slopes, strict=True))
+            kernel.loop(OVER_TIME, _READING, sets, zip(places, slopes, strict=True))
     return kernel.source()

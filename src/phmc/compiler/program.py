@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from phmc.compiler.frames import Tables
-from phmc.distributions.multivariate import solve_lower
 from phmc.expressions import expression as ex
 from phmc.expressions.expression import Expression
-from phmc.expressions.graph import evaluate, is_affine, lift
+from phmc.expressions.graph import evaluate, lift, ordered, substitute
+from phmc.language.linear import Entries, LinearForm, Move, linear_form
 from phmc.language.series import Series
 from phmc.language.tracing import Law, Trace, symbols
 from phmc.native.lanes import padded
@@ -26,23 +26,43 @@ from phmc.native.tasks import Routine, Task, routine_from_source
 
 @dataclass(frozen=True, eq=False)
 class Dynamics:
-    """The law of the state at one step. The last three are empty unless `Law.gaussian` applies."""
+    """The law of the state at one step. The last three have one item if it is a scalar normal, else none."""
 
     draw: Sequence[Expression]
     log_density: Sequence[Expression]  # one item
     mean: Sequence[Expression] = ()
-    precision: Sequence[Expression] = ()  # row by row
-    log_scale: Sequence[Expression] = ()  # one item: half the log-determinant of the covariance
+    precision: Sequence[Expression] = ()
+    log_scale: Sequence[Expression] = ()  # the log of the sd
 
 
 def _dynamics(law: Law, state: Sequence[Expression]) -> Dynamics:
     draw, log_density = law.draw(), [law.log_density(state)]
-    if (moments := law.gaussian()) is None:
+    if law.size > 1 or (moments := law.gaussian()) is None:
         return Dynamics(draw, log_density)
-    mean, factor = moments
-    columns = [solve_lower(factor, [ex.wrap(x) for x in unit]) for unit in np.eye(law.size)]
-    precision = [sum(map(ex.multiply, a, b), ex.ZERO) for a in columns for b in columns]
-    return Dynamics(draw, log_density, mean, precision, [sum((ex.log(row[-1]) for row in factor), ex.ZERO)])
+    mean, ((sd,),) = moments
+    return Dynamics(draw, log_density, mean, [(1 / sd) * (1 / sd)], [ex.log(sd)])
+
+
+def _rebuilt(form: LinearForm, new: Callable[[Expression], Expression]) -> LinearForm:
+    def entries(old: Entries) -> Entries:
+        return [(i, j, new(value)) for i, j, value in old]
+
+    first, later = (Move(*map(entries, vars(move).values())) for move in (form.first, form.later))
+    weight = [(new(location), new(value)) for location, value in form.weight]
+    return LinearForm(first, later, entries(form.loading), form.signals, new(form.log_density), weight)
+
+
+def _looked_up(item: Expression) -> Expression:
+    """Each `take` becomes an input that names its vector's start in theta, and its index's row in
+    the data.
+    """
+    takes = [one for one in ordered([item]) if one.operation == "take"]
+    places = {one: tuple(argument.detail[1] for argument in one.arguments[1::-1]) for one in takes}
+    return (
+        substitute(item, {one: ex.symbol("taken", place, one.varies) for one, place in places.items()})
+        if takes
+        else item
+    )
 
 
 def _table_name(item: Expression) -> str | None:
@@ -52,13 +72,17 @@ def _table_name(item: Expression) -> str | None:
 
 
 class Program:
-    def __init__(self, trace: Trace) -> None:
+    def __init__(self, trace: Trace, linear: bool) -> None:
         self.trace = trace
         y, present = (symbols(name, ex.DATA, (trace.observation.size,)) for name in ("y", "present"))
         laws = [_dynamics(law, trace.state) for law in (trace.initial, trace.transition)]
         # Whether a step is the first, and whether it is a step at all and not padding.
         roots = [trace.observation.log_density(y, present), *symbols("clock", ex.DATA, (2,))]
         roots += [item for law in laws for items in vars(law).values() for item in items]
+        # The scalar approximation is quicker, and then these would be computed for nothing.
+        form = linear_form(trace) if linear or not (laws[0].mean and laws[1].mean) else None
+        if form:
+            _rebuilt(form, lambda item: roots.append(item) or item)  # type: ignore[func-returns-value]
         first_pass, data = lift(roots, lambda item: "data" if item.varies == ex.DATA else None)
         second_pass, parts = lift([first_pass[root] for root in roots], _table_name)
         self.data, self.shared, self.table = data["data"], parts.get("shared", []), parts.get("table", [])
@@ -68,6 +92,8 @@ class Program:
 
         self.observation, self.first, self.inside = lifted(roots[:3])
         self.initial, self.transition = (Dynamics(*map(lifted, vars(law).values())) for law in laws)
+        self.table = list(map(_looked_up, self.table))
+        self.linear = form and _rebuilt(form, lambda item: lifted([item])[0])
         self._routines: dict[Any, Routine] = {}
 
     @property
@@ -76,11 +102,12 @@ class Program:
 
     @property
     def has_gaussian_states(self) -> bool:
+        """Scalar ones, with noise."""
         return bool(self.initial.mean and self.transition.mean)
 
     @cached_property
     def has_linear_transition(self) -> bool:
-        return self.has_gaussian_states and is_affine(self.transition.mean, self.trace.source)
+        return linear_form(self.trace) is not None
 
     def task(self, write: Callable[["Program"], str], record: Record) -> Task:
         """The kernel that `write` generates for this model, bound to `record`."""
@@ -107,5 +134,6 @@ class Program:
 
 
 @lru_cache(maxsize=32)
-def program_of(trace: Trace) -> Program:
-    return Program(trace)
+def program_of(trace: Trace, linear: bool = False) -> Program:
+    """`linear` asks for the linear form of a scalar model too."""
+    return Program(trace, linear)

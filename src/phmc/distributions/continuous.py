@@ -41,7 +41,7 @@ class Normal(Distribution):
         return mean + not_negative(sd) * noise("normal")
 
     def gaussian(self) -> tuple[list[Expression], list[list[Expression]]] | None:
-        return None if self.noiseless else ([self.arguments[0]], [[self.arguments[1]]])
+        return [self.arguments[0]], [[self.arguments[1]]]
 
     @property
     def noiseless(self) -> bool:
@@ -58,6 +58,11 @@ class StudentT(Distribution):
         df, loc, scale = self.arguments
         norm = log_rising(df / 2, 0.5) - log(df * math.pi) / 2
         return -(df + 1) / 2 * log1p(((x - loc) / scale) ** 2 / df) - log(scale) + norm
+
+    def working_precision(self, x: Expression) -> tuple[Expression, Expression]:
+        """The weight of iterated least squares, lowered halfway to the Fisher information."""
+        df, loc, scale = self.arguments
+        return loc, (df + 1) / ((df + 1.5) * scale**2 + (x - loc) ** 2)
 
     def draw(self, noise: Noise) -> Expression:
         df, loc, scale = self.arguments

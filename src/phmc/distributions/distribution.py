@@ -156,6 +156,12 @@ class Distribution(metaclass=_Named):
         """The mean and the lower Cholesky factor of the covariance, if the law is normal."""
         return None
 
+    def working_precision(self, x: Expression) -> tuple[Expression, Expression] | None:
+        """For a law that is not log-concave in its location: that location, and a positive stand-in
+        curvature.
+        """
+        return None
+
     @property
     def noiseless(self) -> bool:
         return False

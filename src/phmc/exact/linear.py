@@ -26,11 +26,11 @@ def _over_time(roots: Any, values: Mapping[str, Any], steps: int) -> Array:
 
 def _coefficients(law: Law, given: Any, values: Mapping[str, Any], steps: int) -> tuple[Array, Array, Array]:
     """The law's intercept, slope in the state `given`, and covariance, at each step."""
-    moments = law.gaussian()
+    moments = law.gaussian(singular=True)
     if not moments or not is_affine(moments[0], given):
         raise ModelError(
-            f"kalman needs {law.method}() to be normal, with a mean linear in the state and noise, in every "
-            "component, that does not depend on it; for a scalar state use phmc.exact.grid"
+            f"kalman needs {law.method}() to be normal, with a mean linear in the state and a noise that "
+            "does not depend on it; for a scalar state use phmc.exact.grid"
         )
     slopes = [gradient(mean, given) for mean in moments[0]]
     factor = _over_time([row + [0] * (law.size - len(row)) for row in moments[1]], values, steps)
@@ -39,6 +39,15 @@ def _coefficients(law: Law, given: Any, values: Mapping[str, Any], steps: int) -
         _over_time(slopes, values, steps),
         factor @ factor.swapaxes(1, 2),
     )
+
+
+def _inverse(covariance: Array) -> Array:
+    """A generalised one, since a component may be known exactly; in units that keep a small variance apart
+    from 0.
+    """
+    scales = np.sqrt(np.maximum(np.diag(covariance), 0))
+    units = np.outer(*[np.where(scales > 0, scales, 1)] * 2)
+    return np.linalg.pinv(covariance / units, 1e-13, hermitian=True) / units
 
 
 def _score(traced: Trace, series: Series, theta: Array, means: Array, covariances: Array) -> Array:
@@ -98,7 +107,7 @@ def kalman(
     for t in range(steps - 1, -1, -1):
         means[t, d:], covariances[t, d:, d:] = mean, covariance
         if t:
-            back = np.linalg.solve(predicted[t][1], slope[t] @ filtered[t - 1][1]).T
+            back = filtered[t - 1][1] @ slope[t].T @ _inverse(predicted[t][1])
             covariances[t, :d, d:], covariances[t, d:, :d] = back @ covariance, covariance @ back.T
             means[t, :d] = mean = filtered[t - 1][0] + back @ (mean - predicted[t][0])
             covariances[t, :d, :d] = covariance = (

@@ -41,7 +41,7 @@ def _tops(rows: Array) -> NDArray[np.bool_]:
 def _scale(initial: Density, kernel: Kernel, steps: int) -> float:
     """The size of the first state, or of a step from it, to within a factor of two."""
     sizes = 2.0 ** np.arange(-130, 130)
-    points = np.concatenate([sizes, -sizes])
+    points: Array = np.concatenate([sizes, -sizes])
     first = points[np.argmax(initial(0, points) + np.log(np.abs(points)))]
     second = points[
         np.argmax(kernel(min(1, steps - 1), np.array([first]), points)[0] + np.log(np.abs(points)))

@@ -3,7 +3,7 @@
 A proof holds at every state and every value of the parameters. What the rules cannot prove counts as false.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from enum import Flag, auto
 from functools import cache
 
@@ -89,15 +89,38 @@ def _form(x: Expression, forms: dict[Expression, Form], sign: Sign) -> Form:
     return Form.CONVEX if first == AFFINE and (square or even or operation == "absolute") else UNKNOWN
 
 
+def _forms(roots: Sequence[Expression], given: Sign) -> dict[Expression, Form]:
+    forms: dict[Expression, Form] = {}
+    sign = _signs(given)
+    for item in ordered(roots):
+        sign(item)  # in order, so that its recursion stays shallow
+        forms[item] = _form(item, forms, sign)
+    return forms
+
+
+def affine_parts(roots: Sequence[Expression]) -> list[Expression]:
+    """The largest expressions under the roots that are affine in the state, less any last constant
+    or sign.
+    """
+    forms = _forms(roots, lambda _: 0)
+
+    def is_part(item: Expression) -> bool:
+        dressed = item.operation == "negative" or (
+            item.operation == "add" and not item.arguments[1].varies & ex.PARTICLE
+        )
+        return forms[item] == AFFINE and not dressed
+
+    return [
+        item
+        for item in ordered(roots, lambda item: not is_part(item))
+        if item.varies & ex.PARTICLE and is_part(item)
+    ]
+
+
 def is_concave(root: Expression, given: Sign) -> bool:
     """`given` knows the signs of constants, inputs and functions of the data alone.
 
     A density with an edge, such as a Poisson rate that is affine in the state, is left unproved: the Gaussian
     approximation that the proof is for knows nothing of edges.
     """
-    forms: dict[Expression, Form] = {}
-    sign = _signs(given)
-    for item in ordered([root]):
-        sign(item)  # in order, so that its recursion stays shallow
-        forms[item] = _form(item, forms, sign)
-    return Form.CONCAVE in forms[root]
+    return Form.CONCAVE in _forms([root], given)[root]

@@ -135,6 +135,11 @@ def _polygamma(order: int) -> Callable[[Any], Any]:
     return lambda x: _special("polygamma")(order, x)
 
 
+def _take(index: Any, *values: Any) -> Any:
+    table = np.array(np.broadcast_arrays(*values))
+    return table[np.nan_to_num(index).astype(int), *np.indices(table.shape[1:], sparse=True)] + 0 * index
+
+
 # Every operation, in NumPy. phmc.native.lanes has the compiled twins under the same names.
 NUMPY: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in ("add", "multiply", "negative", "reciprocal", "absolute")},
@@ -144,6 +149,8 @@ NUMPY: dict[str, Callable[..., Any]] = {
     "less_equal": lambda a, b: 1.0 * np.less_equal(a, b),
     "equal": lambda a, b: 1.0 * np.equal(a, b),
     "where": np.where,
+    "wrapped": lambda index, size: np.floor(index + 1e-9) % size,  # of the data alone, so never compiled
+    "take": _take,
     "sum": lambda *terms: sum(terms),
     "logistic": lambda x: np.exp(-np.logaddexp(0, -x)),
     "softplus": lambda x: np.logaddexp(0, x),

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from phmc.errors import ModelError
 from phmc.expressions import expression as ex
 from phmc.expressions.expression import Expression
 
@@ -51,6 +52,22 @@ def sum(values: Any) -> Expression:
 
 def mean(values: Any) -> Expression:
     return sum(values) / np.size(values)
+
+
+def take(values: Any, index: Any) -> Expression:
+    """The element of a vector that a covariate names: `values[floor(index) % len(values)]`."""
+    items, index = [ex.wrap(item) for item in np.ravel(values)], ex.wrap(index)
+    if index.varies & ~ex.DATA:
+        raise ModelError(
+            "the index of take() must be made of covariates and numbers; for a state, use where()"
+        )
+    index = ex.apply("wrapped", index, ex.wrap(len(items)))
+    names = [item.detail if item.operation == "input" else ("", 0) for item in items]
+    if not index.varies:
+        return items[int(index.detail)]
+    if names == [("theta", names[0][1] + k) for k in range(len(items))] or not any(x.varies for x in items):
+        return ex.node("take", (index, *items))  # looked up, at a cost that does not grow with the vector
+    return ex.add_up(ex.where(index == k, item, 0) for k, item in enumerate(items))
 
 
 def dot(a: Any, b: Any) -> Any:

@@ -110,6 +110,7 @@ _SLOPES: dict[str, Callable[..., Sequence[Expression]]] = {
     "add": lambda y, a, b: (ONE, ONE),
     "sum": lambda y, *terms: [ONE] * len(terms),
     "multiply": lambda y, a, b: (b, a),
+    "take": lambda y, index, *values: [ZERO, *(index == k for k in range(len(values)))],
     "negative": lambda y, x: (-ONE,),
     "reciprocal": lambda y, x: (-(y * y),),
     "absolute": lambda y, x: ((x > 0) - (x < 0),),

@@ -13,6 +13,7 @@ from phmc.inference.samplers import PMMH, GradientSampler, Sampler
 from phmc.inference.survey import real_modes
 from phmc.mcmc.chain import Chain
 from phmc.mcmc.jump import jumping
+from phmc.mcmc.renewal import renewing
 from phmc.mcmc.runner import Runner
 from phmc.mcmc.surrogate import corrected
 from phmc.mcmc.sweep import STATISTICS
@@ -66,7 +67,9 @@ class Chains:
         self._plan = plan
         self._inits = inits
         self._seed = seed
-        layout.check_memory(problem, plan.particles, plan.score not in (None, "laplace"))
+        layout.check_memory(
+            problem, None if plan.renewal_steps else plan.particles, plan.score not in (None, "laplace")
+        )
         self.stop = Stop()
         self.runners = [self._runner(chain, layout) for chain in range(layout.chains)]
 
@@ -97,7 +100,8 @@ class Chains:
         sampler = self._sampler
         plan = self._plan
         random = generator(self._seed, chain)
-        engine = plan.filter(problem, path=layout.states, random=random, stop=self.stop)
+        whitened = plan.whitened(problem, random, layout.states) if plan.renewal_steps else None
+        engine = whitened or plan.filter(problem, path=layout.states, random=random, stop=self.stop)
         target = problem.target(engine.likelihood, sampler.transform)
         surrogate = plan.surrogate(problem, sampler.transform)
 
@@ -105,8 +109,8 @@ class Chains:
             move = sampler._transition(state, surrogate or target)
             move = corrected(state, move, target) if surrogate else move
             if plan.jumps and (mixture := plan.mixture_for(problem, sampler.transform)):
-                return jumping(state, move, target, surrogate, mixture, plan.jumps, plan.repeats)
-            return move
+                move = jumping(state, move, target, surrogate, mixture, plan.jumps, plan.repeats)
+            return renewing(state, move, target, whitened.renew) if whitened else move
 
         factor, unit = self._metric()
         kind = "laplace" if surrogate else "particle" if isinstance(sampler, GradientSampler) else "walk"
@@ -130,6 +134,7 @@ class Chains:
             warmup=layout.warmup,
             thin=layout.thin,
             adaptation=warm_up,
+            hidden=whitened.hidden if whitened else None,
         )
 
     def start(self, chain: int) -> None:
@@ -140,6 +145,9 @@ class Chains:
         problem = self._problem
         runner = self.runners[chain]
         transform = self._sampler.transform
+
+        if (hidden := runner.sweep.hidden).size:
+            hidden[:] = np.random.default_rng([self._seed, 6, chain]).standard_normal(hidden.size)
 
         def begin(position: Array) -> float:
             runner.start(position if transform else problem.constrained(position))

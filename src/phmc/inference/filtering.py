@@ -69,7 +69,6 @@ def particle_filter(
     problem, particles = Problem(model, y, covariates), checks.whole("particles", particles, 2)
     theta, random = problem.parameters.flatten(params), generator(checks.chosen_seed(seed))
     guide = guide_for(problem.program, problem.series, theta) if proposal == "laplace" else None
-    guide = guide if guide and guide.proposes else None
     if guide:
         engine = ParticleFilter(
             problem.program, problem.series, particles, score=score, proposal=guide, threshold=threshold

@@ -11,8 +11,7 @@ from phmc.inference.ascent import Objective, climb, drift, noisy_ascent, polish,
 from phmc.inference.candidates import Candidates
 from phmc.inference.degenerate import refuse_exact_fit, sharpest_fit
 from phmc.inference.problem import Array, Problem, evaluated
-from phmc.language.form import is_log_concave
-from phmc.laplace.approximation import Approximation
+from phmc.laplace.approximation import approximation_of
 from phmc.mcmc.mixture import LEARNABLE
 from phmc.native.random import generator
 from phmc.smc.filter import ParticleFilter, Proposal, bootstrap
@@ -76,7 +75,7 @@ class Hills:
 
 def laplace_objective(problem: Problem, jacobian: bool = True, tolerance: float = 1e-13) -> Objective:
     """It raises an error on finding that the density grows without end."""
-    approximation = Approximation(problem.program, problem.program.tables(problem.series), None, tolerance)
+    approximation = approximation_of(problem.program, problem.program.tables(problem.series), None, tolerance)
     target, limit, best = (
         problem.target(approximation.likelihood(), jacobian=jacobian),
         sharpest_fit(problem),
@@ -161,7 +160,7 @@ class Noisy(Hills):
             if plain.std() > 0.5
             else None
         )
-        if guide and guide.proposes:
+        if guide:
             self._use(guide)
             if self._repeated(best, 8).mean() < plain.mean():
                 self._use(bootstrap)
@@ -179,7 +178,7 @@ class Noisy(Hills):
 
 
 def hills_of(problem: Problem, candidates: Candidates, starts: Sequence[Array], seed: int) -> Hills:
-    if not problem.score_obstacle and is_log_concave(problem.trace, problem.series):
+    if problem.is_smooth:
         smooth = Smooth(problem, candidates)
         if any(smooth.value(start) > -inf for start in starts):
             return smooth

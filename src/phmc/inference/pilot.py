@@ -78,8 +78,9 @@ class Pilot:
         each = 1 + (_PAIR_COST * particles if plan.score == "dense" else _SCORE_COST[plan.score])
         if plan.proposal == "laplace" and plan.guide and not plan.guide.log_concave:
             each = each + _DEFENCE_COST
+        dimension = self._problem.trace.dimension
         searches = (plan.proposal == "laplace") + _STEPS * (plan.score == "laplace")
-        cost = _RUN_COST + searches * _NEWTON_COST * self._problem.trace.dimension**2 + each * particles
+        cost = _RUN_COST + searches * _NEWTON_COST * dimension**2 + each * dimension * particles
         if plan.score not in (None, "laplace"):
             cost = cost * (_STEPS + 4 * slope_noise / particles)
         return cost * inefficiency(_CAUTION * noise / particles)
@@ -96,6 +97,10 @@ class Pilot:
         slope_noise = min(slopes[:count][near].var(axis=1, ddof=1).sum(axis=1).mean(), -_FLOOR)
         misses = self._witness is not None and shortfall(logs[: len(self._witness)], self._witness) > _MISSED
         return variances[:count][near].mean(), variances[count:].max(initial=0), slope_noise, misses
+
+    def variance_of(self, plan: Plan) -> float:
+        """Of the log-likelihood, from a few runs."""
+        return float(self._runs(plan, self._typical[:3])[0].var(axis=1, ddof=1).mean())
 
     def sized(self, plan: Plan, to_beat: float = inf) -> tuple[float, Plan]:
         """The least work, and the plan with the number of particles that gives it.

@@ -7,16 +7,20 @@ from typing import Any
 
 import numpy as np
 
+from phmc.compiler.program import program_of
 from phmc.inference.problem import Array, Problem, evaluated
-from phmc.laplace.approximation import Approximation
+from phmc.laplace.approximation import approximation_of
+from phmc.laplace.vector.approximation import VectorApproximation
 from phmc.mcmc.chain import Target
 from phmc.mcmc.jump import completed
 from phmc.mcmc.mixture import Mixture
 from phmc.mcmc.surrogate import tilted
+from phmc.native.records import Words
 from phmc.smc.filter import ParticleFilter, bootstrap
 from phmc.smc.guide import Guide
+from phmc.smc.whitened import WhitenedStates
 
-_CHOICES = ("particles", "score", "proposal", "mass", "jumps", "repeats")
+_CHOICES = ("particles", "score", "proposal", "mass", "jumps", "repeats", "renewal_steps")
 _ARRAYS = ("centre", "root", "tilt")
 _MIXTURES, _PARTS = ("modes", "mixture"), ("shares", "centres", "roots")
 
@@ -35,9 +39,12 @@ class Plan:
     mixture: Mixture | None = None  # fitted to the posterior
     jumps: float = 0  # the share of moves that are draws from it
     repeats: int = 1  # moves in an iteration
+    renewal_steps: int = 0  # if any, the chain carries whitened states and runs no filter
 
     @property
     def method(self) -> str:
+        if self.renewal_steps:
+            return "whitened"
         if self.score:
             return "laplace" if self.score == "laplace" else "particle score"
         return "jumps" if self.jumps > 0.5 else "random walk"
@@ -54,11 +61,17 @@ class Plan:
         options.setdefault("score", None if self.score == "laplace" else self.score)
         return ParticleFilter(problem.program, problem.series, self.particles, proposal=proposal, **options)
 
+    def whitened(self, problem: Problem, random: Words, path: bool) -> WhitenedStates:
+        assert self.guide is not None
+        program = problem.program if problem.program.linear else program_of(problem.trace, linear=True)
+        approximation = VectorApproximation(program, program.tables(problem.series), self.guide.anchor)
+        return WhitenedStates(program, approximation, self.renewal_steps, random, path)
+
     def surrogate(self, problem: Problem, transform: bool) -> Target | None:
         """The Laplace approximation of the posterior, if trajectories are to follow it."""
         if self.score != "laplace" or self.guide is None:
             return None
-        approximation = Approximation(
+        approximation = approximation_of(
             problem.program, problem.program.tables(problem.series), self.guide.anchor
         )
         target = problem.target(approximation.likelihood(), transform)

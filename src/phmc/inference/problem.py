@@ -15,7 +15,7 @@ from phmc.compiler.likelihood import Likelihood
 from phmc.compiler.program import program_of
 from phmc.expressions.expression import Expression
 from phmc.expressions.graph import evaluate
-from phmc.language.form import score_obstacle
+from phmc.language.form import is_log_concave, noiseless_steps, score_obstacle
 from phmc.language.model import Model
 from phmc.language.series import checked_series
 from phmc.language.tracing import trace
@@ -57,8 +57,13 @@ class Problem:
         self.trace = trace(model)
         self.parameters = self.trace.parameters
         self.series = checked_series(self.trace, y, covariates)
-        self.program = program_of(self.trace)
+        self.program = program_of(self.trace, bool(noiseless_steps(self.trace, self.series).any()))
         self.constrained, self.stretch = self.parameters.constrained, self.parameters.stretch
+
+    @cached_property
+    def is_smooth(self) -> bool:
+        """Whether the Laplace approximation and its gradient can stand for the likelihood."""
+        return not self.trace.gradient_obstacle and is_log_concave(self.trace, self.series)
 
     @cached_property
     def score_obstacle(self) -> str | None:

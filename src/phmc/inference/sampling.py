@@ -44,8 +44,10 @@ def _available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _checked_sampler(problem: Problem, sampler: Any) -> Sampler:
-    if sampler is None and (obstacle := problem.score_obstacle):
+def _checked_sampler(problem: Problem, sampler: Any, stored: Mapping[str, Any]) -> Sampler:
+    """`stored` identifies a checkpoint, which may be of a time when such a model had no other default."""
+    obstacle = problem.score_obstacle
+    if sampler is None and obstacle and (not problem.is_smooth or stored.get("sampler") == "PMMH"):
         message = f"The score formula does not hold: {obstacle}. Using phmc.PMMH(), which needs none."
         warnings.warn(message, SamplingWarning, stacklevel=3)
         return PMMH()
@@ -140,7 +142,11 @@ def sample(
     """
     began, problem = time.perf_counter(), Problem(model, y, covariates)
     require_parameters(problem)
-    given, sampler = sampler, _checked_sampler(problem, sampler)
+    if not isinstance(checkpoint, str | os.PathLike | None):
+        raise InputError(f"checkpoint must be the path of a folder, not {checkpoint!r}")
+    folder = None if checkpoint is None else Path(checkpoint)
+    stored = (stored_identity(folder) if folder else None) or {}
+    given, sampler = sampler, _checked_sampler(problem, sampler, stored)
     layout = Layout(
         chains=checks.whole("chains", chains, 1),
         draws=checks.whole("draws", draws, 1),
@@ -150,13 +156,8 @@ def sample(
     )
     cores = min(layout.chains, _available_cores() if cores is None else checks.whole("cores", cores, 1))
     layout.check_memory(problem, sampler.particles, history=False)
-    if not isinstance(checkpoint, str | os.PathLike | None):
-        raise InputError(f"checkpoint must be the path of a folder, not {checkpoint!r}")
     inits = _checked_inits(problem, init, layout.chains)
-    folder = None if checkpoint is None else Path(checkpoint)
-    if seed is None and folder:
-        seed = (stored_identity(folder) or {}).get("seed")
-    seed = checks.chosen_seed(seed)
+    seed = checks.chosen_seed(stored.get("seed") if seed is None else seed)
     settings = {"sampler": type(sampler).__name__, **sampler._settings(), **vars(layout)}
     identity = {name: value for name, value in settings.items() if name != "draws"}
     identity |= {"seed": seed, "init": [float(x) for start in inits or [] for x in start]}

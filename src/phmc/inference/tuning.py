@@ -13,10 +13,11 @@ from phmc.inference.problem import Array, Problem
 from phmc.inference.samplers import PHMC, GradientSampler, Sampler
 from phmc.inference.search import find_modes
 from phmc.inference.survey import Survey, real_modes
+from phmc.inference.whitening import Whitening
 from phmc.smc.guide import guide_for
 from phmc.smc.scores import chosen_score, require_score
 
-_DENSE_UP_TO = 200  # parameters; a dense mass matrix costs their square at each step
+_DENSE_UP_TO = 400  # parameters; a dense mass matrix costs their square at each step
 # The sd of log(likelihood / its Laplace approximation) at which a tilt is tried, and that is too much.
 _WORTH_TILTING, _MISMATCH = 0.4, 0.8
 _STARVED = 1.0  # the excess of that log-ratio in a tail, at which trajectories would seldom go there
@@ -25,6 +26,9 @@ _STARVED = 1.0  # the excess of that log-ratio in a tail, at which trajectories 
 _BEATS_LAPLACE, _BEATS_SCORE = 0.25, 0.06
 _ITERATIONS_A_DRAW, _MOST_REPEATS = 5, 10  # jumps are repeated until an effective draw takes so few
 _ROUNDS = 8
+# Whitened states cost about as much as so many particles. In a shorter series, many particles mean a poor
+# approximation, which they bear better.
+_MOST_GUIDED, _WANTED_VARIANCE, _LONG, _WHITENED_MISMATCH = 64, 0.25, 500, 1.3
 
 
 def _particle_scores(problem: Problem, sampler: Sampler) -> list[str | None]:
@@ -32,6 +36,8 @@ def _particle_scores(problem: Problem, sampler: Sampler) -> list[str | None]:
     if not isinstance(sampler, GradientSampler):
         return [None]
     program, score = problem.program, "auto" if sampler.score in (None, "laplace") else str(sampler.score)
+    if problem.score_obstacle and problem.is_smooth and sampler.score in (None, "laplace"):
+        return [None]  # the Laplace approximation has a gradient all the same
     require_score(program, problem.series)
     if score != "auto" or sampler.particles or program.has_scalar_gaussian_transition:
         return [chosen_score(program, score, problem.series, sampler.particles or 0)]
@@ -59,14 +65,14 @@ class _Tuner:
         problem, modes = self._problem, self.survey.modes
         places = np.concatenate([modes.centres[real_modes(modes)[:4]], *more])
         guide = guide_for(problem.program, problem.series, *problem.constrained(places))
-        proposal = "laplace" if self._guided and guide and guide.proposes else "bootstrap"
+        proposal = "laplace" if self._guided and guide else "bootstrap"
         return replace(plan, guide=guide, proposal=proposal)
 
     def _cheapest(self, plan: Plan, scores: Sequence[str | None], sizes: dict[str, int]) -> Plan:
         """`sizes` holds each proposal's particles from the last call, to start from."""
         if self._sampler.particles:
             return replace(plan, score=scores[0])
-        guided = self._guided and plan.guide and plan.guide.proposes
+        guided = self._guided and plan.guide
         proposals = ["laplace", *["bootstrap"] * (not self._sampler.proposal)] if guided else ["bootstrap"]
         least, best = inf, None
         for proposal in proposals:
@@ -80,11 +86,30 @@ class _Tuner:
         assert best is not None
         return best
 
+    def begun(self, plan: Plan) -> Plan:
+        modes = self.survey.modes
+        return self._anchored(replace(plan, score=None, centre=modes.centres[0], root=modes.roots[0]))
+
+    def whitened(self, plan: Plan, seed: int) -> Plan | None:
+        """The plan with whitened states, if a filter would need many particles and they need none."""
+        survey, plan = self.survey, replace(plan, particles=_MOST_GUIDED)
+        if not (self._smooth and plan.guide) or survey.split or self._problem.series.steps < _LONG:
+            return None
+        if self._pilot.variance_of(replace(plan, particles=_MOST_GUIDED // 4)) < 4 * _WANTED_VARIANCE:
+            return None
+        whitening = Whitening(self._problem, plan, seed)
+        if not whitening.tune() or whitening.mismatch(np.random.default_rng([seed, 7])) > _WHITENED_MISMATCH:
+            return None
+        assert whitening.plan.centre is not None and plan.centre is not None
+        moved = replace(survey.modes, centres=survey.modes.centres + whitening.plan.centre - plan.centre)
+        self.survey = Survey(moved, np.random.default_rng([seed, 2]))
+        self.survey.run(whitening.value, 2)
+        return replace(whitening.plan, modes=moved, mixture=self.survey.mixture)
+
     def surveyed(self, plan: Plan, jumps: bool) -> Plan:
         """The plan with the cheapest filter that is steady across the posterior, as yet with no score."""
         survey, sizes = self.survey, dict[str, int]()
-        plan = replace(plan, score=None, centre=survey.modes.centres[0], root=survey.modes.roots[0])
-        plan = self._cheapest(self._anchored(plan), [None], sizes)
+        plan = self._cheapest(plan, [None], sizes)
         for _ in range(3 if jumps or not self._sampler.particles else 0):
             survey.run(self._pilot.value(plan), 2 if self._smooth and not survey.split else _ROUNDS)
             before, tails = plan, survey.tails(self._problem.noisiest_axes())
@@ -112,8 +137,10 @@ class _Tuner:
             if (remaining := pilot.mismatch(tilted))[0] < mismatch:
                 plan, (mismatch, starved) = tilted, remaining
         poor = mismatch > _WORTH_TILTING or starved > _STARVED or self.survey.split
-        if not self._asked and (
-            mismatch > _MISMATCH or (chooses and poor and self.efficiency > _BEATS_LAPLACE)
+        if (
+            not self._asked
+            and (chooses or not self._problem.score_obstacle)
+            and (mismatch > _MISMATCH or (chooses and poor and self.efficiency > _BEATS_LAPLACE))
         ):
             return None
         return plan if sampler.particles else pilot.sized(plan)[1]
@@ -139,10 +166,17 @@ def make_plan(problem: Problem, sampler: Sampler, inits: Sequence[Array], seed: 
         "identity" if sampler.step_size else "dense" if size <= _DENSE_UP_TO else "diagonal"
     )
     plan, jumps = Plan(sampler.particles or 0, scores[0], "bootstrap", mass), chooses or bool(sampler.jumps)
-    needs_mode = jumps or "laplace" in (sampler.proposal, getattr(sampler, "score", None))
+    needs_mode = (
+        jumps
+        or (isinstance(sampler, GradientSampler) and not scores[0])
+        or "laplace" in (sampler.proposal, getattr(sampler, "score", None))
+    )
     if sampler.particles and sampler.step_size and mass == "identity" and inits and not needs_mode:
         return plan
     tuner = _Tuner(problem, sampler, inits, seed)
+    plan = tuner.begun(plan)
+    if chooses and (whitened := tuner.whitened(plan, seed)):
+        return tuner.with_jumps(whitened)
     plan = tuner.surveyed(plan, jumps)
     plan = replace(plan, modes=tuner.survey.modes, mixture=tuner.survey.mixture)
     if steered := tuner.steered(plan, chooses):

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from phmc.expressions import expression as ex
 from phmc.expressions.curvature import is_concave
 from phmc.expressions.expression import Expression
-from phmc.expressions.graph import evaluate, is_affine
+from phmc.expressions.graph import evaluate
+from phmc.language.linear import linear_form
 from phmc.language.series import Series
 from phmc.language.tracing import Law, Trace, symbols
 
@@ -17,8 +18,7 @@ def is_log_concave(trace: Trace, series: Series) -> bool:
     """Whether the states given the data are proved to have one mode, with no heavier tails than a
     normal's.
     """
-    moments = trace.transition.gaussian()
-    if not (moments and trace.initial.gaussian() and is_affine(moments[0], trace.source)):
+    if not linear_form(trace):
         return False
     data = {"y": series.y, "present": np.ones_like(series.y), "covariate": series.covariates}
 
@@ -32,10 +32,7 @@ def is_log_concave(trace: Trace, series: Series) -> bool:
         return 1 if not np.any(values < 0) else -1 if not np.any(values > 0) else 0
 
     y, present = (symbols(name, ex.DATA, (trace.observation.size,)) for name in ("y", "present"))
-    return (
-        is_concave(trace.observation.log_density(y, present), sign)
-        and not noiseless_steps(trace, series).any()
-    )
+    return is_concave(trace.observation.log_density(y, present), sign)
 
 
 def _draws(trace: Trace, series: Series, law: Law, place: float, noise: float) -> NDArray[np.float64]:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from phmc.checks import MAX_PARAMETERS, within_limit
+from phmc.checks import MAX_COMPONENTS, MAX_PARAMETERS, within_limit
 from phmc.distributions.distribution import Distribution, Noise
 from phmc.distributions.multivariate import MvNormal, Triangle
 from phmc.errors import ModelError
@@ -20,6 +20,7 @@ from phmc.language.model import Covariate, Model, declared
 from phmc.language.parameters import Parameters
 
 _RESERVED = ("h", "chain", "draw", "time", "state")  # names that a fit uses for itself
+_FEWER_COMPONENTS = "make a pattern that does not evolve a vector parameter, or use a few harmonics"
 _RECENT: OrderedDict[tuple[Any, ...], "Trace"] = OrderedDict()
 
 
@@ -77,12 +78,12 @@ class Law:
         except ModelError as error:
             raise ModelError(f"{self.method}(): {error}") from None
 
-    def gaussian(self) -> tuple[list[Expression], Triangle] | None:
+    def gaussian(self, singular: bool = False) -> tuple[list[Expression], Triangle] | None:
         """The mean and Cholesky factor, if the law is normal with a covariance that no state changes."""
         means: list[Expression] = []
         factor: Triangle = []
         for part in self.parts:
-            if (moments := part.gaussian()) is None:
+            if (moments := part.gaussian()) is None or (part.noiseless and not singular):
                 return None
             factor += [[ex.ZERO] * len(means) + row for row in moments[1]]
             means += moments[0]
@@ -103,16 +104,22 @@ class Trace:
         self.state = symbols("state", ex.STATE, (self.dimension,))
 
     @cached_property
-    def score_obstacle(self) -> str | None:
-        """Why Fisher's identity, on which every score estimate rests, does not hold; None if it does."""
+    def gradient_obstacle(self) -> str | None:
+        """Why the likelihood's gradient cannot be had from those of the laws; None if it can."""
         for law in self.laws:
             if any(end.varies & ex.PARAMETER for end in law.ends):
                 return f"the support of {law.method}() moves with a parameter"
-            if any(part.noiseless and part.arguments[0].varies & ex.PARAMETER for part in law.parts):
-                return f"{law.method}() has no noise in a component that depends on a parameter"
             if any(jumps(argument, ex.PARAMETER) for argument in law.arguments):
                 return f"{law.method}() jumps at a threshold that depends on a parameter"
         return None
+
+    @cached_property
+    def score_obstacle(self) -> str | None:
+        """Why Fisher's identity, on which every particle score rests, does not hold; None if it does."""
+        for law in self.laws:
+            if any(part.noiseless and part.arguments[0].varies & ex.PARAMETER for part in law.parts):
+                return f"{law.method}() has no noise in a component that depends on a parameter"
+        return self.gradient_obstacle
 
     @property
     def has_transition_density(self) -> bool:
@@ -129,7 +136,7 @@ def _call(model: Model, method: str, *state: Any) -> Law:
         elif isinstance(error, AttributeError) and error.obj is model:
             message = f"self.{error.name} is not declared; give it a prior, or make it a phmc.Covariate()"
         elif isinstance(error, IndexError) and "only integers" in str(error):
-            message = "a symbol cannot be an index; use dot() with a Covariate(shape=k) of 0s and 1s"
+            message = "a symbol cannot be an index; use take(vector, index) from phmc.math"
         elif "Expression" in str(error) or "ufunc" in str(error):
             message = f"{error}; states and parameters are symbols, which work with arithmetic and phmc.math"
         else:
@@ -157,6 +164,8 @@ def trace(model: Model) -> Trace:
             setattr(symbolic, label, symbols(kind, varies, item.shape, start))
             start += math.prod(item.shape)
     initial = _call(symbolic, "initial")
+    needed = 8 * 1000 * initial.size**2
+    within_limit("the number of state components", initial.size, MAX_COMPONENTS, needed, _FEWER_COMPONENTS)
     transition = _call(symbolic, "transition", symbols("source", ex.SOURCE, initial.shape))
     observation = _call(symbolic, "observation", symbols("state", ex.STATE, initial.shape))
     if transition.size != initial.size:

@@ -9,14 +9,13 @@ from phmc.compiler import expansion_kernels, parameter_kernels
 from phmc.compiler.frames import Expansion, Tables
 from phmc.compiler.likelihood import Likelihood
 from phmc.compiler.program import Program
-from phmc.laplace import blocks, scalar
-from phmc.laplace.newton import Newton, approximate
+from phmc.laplace import scalar
+from phmc.laplace.newton import ENOUGH, Newton, approximate
 from phmc.laplace.system import System
+from phmc.laplace.vector.approximation import VectorApproximation
 from phmc.native.lanes import WIDTH, load, store
 from phmc.native.records import Record, Vector, zeros
 from phmc.native.tasks import DONE, Routine, Task, run
-
-_ENOUGH = 1e-4  # a sampler needs a fixed function that is close, not the mode to the last digit
 
 
 class _Marginal(Record):
@@ -76,7 +75,6 @@ def _system(d: int, tables: Tables) -> System:
         pull=expansion.pull,
         solution=expansion.drift,
         linear=zeros(d, width),
-        work=zeros(blocks.WORK, d, d),
         **{name: zeros(d, d, width) for name in ("information", "variance", "gain", "regression", "root")},
         **{name: zeros(width) for name in ("log_root", "rise")},
     )
@@ -90,17 +88,16 @@ class Approximation:
         program: Program,
         tables: Tables,
         anchor: NDArray[np.float64] | None = None,
-        tolerance: float = _ENOUGH,
+        tolerance: float = ENOUGH,
     ) -> None:
         self._program, self.tables, d = program, tables, program.trace.dimension
-        self._algebra = scalar if d == 1 else blocks
         system = _system(d, tables)
         shape = system.expansion.path.shape
         anchors = np.reshape(() if anchor is None else anchor, (-1, d, tables.steps))
         self.newton = Newton(
             system=system,
             expand=program.task(expansion_kernels.expand, system.expansion),
-            **{name: getattr(self._algebra, name)(system) for name in ("factor", "solve", "roots")},
+            **{name: getattr(scalar, name)(system) for name in ("factor", "solve", "roots")},
             anchors=zeros(len(anchors), *shape),
             base=zeros(*shape),
             step=zeros(*shape),
@@ -127,7 +124,7 @@ class Approximation:
             log_likelihood=log_likelihood,
             fill_tables=self._fill_tables,
             approximate=self.task,
-            marginals=self._algebra.marginals(system),
+            marginals=scalar.marginals(system),
             skew=program.task(expansion_kernels.skew, system.expansion),
             gradient=program.task(expansion_kernels.laplace_gradient, system.expansion),
             chain_rule=program.task(parameter_kernels.chain_rule, self.tables),
@@ -135,3 +132,9 @@ class Approximation:
         return Likelihood(
             evaluate=_marginal(marginal), tables=self.tables, log_likelihood=log_likelihood, path=zeros(0, 0)
         )
+
+
+def approximation_of(
+    program: Program, tables: Tables, anchor: NDArray[np.float64] | None = None, tolerance: float = ENOUGH
+) -> Approximation | VectorApproximation:
+    return (VectorApproximation if program.linear else Approximation)(program, tables, anchor, tolerance)

@@ -7,9 +7,10 @@ from phmc.native.lanes import WIDTH, fma, load, log, spread, store, total
 from phmc.native.records import Cube, Matrix, Record, Vector
 from phmc.native.tasks import DONE, Routine, Task, helper, inline, run
 
-_ITERATIONS, _HALVINGS = 100, 60
-_LOST = 10.0  # with more left to gain, the expansion says nothing, and its integral may be all rounding
-_CLOSE = 0.01  # with less than this left to gain, a full step is safe, and rounding could hide its gain
+ENOUGH = 1e-4  # a sampler needs a fixed function that is close, not the mode to the last digit
+ITERATIONS, HALVINGS = 100, 60
+LOST = 10.0  # with more left to gain, the expansion says nothing, and its integral may be all rounding
+CLOSE = 0.01  # with less than this left to gain, a full step is safe, and rounding could hide its gain
 
 
 class Newton(Record):
@@ -29,7 +30,7 @@ class Newton(Record):
 
 
 @inline
-def _sum(values: Vector) -> float:
+def sum_of(values: Vector) -> float:
     running = spread(0.0)
     for t in range(0, values.size, WIDTH):
         running += load(values, t)
@@ -37,7 +38,7 @@ def _sum(values: Vector) -> float:
 
 
 @helper
-def _move(start: Matrix, step: Matrix, length: float, out: Matrix) -> None:
+def move_along(start: Matrix, step: Matrix, length: float, out: Matrix) -> None:
     for k in range(out.shape[0]):
         for t in range(0, out.shape[1], WIDTH):
             store(
@@ -55,7 +56,7 @@ def _clear(rows: Matrix) -> None:
 @inline
 def _log_density(s: Newton) -> float:
     run(s.expand)
-    return _sum(s.system.expansion.value[0]) + _sum(s.system.expansion.value[1])
+    return sum_of(s.system.expansion.value[0]) + sum_of(s.system.expansion.value[1])
 
 
 @helper
@@ -64,12 +65,12 @@ def _start(s: Newton) -> float:
     e, best, top = s.system.expansion, 0, -inf
     s.system.pull, s.system.solution = e.pull, s.step
     for k in range(s.anchors.shape[0]):
-        _move(s.anchors[k], s.step, 0.0, e.path)
+        move_along(s.anchors[k], s.step, 0.0, e.path)
         value = _log_density(s)
         if top < value < inf:
             best, top = k, value
     if top > -inf and best + 1 < s.anchors.shape[0]:
-        _move(s.anchors[best], s.step, 0.0, e.path)
+        move_along(s.anchors[best], s.step, 0.0, e.path)
         run(s.expand)
     if top > -inf:
         return top
@@ -80,7 +81,7 @@ def _start(s: Newton) -> float:
         _clear(e.curvature[k])
     run(s.factor)
     run(s.solve)
-    _move(s.step, s.step, 0.0, e.path)
+    move_along(s.step, s.step, 0.0, e.path)
     return _log_density(s)
 
 
@@ -91,29 +92,29 @@ def approximate(s: Newton) -> int:
     """
     system, e = s.system, s.system.expansion
     value, previous, s.log_likelihood = _start(s), inf, -inf
-    for iteration in range(_ITERATIONS):
+    for iteration in range(ITERATIONS):
         run(s.factor)
         run(s.solve)
-        rise = _sum(system.rise)
+        rise = sum_of(system.rise)
         if not abs(value + rise) < inf:
             return DONE
-        if rise < s.tolerance or previous <= rise < _CLOSE or iteration == _ITERATIONS - 1:
+        if rise < s.tolerance or previous <= rise < CLOSE or iteration == ITERATIONS - 1:
             break
-        _move(e.path, s.step, 0.0, s.base)
+        move_along(e.path, s.step, 0.0, s.base)
         length, trial = 1.0, -inf
-        for _ in range(_HALVINGS):
-            _move(s.base, s.step, length, e.path)
+        for _ in range(HALVINGS):
+            move_along(s.base, s.step, length, e.path)
             trial = _log_density(s)
-            if trial > value or (rise < _CLOSE and trial > -inf):
+            if trial > value or (rise < CLOSE and trial > -inf):
                 break
             length /= 2
         else:
-            _move(s.base, s.step, 0.0, e.path)
+            move_along(s.base, s.step, 0.0, e.path)
             _log_density(s)
             run(s.factor)  # the expansion was rewritten, so its curvature must be clipped again
             break
         value, previous = trial, rise
-    if not abs(rise) < _LOST:
+    if not abs(rise) < LOST:
         return DONE
     run(s.roots)
     volume = e.pull.shape[0] * log(2 * pi) / 2
@@ -122,6 +123,6 @@ def approximate(s: Newton) -> int:
         store(load(e.value, 0, t) + load(e.value, 1, t) + gaussian, s.terms, t)
     for t in range(e.tables.steps, s.terms.size):
         s.terms[t] = 0.0
-    if abs(_sum(s.terms)) < inf:
-        s.log_likelihood = _sum(s.terms)
+    if abs(sum_of(s.terms)) < inf:
+        s.log_likelihood = sum_of(s.terms)
     return DONE

@@ -32,4 +32,3 @@ class System(Record):
     linear: Matrix  # h
     solution: Matrix  # laid out like the path
     rise: Vector  # each step's part of the gain in log-density at the solution
-    work: Cube

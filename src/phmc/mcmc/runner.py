@@ -41,7 +41,9 @@ class Runner:
         thin: int = 1,
         surrogate: Target | None = None,
         adaptation: Adaptation | None = None,
+        hidden: NDArray[np.float64] | None = None,
     ) -> None:
+        hidden = np.empty(0) if hidden is None else hidden
         size, path_size, nothing = len(factor), target.point.path.size, np.empty((0, 0))
         self.chain = Chain(
             size=size,
@@ -65,6 +67,8 @@ class Runner:
             paths=np.empty((draws, path_size)),
             saved=new_point(size, path_size),
             saved_random=random.copy(),
+            hidden=hidden,
+            saved_hidden=hidden.copy(),
         )
         self.rows = warmup + draws
         self._surrogate, self._adaptation, self._task = surrogate, adaptation, sweep(self.sweep)
@@ -112,6 +116,7 @@ class Runner:
             "random": self.chain.random,
             "step_size": self.chain.step_size,
             "factor": self.factor,
+            **({"hidden": s.hidden} if s.hidden.size else {}),
             **{name: getattr(current, name) for name in _POINT_NUMBERS + _POINT_ARRAYS},
         }
 
@@ -124,6 +129,7 @@ class Runner:
             rows[:] = segment[name][: len(rows)]
         self.chain.random[:], self.chain.step_size, s.done = segment["random"], segment["step_size"], end
         self.set_factor(segment["factor"])
+        s.hidden[:] = segment.get("hidden", ())
         for name in _POINT_NUMBERS:
             setattr(current, name, segment[name])
         for name in _POINT_ARRAYS:

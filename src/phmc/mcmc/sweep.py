@@ -2,7 +2,7 @@
 
 from phmc.mcmc.chain import Chain, Point, Target, chance, copy_point, evaluate
 from phmc.native.lanes import exp, log
-from phmc.native.records import Matrix, Record, Words
+from phmc.native.records import Matrix, Record, Vector, Words
 from phmc.native.tasks import DONE, Routine, Task, copy, helper, run
 from phmc.native.threads import Stop
 
@@ -32,6 +32,7 @@ class Sweep(Record):
     positions: Matrix
     statistics: Matrix
     paths: Matrix  # after warm-up only
+    hidden: Vector  # the rest of the chain's state, if its target has any
     # Adaptation:
     goal: float  # 0 for none
     noisy: int
@@ -40,6 +41,7 @@ class Sweep(Record):
     # The state at the start of a row, to go back to after a stop:
     saved: Point
     saved_random: Words
+    saved_hidden: Vector
 
 
 @helper
@@ -63,6 +65,7 @@ def sweep(s: Sweep) -> int:
         row = s.done
         copy_point(current, s.saved)
         copy(chain.random, s.saved_random)
+        copy(s.hidden, s.saved_hidden)
         chain.steps = chain.filter_runs = 0
         adapting, repeats = row < s.warmup and s.goal > 0, 1 if row < s.warmup else s.thin
         ceiling = _ceiling(s) if adapting else 1.0
@@ -72,6 +75,7 @@ def sweep(s: Sweep) -> int:
             if s.stop.requested:
                 copy_point(s.saved, current)
                 copy(s.saved_random, chain.random)
+                copy(s.saved_hidden, s.hidden)
                 return DONE
             rate += chain.acceptance * chain.correction / repeats
             diverging |= chain.diverging

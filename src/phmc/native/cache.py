@@ -62,6 +62,6 @@ def layer_folder(layer: str) -> Path:
     )
     digest = hashlib.sha256(repr(machine).encode())
     for name in ("native", *_BUILT_ON.get(layer, ()), layer):
-        for path in sorted((_PACKAGE / name).glob("*.py")):
+        for path in sorted((_PACKAGE / name).rglob("*.py")):
             digest.update(path.read_bytes())
     return cache_root() / digest.hexdigest()[:12]

@@ -199,3 +199,28 @@ def store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     address = _address(context, builder, signature.args[1:], values[1:], lanes)
     builder.store(_spread(context, builder, values[0], kind, lanes).value, address, align=8)
     return context.get_dummy_value()
+
+
+def _places(context: Any, builder: Any, kind: Any, array: Any, indices: Any) -> list[Any]:
+    data = context.make_array(kind)(context, builder, array).data
+    lanes = (builder.extract_element(indices, ir.IntType(32)(k)) for k in range(WIDTH))
+    return [builder.gep(data, [builder.fptosi(lane, ir.IntType(64))]) for lane in lanes]
+
+
+@primitive(lambda array, indices: indices)
+def gather(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """array[indices], which must be whole and within it."""
+    result = values[1]
+    for k, place in enumerate(_places(context, builder, signature.args[0], *values)):
+        result = builder.insert_element(result, builder.load(place), ir.IntType(32)(k))
+    return result
+
+
+@primitive(lambda value, array, indices: types.none)
+def scatter(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """array[indices] += value, where an index may repeat."""
+    for k, place in enumerate(_places(context, builder, signature.args[1], *values[1:])):
+        builder.store(
+            builder.fadd(builder.load(place), builder.extract_element(values[0], ir.IntType(32)(k))), place
+        )
+    return context.get_dummy_value()

@@ -13,7 +13,7 @@ from phmc.native.records import Record
 from phmc.native.tasks import DONE, Routine, Task, run
 from phmc.smc.twisted import Guided
 
-_SHARE = 0.3
+SHARE = 0.3
 
 
 class Defensive(Record):
@@ -32,14 +32,14 @@ def propose(s: Defensive) -> int:
     fill_normal(frame.random, frame.noise[0])
     e, t, sd = newton.system.expansion, frame.t, exp(frame.log_sd[0])
     pull, curvature, centre = e.pull[0, t] * sd, e.curvature[0, 0, t] * sd * sd, e.path[0, t + 1]  # in sds
-    narrowing, log_odds = 1 / sqrt(1 + curvature), log((1 - _SHARE) / _SHARE) + log1p(curvature) / 2
+    narrowing, log_odds = 1 / sqrt(1 + curvature), log((1 - SHARE) / SHARE) + log1p(curvature) / 2
     for i in range(0, correction.size, WIDTH):
         mean, noise = load(frame.out, i), load(frame.noise, 0, i)
         shift = (pull - curvature * (mean - centre) / sd) * narrowing**2
-        z = where(uniforms(frame.random) < _SHARE, noise, shift + narrowing * noise)
+        z = where(uniforms(frame.random) < SHARE, noise, shift + narrowing * noise)
         guided_z = (z - shift) / narrowing
         store(mean + sd * z, frame.state, 0, i)
-        store(-log(_SHARE) - softplus(log_odds + 0.5 * (z * z - guided_z * guided_z)), correction, i)
+        store(-log(SHARE) - softplus(log_odds + 0.5 * (z * z - guided_z * guided_z)), correction, i)
     return DONE
 
 

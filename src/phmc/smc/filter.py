@@ -153,6 +153,7 @@ class ParticleFilter:
         if not path:
             cloud.path = zeros(program.trace.dimension, 1)
         cloud.threshold = checks.fraction("threshold", threshold)
+        cloud.scored = score is not None
         moves, tables = proposal(program, cloud), cloud.frame.tables
         cloud.propose, cloud.weigh = moves.propose, moves.weigh
         method, log_likelihood = self.score_method, zeros(1)

@@ -32,6 +32,7 @@ class Cloud(Record):
     propose: Task  # frame.source to frame.state
     weigh: Task  # frame.state to the log-weight's increment, in frame.out
     count: int
+    scored: int  # whether a backward pass follows
     threshold: float  # resample when the ESS is at most this share of the count
     states: Cube
     log_weights: Matrix  # less their largest; -inf in the padding and for a state that is not valid

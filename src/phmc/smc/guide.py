@@ -9,9 +9,11 @@ from phmc.compiler import particle_kernels
 from phmc.compiler.program import Program
 from phmc.language.form import is_log_concave
 from phmc.language.series import Series
-from phmc.laplace.approximation import Approximation
+from phmc.laplace.approximation import Approximation, approximation_of
+from phmc.laplace.vector.approximation import VectorApproximation
 from phmc.native.records import zeros
-from phmc.smc import defensive, twisted
+from phmc.native.tasks import NOTHING
+from phmc.smc import defensive, twisted, twisted_vector
 from phmc.smc.filter import Moves, ParticleFilter, bootstrap
 from phmc.smc.forward import Cloud
 
@@ -26,13 +28,30 @@ class Guide:
     anchor: NDArray[np.float64]  # one state path or several, from which Newton's method sets out
     log_concave: bool
 
-    @property
-    def proposes(self) -> bool:
-        """A vector state that may have several modes has no defended guide, and is left to the bootstrap."""
-        return self.log_concave or self.anchor.shape[-2] == 1
+    def _in_noises(self, program: Program, cloud: Cloud, plain: Moves) -> Moves:
+        approximation = VectorApproximation(
+            program, cloud.frame.tables, self.anchor, look_ahead=bool(cloud.scored)
+        )
+        size = cloud.weights.size
+        guided = twisted_vector.Guided(
+            cloud=cloud,
+            newton=approximation.newton,
+            draw=plain.propose,
+            observe=plain.weigh,
+            share=0 if self.log_concave else defensive.SHARE,
+            unguided=zeros(size),
+            log_odds=zeros(size),
+            gaps=zeros(len(approximation.newton.path.signal), size),
+        )
+        restore = twisted_vector.remove_look_ahead(guided) if cloud.scored else NOTHING
+        return Moves(
+            twisted_vector.propose(guided), twisted_vector.weigh(guided), approximation.task, restore
+        )
 
     def __call__(self, program: Program, cloud: Cloud) -> Moves:
         plain = bootstrap(program, cloud)
+        if program.linear:
+            return self._in_noises(program, cloud, plain)
         approximation = Approximation(program, cloud.frame.tables, self.anchor)
         guided = twisted.Guided(
             cloud=cloud,
@@ -46,7 +65,7 @@ class Guide:
                 twisted.propose(guided),
                 twisted.weigh(guided),
                 approximation.task,
-                twisted.remove_look_ahead(guided),
+                twisted.remove_look_ahead(guided) if cloud.scored else NOTHING,
             )
         mixture = defensive.Defensive(
             guided=guided, mean=program.task(particle_kernels.transition_mean, cloud.frame)
@@ -60,7 +79,7 @@ def guide_for(program: Program, series: Series, *thetas: NDArray[np.float64]) ->
     Unless the model's form proves that there is one mode, the search also sets out from a bootstrap filter's
     path and from its mirror image, and the mode with the most mass is taken.
     """
-    if not (program.has_gaussian_states if program.trace.dimension == 1 else program.has_linear_transition):
+    if not (program.has_gaussian_states or program.linear):
         return None
     log_concave, tables = is_log_concave(program.trace, series), program.tables(series)
     scout = (
@@ -71,7 +90,7 @@ def guide_for(program: Program, series: Series, *thetas: NDArray[np.float64]) ->
         starts: list[NDArray[np.float64] | None] = [None]
         if scout and scout.run(theta) > -np.inf:
             starts += [scout.cloud.path, -scout.cloud.path]
-        searches = [Approximation(program, tables, start) for start in starts]
+        searches = [approximation_of(program, tables, start) for start in starts]
         modes = [(search.mode(theta), search.newton.log_likelihood) for search in searches]
         if (best := max(modes, key=lambda found: found[1])[0]) is not None:
             anchors.append(best)

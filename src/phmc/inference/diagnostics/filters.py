@@ -28,6 +28,8 @@ class Health:
 
 
 def measure(run: Run) -> Health:
+    if run.plan.renewal_steps:  # no filter ran
+        return Health(0.0, 0.0, 0.0, 0, np.inf)
     problem, random = run.problem, generator(run.seed, 0, 2)
     engine = run.plan.filter(problem, score=None, path=False, random=random)
     weights = np.full(len(run.pooled), 1 / len(run.pooled))

@@ -1,0 +1,3 @@
+"""The approximation for any linear Gaussian transition. It works in the noises, so a component may
+have none.
+"""

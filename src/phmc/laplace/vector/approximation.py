@@ -1,0 +1,140 @@
+"""Put the approximation together for one linear model and series."""
+
+from math import inf
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmc import checks
+from phmc.compiler import parameter_kernels, signal_kernels
+from phmc.compiler.frames import Signals, Tables
+from phmc.compiler.likelihood import Likelihood
+from phmc.compiler.program import Program
+from phmc.laplace.newton import ENOUGH
+from phmc.laplace.vector import matrices, passes
+from phmc.laplace.vector.newton import Gradient, Newton, approximate, gradient
+from phmc.native.lanes import padded
+from phmc.native.records import Matrix, Record, Vector, zeros
+from phmc.native.tasks import DONE, Routine, Task, run
+
+
+class _Marginal(Record):
+    newton: Newton
+    log_likelihood: Vector
+    fill_tables: Task
+    approximate: Task
+    gradient: Task
+    chain_rule: Task
+
+
+@Routine
+def _marginal(s: _Marginal) -> int:
+    run(s.fill_tables)
+    run(s.approximate)
+    s.log_likelihood[0] = s.newton.log_likelihood
+    if s.newton.log_likelihood > -inf:
+        run(s.gradient)
+        run(s.chain_rule)
+    return DONE
+
+
+class VectorApproximation:
+    """For a model that has a linear form. With `look_ahead`, it keeps what a guided filter's score needs."""
+
+    def __init__(
+        self,
+        program: Program,
+        tables: Tables,
+        anchor: NDArray[np.float64] | None = None,
+        tolerance: float = ENOUGH,
+        look_ahead: bool = False,
+    ) -> None:
+        form, d, steps = program.linear, program.trace.dimension, tables.steps
+        assert form is not None
+        self._program, self.tables, width = program, tables, padded(d)
+        first, later = matrices.move(form.first, width), matrices.move(form.later, width)
+        self._noises = padded(first.ends.size - 1 + (steps - 1) * (later.ends.size - 1))
+        kept = later.noise.fitted.size + later.slope.fitted.size
+        needed = 8 * width * (self._noises + steps * (kept + 2 + d * look_ahead))
+        checks.fits_in_memory(f"{steps:,} steps of {d} state components", needed, "take a shorter series")
+        pairs = np.array(list(signal_kernels.derivatives(program)[1]), np.int32).reshape(-1, 2)
+        path, step = self.new_path(), self.new_path()
+        signals = self.new_signals(path.signal, step.signal)
+        system = passes.Passes(
+            signals=signals,
+            first=first,
+            later=later,
+            loading=matrices.sparse(form.loading),
+            left=pairs[:, 0].copy(),
+            right=pairs[:, 1].copy(),
+            gain=zeros(self._noises, width),
+            variance=np.ones(self._noises),
+            rows=zeros(steps, kept, width),
+            first_rows=zeros(first.noise.fitted.size, width),
+            future=zeros(steps * look_ahead, d, width),
+            future_pull=zeros(steps * look_ahead, width),
+            pull=signals.pull,
+            noise_pull=zeros(self._noises),
+            mean=zeros(self._noises),
+            out=path,
+            square=zeros(d, width),
+            work=zeros(d, width),
+            dense=zeros(len(form.signals), width),
+            vectors=zeros(4, width),
+        )
+        self.newton = Newton(
+            passes=system,
+            expand=program.task(signal_kernels.expand, signals),
+            **{name: getattr(passes, name)(system) for name in ("factor", "backward", "forward")},
+            anchors=np.array(() if anchor is None else anchor, float, order="C").reshape(-1, d, steps),
+            path=path,
+            step=step,
+            quadratic=signal_kernels.is_quadratic(program),
+            tolerance=tolerance,
+            terms=zeros(self._noises),
+        )
+        self.task = approximate(self.newton)
+        self.fill_tables = program.task(parameter_kernels.fill_tables, tables)
+
+    def new_path(self) -> passes.Path:
+        assert self._program.linear is not None
+        return passes.Path(
+            state=zeros(self.tables.steps, padded(self._program.trace.dimension)),
+            noise=zeros(self._noises),
+            signal=zeros(len(self._program.linear.signals), self.tables.data.shape[1]),
+        )
+
+    def new_signals(self, signal: Matrix, drift: Matrix) -> Signals:
+        pairs, width = len(signal_kernels.derivatives(self._program)[1]), signal.shape[1]
+        rows = {"value": 1, "pull": len(signal), "skew": len(signal), "curvature": pairs, "covariance": pairs}
+        arrays = {name: zeros(count, width) for name, count in rows.items()}
+        return Signals(tables=self.tables, signal=signal, drift=drift, **arrays)
+
+    def mode(self, theta: NDArray[np.float64]) -> NDArray[np.float64] | None:
+        """The states' mode, as (components, steps); None if the search fails."""
+        self.tables.theta[:] = theta
+        self.fill_tables()
+        self.task()
+        path = (self.newton.path.state + self.newton.step.state).T[: self._program.trace.dimension]
+        return path if self.newton.log_likelihood > -inf else None
+
+    def likelihood(self) -> Likelihood:
+        """The approximate likelihood with its gradient."""
+        program, system, log_likelihood = self._program, self.newton.passes, zeros(1)
+        slopes = Gradient(
+            newton=self.newton,
+            covariances=passes.covariances(system),
+            skew=program.task(signal_kernels.skew, system.signals),
+            observation=program.task(signal_kernels.observation_gradient, system.signals),
+        )
+        marginal = _Marginal(
+            newton=self.newton,
+            log_likelihood=log_likelihood,
+            fill_tables=self.fill_tables,
+            approximate=self.task,
+            gradient=gradient(slopes),
+            chain_rule=program.task(parameter_kernels.chain_rule, self.tables),
+        )
+        return Likelihood(
+            evaluate=_marginal(marginal), tables=self.tables, log_likelihood=log_likelihood, path=zeros(0, 0)
+        )

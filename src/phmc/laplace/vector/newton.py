@@ -1,0 +1,167 @@
+"""Newton's method for the mode of the noises, the Laplace approximation there, and its gradient."""
+
+from math import inf
+
+from phmc.laplace.newton import CLOSE, HALVINGS, ITERATIONS, LOST, move_along, sum_of
+from phmc.laplace.vector.matrices import assign, clear, credit, dot, read, read_move, times
+from phmc.laplace.vector.passes import Passes, Path, first_noise, move_at
+from phmc.native.lanes import WIDTH, load, log, store
+from phmc.native.records import Cube, Record, Vector
+from phmc.native.tasks import DONE, Routine, Task, helper, inline, run
+
+
+class Newton(Record):
+    """As for a scalar state, the search sets out from fixed paths. Only their signals are used, since a path
+    of the states need not be possible at other parameters.
+    """
+
+    passes: Passes
+    expand: Task
+    factor: Task
+    backward: Task
+    forward: Task
+    anchors: Cube
+    path: Path  # where the expansion is taken
+    step: Path  # from there to the expansion's own mode
+    quadratic: int  # whether one step reaches the mode
+    tolerance: float
+    terms: Vector  # each noise's part of the result; the observations' values are the rest
+    log_likelihood: float  # -inf if there is none
+
+
+@helper
+def _advance(s: Newton, length: float) -> float:
+    """Move the signals and the noises along the step, and give the log-density there."""
+    noise, change = s.path.noise, s.step.noise
+    move_along(s.path.signal, s.step.signal, length, s.path.signal)
+    for n in range(0, noise.size if length else 0, WIDTH):
+        store(load(noise, n) + length * load(change, n), noise, n)
+    run(s.expand)
+    return sum_of(s.passes.signals.value[0]) - dot(noise, noise) / 2
+
+
+@inline
+def _solve(s: Newton) -> None:
+    assign(s.path.noise, -1.0, s.passes.noise_pull)
+    run(s.backward)
+    run(s.forward)
+
+
+@helper
+def _expand_at_anchor(s: Newton) -> bool:
+    """At the likeliest anchor, with the pull carried over to the path of the means. False if none is
+    possible.
+    """
+    p, e, loading, best, top = s.passes, s.passes.signals, s.passes.loading, 0, -inf
+    count, means = s.anchors.shape[0], s.step.signal
+    move_along(e.signal, means, 0.0, means)
+    for turn in range(count + (count > 1)):
+        anchor = s.anchors[turn if turn < count else best]
+        for a in range(e.signal.shape[0]):
+            clear(e.signal[a])
+        for t in range(e.tables.steps):
+            move_at(p, t)
+            for k in range(loading.row.size):
+                e.signal[loading.row[k], t] += loading.value[k] * anchor[loading.column[k], t]
+        run(s.expand)
+        if top < sum_of(e.value[0]) < inf:
+            best, top = turn, sum_of(e.value[0])
+    for pair in range(p.left.size):
+        for t in range(0, e.signal.shape[1], WIDTH):
+            gap = load(e.signal, p.right[pair], t) - load(means, p.right[pair], t)
+            store(load(e.pull, p.left[pair], t) + load(e.curvature, pair, t) * gap, e.pull, p.left[pair], t)
+    move_along(means, means, 0.0, e.signal)
+    return top > -inf
+
+
+@Routine
+def approximate(s: Newton) -> int:
+    p, tables = s.passes, s.passes.signals.tables
+    read_move(p.first, tables, -1)
+    read_move(p.later, tables, -1)
+    read(p.loading, tables, -1)
+    p.out, p.shifted, p.pull, s.log_likelihood = s.path, 1, p.signals.pull, -inf
+    run(s.forward)
+    clear(s.path.noise)
+    p.out, p.shifted = s.step, 0
+    leap = s.anchors.size > 0 and not s.quadratic and _expand_at_anchor(s)
+    value, previous, rise = -inf if leap else _advance(s, 0.0), inf, inf
+    for iteration in range(ITERATIONS):
+        if iteration == 0 or not s.quadratic:
+            run(s.factor)
+        _solve(s)
+        rise = 0.0
+        for n in range(first_noise(p, tables.steps)):
+            rise += p.mean[n] ** 2 / p.variance[n] / 2
+        if not rise < inf:
+            return DONE
+        if value > -inf and (rise < s.tolerance or previous <= rise < CLOSE or iteration == ITERATIONS - 1):
+            break
+        length, trial = 1.0, _advance(s, 1.0)
+        for _ in range(HALVINGS):
+            if trial > value or (rise < CLOSE and trial > -inf):
+                break
+            length /= 2
+            trial = _advance(s, -length)
+        move_along(s.path.state, s.step.state, length, s.path.state)
+        value, previous = trial, rise
+        if not value > -inf:
+            return DONE
+    for n in range(0, s.terms.size, WIDTH):
+        g, a, e = load(p.variance, n), load(p.mean, n), load(s.path.noise, n)
+        store((log(g) + a * a / g - e * e) / 2, s.terms, n)
+    result = sum_of(p.signals.value[0]) + sum_of(s.terms)
+    if rise < LOST and abs(result) < inf:
+        s.log_likelihood = result
+    return DONE
+
+
+class Gradient(Record):
+    newton: Newton
+    covariances: Task
+    skew: Task
+    observation: Task
+
+
+@Routine
+def gradient(s: Gradient) -> int:
+    """The mode answers the log-determinant's pull with a drift. Solving for its own pull too adds the last
+    Newton step to that, which cancels the first-order error of stopping short.
+    """
+    p, path, drift = s.newton.passes, s.newton.path, s.newton.step
+    e, tables, loading, size = p.signals, p.signals.tables, p.loading, p.square.shape[0]
+    run(s.covariances)
+    run(s.skew)
+    p.pull = e.skew
+    _solve(s.newton)
+    run(s.observation)
+    plain, moved, spare = (
+        p.vectors[0],
+        p.vectors[1],
+        p.vectors[2],
+    )  # costates: at the mode, and after the drift
+    clear(plain)
+    clear(moved)
+    for t in range(tables.steps - 1, -1, -1):
+        move, n = move_at(p, t), first_noise(p, t)
+        shift, slope, noise = move.shift, move.slope, move.noise
+        for pair in range(p.left.size):
+            e.skew[p.left[pair], t] -= e.curvature[pair, t] * drift.signal[p.right[pair], t]
+        for k in range(loading.row.size):
+            plain[loading.column[k]] += loading.value[k] * e.pull[loading.row[k], t]
+            moved[loading.column[k]] += loading.value[k] * e.skew[loading.row[k], t]
+        for k in loading.fitted:
+            a, j = loading.row[k], loading.column[k]
+            credit(loading, k, tables, t, e.skew[a, t] * path.state[t, j] + e.pull[a, t] * drift.state[t, j])
+        for k in shift.fitted:
+            credit(shift, k, tables, t, moved[shift.row[k]])
+        for k in noise.fitted:
+            i, j = noise.row[k], n + noise.column[k]
+            credit(noise, k, tables, t, moved[i] * path.noise[j] + plain[i] * drift.noise[j])
+        for k in slope.fitted:
+            i, j = slope.row[k], slope.column[k]
+            credit(slope, k, tables, t, moved[i] * path.state[t - 1, j] + plain[i] * drift.state[t - 1, j])
+        times(slope.column, slope.row, slope.value, plain, spare, size)
+        times(slope.column, slope.row, slope.value, moved, plain, size)
+        plain, moved, spare = spare, plain, moved
+    return DONE
