@@ -4,6 +4,7 @@ from pathlib import Path
 
 import arviz_base
 import arviz_stats
+import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
@@ -26,7 +27,8 @@ def test_arviz_opens_it(tmp_path):
     fits.save(made_fit(), tmp_path / "fit.nc")
     opened = arviz_base.convert_to_datatree(str(tmp_path / "fit.nc"))
     assert opened.attrs["phmc_format_version"] == 1
-    assert arviz_stats.summary(opened, var_names=["rho"]).loc["rho", "mean"] == 0.5
+    mean = arviz_stats.summary(opened, var_names=["rho"], round_to="none").loc["rho", "mean"]
+    assert mean == pytest.approx(float(made_fit()["posterior"]["rho"].mean()), rel=1e-12)
 
 
 def test_version_1_still_loads():
@@ -35,6 +37,52 @@ def test_version_1_still_loads():
     assert fit["posterior"]["h"].sizes == made["posterior"]["h"].sizes
     xr.testing.assert_identical(fit["observed_data"], made["observed_data"])
     assert fit.attrs == made.attrs
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        np.array(["1660-01-01", "1660-02-01", "1660-03-01"], "datetime64[us]"),
+        np.array(["0001-01-01", "1200-01-01T01", "1582-10-10"], "datetime64[s]"),
+        np.array(["2200-01-01", "2300-01-01", "2999-12-31"], "datetime64[s]"),
+        np.array(["1500-01-01T00:00:00.000001", "2020-01-01", "2020-01-02"], "datetime64[us]"),
+        np.array(["1680-01-01", "2000-01-01", "2260-01-01"], "datetime64[s]"),
+        np.array(["2020-01-01T00:00:00.000000001", "2020-01-02", "2020-01-03"], "datetime64[ns]"),
+    ],
+)
+def test_dates_of_any_age_come_back(tmp_path, times):
+    fit = made_fit(pd.Index(times, name="time"), draws=2)
+    for _ in range(2):
+        fits.save(fit, tmp_path / "fit.nc")
+        fit = fits.load(tmp_path / "fit.nc")
+        for group in ("posterior", "observed_data"):
+            assert fit[group]["time"].to_index().tolist() == pd.Index(times).tolist()
+
+
+def test_the_releases_fit_of_the_1660s_opens_whole():
+    fit = fits.load(Path(__file__).with_name("fit_of_1660.nc"))
+    months = np.arange("1660-01", "1662-01", dtype="datetime64[M]")
+    assert set(fit.children) == {"posterior", "sample_stats", "observed_data", "constant_data"}
+    np.testing.assert_array_equal(fit["posterior"]["h"]["time"], months)
+    np.testing.assert_array_equal(fit["observed_data"]["y"], np.arange(24) % 7)
+    assert (fit.attrs["model"], fit["observed_data"]["y"].attrs["long_name"]) == ("PoissonAR", "n")
+
+
+@pytest.mark.parametrize("units", ["days", "days since onset", "days since 2020-01-01"])
+def test_a_users_units_are_only_a_label(tmp_path, units):
+    fit = made_fit(draws=2)
+    fit["observed_data"]["y"].attrs["units"] = units
+    fit["observed_data"]["time"].attrs["timezone"] = "Europe/London"
+    fits.save(fit, tmp_path / "fit.nc")
+    xr.testing.assert_identical(fits.load(tmp_path / "fit.nc"), fit)
+
+
+def test_what_cannot_be_stored_is_refused_and_nothing_is_written(tmp_path):
+    fit = made_fit(draws=2)
+    fit.attrs["mine"] = {"a": 1}
+    with pytest.raises(InputError, match=r"cannot store.*Attributes must"):
+        fits.save(fit, tmp_path / "fit.nc")
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_newer_version_is_refused(tmp_path, monkeypatch):

@@ -12,6 +12,7 @@ from phmc.posterior.draws import posterior_of
 
 FORMAT_VERSION = 1
 _VERSION_KEY = "phmc_format_version"
+_DURATIONS = xr.coders.CFTimedeltaCoder(decode_via_units=False)  # data in "days" stay numbers
 
 
 def save(fit: xr.DataTree, path: str | os.PathLike[str]) -> None:
@@ -20,7 +21,13 @@ def save(fit: xr.DataTree, path: str | os.PathLike[str]) -> None:
     stored = fit.copy()
     stored.attrs = {**fit.attrs, _VERSION_KEY: FORMAT_VERSION}
     content = io.BytesIO()  # HDF5 does not survive a full disk, so it never sees the disk
-    stored.to_netcdf(content, engine="h5netcdf")
+    try:
+        stored.to_netcdf(content, engine="h5netcdf")
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(
+            f"The fit holds something that NetCDF cannot store ({error}). "
+            "Attributes must be text, numbers or lists of them."
+        ) from None
     target = Path(path)
     draft = target.parent / f".{uuid.uuid4().hex}.part"
     try:
@@ -41,9 +48,16 @@ def save(fit: xr.DataTree, path: str | os.PathLike[str]) -> None:
 def load(path: str | os.PathLike[str]) -> xr.DataTree:
     """Read a fit that `save` or `phmc fit` wrote. It is held in memory, and the file is closed."""
     try:
-        with Path(path).open("rb") as file, xr.open_datatree(file, engine="h5netcdf") as opened:
+        with (
+            Path(path).open("rb") as file,
+            xr.open_datatree(
+                file, engine="h5netcdf", decode_times=False, decode_timedelta=_DURATIONS
+            ) as opened,
+        ):
             version = opened.attrs.get(_VERSION_KEY)
-            fit = opened.load() if str(version) == str(FORMAT_VERSION) else None
+            fit = (
+                opened.load().map_over_datasets(_with_dates) if str(version) == str(FORMAT_VERSION) else None
+            )
     except (OSError, ValueError, KeyError, RuntimeError) as error:
         cause = getattr(error, "strerror", None) or "it is not a whole NetCDF file"
         raise InputError(
@@ -58,3 +72,19 @@ def load(path: str | os.PathLike[str]) -> xr.DataTree:
         )
     del fit.attrs[_VERSION_KEY]
     return fit
+
+
+def _with_dates(group: xr.Dataset) -> xr.Dataset:
+    """Decode what was saved as dates, which has a calendar. Nanoseconds reach only from 1678 to 2261."""
+    dates = {}
+    for name, variable in group.variables.items():
+        if "calendar" in variable.attrs:
+            try:
+                dates[name] = (
+                    xr.coders.CFDatetimeCoder(use_cftime=False, time_unit="ns").decode(variable).load()
+                )
+            except (ValueError, OverflowError):
+                dates[name] = (
+                    xr.coders.CFDatetimeCoder(use_cftime=False, time_unit="us").decode(variable).load()
+                )
+    return group.assign(dates)
