@@ -1,6 +1,8 @@
 """Check a series and its covariates against a model, and lay them out with time along the rows."""
 
+import inspect
 import math
+import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -10,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmc.checks import MAX_STEPS, within_limit
-from phmc.errors import InputError
+from phmc.errors import InputError, SamplingWarning
 from phmc.expressions import expression as ex
 from phmc.expressions.graph import evaluate, ordered
 from phmc.language.tracing import Trace
@@ -41,24 +43,38 @@ def _dates(values: Any) -> Any:
     return index if getattr(index, "inferred_type", None) in _DATED else None
 
 
+def _column_names(values: Any) -> list[Any] | None:
+    """The names in a mapping, or in a table of pandas, polars, Arrow or NumPy."""
+    if hasattr(values, "keys"):
+        return list(values.keys())
+    if not hasattr(values, "__len__"):  # a lazy table has no rows yet
+        return None
+    names = getattr(values, "column_names", None) or getattr(values, "columns", None)
+    return list(names or getattr(getattr(values, "dtype", None), "names", None) or ()) or None
+
+
 def _numbers(values: Any, argument: str) -> NDArray[np.float64]:
     if (dates := _dates(values)) is not None and not dates.is_monotonic_increasing:
         raise InputError(
             f"the dates of {argument} are not in rising order, and each row is taken as the next step; "
             "call .sort_index(), or .to_numpy() to keep the rows as they stand"
         )
+    if not hasattr(values, "keys") and (
+        names := _column_names(values)
+    ):  # whole, its dates could pass for numbers
+        return np.column_stack([_numbers(values[name], argument) for name in names])
     try:
-        if hasattr(values, "isna"):  # pandas, whose own missing values NumPy cannot convert
-            if any(kind.kind in "mM" for kind in np.atleast_1d(values.dtypes)):
-                raise TypeError("it holds dates")
-            values = values.astype(object).where(values.notna(), np.nan).to_numpy()
-        elif np.asarray(values).dtype.kind in "cmM":
+        if np.ma.isMaskedArray(values) and values.dtype.kind not in "cmM":
+            return np.ma.filled(values.astype(float), np.nan)
+        array = np.asarray(values)
+        dtypes = [array.dtype, *np.atleast_1d(getattr(values, "dtypes", []))]
+        if any(getattr(dtype, "kind", None) in ("c", "m", "M") for dtype in dtypes):
             raise TypeError("it holds dates or complex numbers")
-        return (
-            np.ma.filled(values.astype(float), np.nan)
-            if np.ma.isMaskedArray(values)
-            else np.array(values, float)
-        )
+        if array.dtype.kind == "O":  # pandas has missing values of its own, which NumPy cannot convert
+            import pandas as pd  # slow to import, and plain arrays do not need it
+
+            array = np.where(pd.isna(array), np.nan, array)
+        return np.array(array, float)
     except (TypeError, ValueError) as error:
         raise InputError(f"{argument} must hold real numbers, with NaN for a missing one ({error})") from None
 
@@ -67,9 +83,12 @@ def covariate_rows(
     trace: Trace, covariates: Mapping[str, Any] | None, steps: int, idle: Mapping[str, Any] | None = None
 ) -> NDArray[np.float64]:
     """The model's covariates as rows. `idle` marks the steps at which a method does not run."""
-    if covariates is not None and not hasattr(covariates, "keys"):
-        raise InputError(f"covariates must be a mapping or a DataFrame, not {type(covariates).__name__}")
-    if not trace.covariates and covariates is not None and (given := list(covariates.keys())):
+    given = [] if covariates is None else _column_names(covariates)
+    if given is None:
+        raise InputError(
+            f"covariates must be a mapping or a table with named columns, not {type(covariates).__name__}"
+        )
+    if not trace.covariates and given:
         raise InputError(
             f"covariates has {given}, but the model reads none; declare each as a phmc.Covariate(), "
             "or name them in a count model's regressors="
@@ -81,7 +100,7 @@ def covariate_rows(
         return [law.method for law in trace.laws if read in set(ordered(law.arguments + law.ends))]
 
     for name, shape in trace.covariates.items():
-        if covariates is None or name not in covariates:
+        if covariates is None or name not in given:
             users = " and ".join(f"{method}()" for method in readers()) or "the model"
             raise InputError(
                 f"the covariate {name!r} is missing, and {users} reads it; "
@@ -155,6 +174,20 @@ def _check_alignment(trace: Trace, y: Any, covariates: Any) -> None:
                 )
 
 
+def _warn_of_indexes(trace: Trace, y: Any, covariates: Any) -> None:
+    given = {f"covariates[{name!r}]": covariates[name] for name in trace.covariates}
+    if not any(hasattr(values, "attrs") for values in (y, *given.values())):
+        return
+    from phmc.language import indexes  # it imports pandas, which plain arrays do not need
+
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("phmc."):  # point at the user's call
+        frame, level = frame.f_back, level + 1
+    pairings = (indexes.pairing_doubt(y, values, argument) for argument, values in given.items())
+    for doubt in filter(None, (indexes.index_doubt(y, "y"), next(filter(None, pairings), None))):
+        warnings.warn(doubt, SamplingWarning, stacklevel=level)
+
+
 def check_length(steps: int) -> None:
     bytes_a_step = 1000  # the tables, a Laplace approximation and a filter of a few dozen particles
     within_limit(
@@ -178,4 +211,5 @@ def checked_series(trace: Trace, y: Any, covariates: Mapping[str, Any] | None) -
     _check_alignment(trace, y, covariates)
     _check_arguments(trace, series, idle)
     _check_support(trace, series)
+    _warn_of_indexes(trace, y, covariates)
     return series

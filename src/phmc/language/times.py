@@ -1,35 +1,45 @@
 """The times that label a fit's steps, and those of the steps after them."""
 
-import warnings
+import datetime
+import re
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from phmc.language.calendars import find_calendar
+from phmc.language.indexes import time_index
+
+
+def _labels(y: Any) -> pd.Index | None:
+    times = time_index(y)
+    usable = (
+        times is not None and times.dtype.kind != "m" and times.is_unique and times.is_monotonic_increasing
+    )
+    return times if usable else None
+
 
 def fit_times(y: Any, steps: int) -> Any:
-    """A pandas index, where it can label time and be stored; else 0, 1, 2, ..."""
-    index = y.index if isinstance(y, pd.Series | pd.DataFrame) else None
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp()
-    if isinstance(index, pd.DatetimeIndex) and index.tz is not None:
-        index = index.tz_convert(None)
-    usable = (
-        index is not None and index.dtype.kind in "iufM" and index.is_unique and index.is_monotonic_increasing
-    )
-    return index.to_numpy() if index is not None and usable else np.arange(steps)
+    """The index, in UTC if it has a zone, where it can label time and be stored; else 0, 1, 2, ..."""
+    if (times := _labels(y)) is None:
+        return np.arange(steps)
+    return (times.tz_convert(None) if isinstance(times, pd.DatetimeIndex) and times.tz else times).to_numpy()
 
 
-def later_times(times: pd.Index, steps: int) -> Any:
-    """Go on at the calendar's frequency if the times have one, else at their usual spacing."""
-    if isinstance(times, pd.DatetimeIndex) and len(times) > 2:
-        with warnings.catch_warnings(action="ignore"):  # pandas is changing the result's type; either serves
-            frequency = pd.infer_freq(times)
-        daily = np.median(np.diff(times)) == np.timedelta64(1, "D") and len(times) > 5
-        frequency = frequency or ("B" if daily and (times.day_of_week < 5).all() else None)  # with holidays
-        if frequency:
-            return pd.date_range(times[-1], periods=steps + 1, freq=frequency)[1:]
-    values = times.to_numpy()
-    one = np.timedelta64(1, "D") if values.dtype.kind == "M" else 1
-    spacing = np.sort(np.diff(values))[(len(values) - 2) // 2] if len(values) > 1 else one
-    return values[-1] + spacing * np.arange(1, steps + 1)
+def time_attributes(y: Any) -> dict[str, str]:
+    """What `fit_times` leaves out and a forecast needs: the zone, by a name that pandas reads."""
+    times = _labels(y)
+    if not isinstance(times, pd.DatetimeIndex) or times.tz is None:
+        return {}
+    in_file = re.search(r"(?:zoneinfo/|\(')([A-Z][\w/+-]*)'\)$", repr(times.tz))  # dateutil keeps no name
+    name = getattr(times.tz, "key", None) or getattr(times.tz, "zone", None) or (in_file and in_file[1])
+    return {"timezone": name or str(datetime.timezone(times[-1].utcoffset()))}
+
+
+def later_times(times: pd.Index, steps: int, attributes: Mapping[Any, Any] | None = None) -> Any:
+    """Go on by the calendar that the times follow, in the zone that their `attributes` name."""
+    if isinstance(times, pd.DatetimeIndex) and (zone := (attributes or {}).get("timezone")):
+        times = times.tz_localize("UTC").tz_convert(zone)
+    calendar = find_calendar(times)
+    return calendar.at(calendar.steps[-1] + np.arange(1, steps + 1))
