@@ -1,5 +1,7 @@
 """Damage ordinary files at random and read them with random options: only InputError may come out.
 
+The first option that a refusal suggests is then followed, and must not lead to the same refusal.
+
 The tests run a few hundred cases. For ten minutes of them: python tests/reader_fuzz.py 600
 """
 
@@ -8,6 +10,7 @@ import io
 import itertools
 import random
 import re
+import shlex
 import sys
 import tempfile
 import time
@@ -38,6 +41,10 @@ TIME_SPELLINGS = [
     {"t": "%j"},
     {"day": "%j", "hour": "%H"},
     {"month": "%Y.%m"},
+    {"date": "%Y-%m-%d-%H-%M-%S"},
+    {"yyyy": "%Y", "mm": "%m", "dd": "%d"},
+    {"week": "%G%V"},
+    {"date": "%Y %b"},
     {},
 ]
 ODD_CELLS = [
@@ -45,7 +52,8 @@ ODD_CELLS = [
     24:00 25:61 00:00:00.0000001 12:00+99:99 0001-01-01 9999-12-31 2999-12-31 1000-01-01 2023-02-30 1/2/3
     2023-W54 2023Q0 2023/24
     2023-03-26T02:30 2023-10-29T02:30 2023-01-01T00:00Z 99999999999999999999 9007199254740992
-    -9007199254740992 0.5 366 20231301 date count year sep=; ``` (x) ² ٣ ½""".split(),  # noqa: SIM905
+    -9007199254740992 0.5 366 20231301 date count year sep=; ``` (x) ² ٣ ½
+    5* (5) 5kg -999 --- 2023 //""".split(),  # noqa: SIM905
     *["", " ", "\n", "\r", "\t", "\0", "\ufeff", "\u2028", "\x85", "x" * 200_000, "9" * 5000],
 ]
 BOUNDS = [
@@ -69,6 +77,7 @@ OPTIONS = {
     "end": BOUNDS,
     "period": ["hour", "day", "2 days", "week", "month", "5 months", "year", "999y", "7min", "5h", "0h"],
     "missing": [["0"], ["x", -1]],
+    "strip": [["kg"], ["1", ""], ["."]],
     "timezone": ["Europe/Berlin", "America/Sao_Paulo", "Asia/Beirut", "Australia/Lord_Howe", "Europe", "/"],
     "separator": [",", ";", "tab", "space", '"', "ab"],
     "encoding": ["utf-16", "cp1252", "hex", "idna", "unicode_escape", "nothing"],
@@ -85,6 +94,8 @@ def ordinary_rows(rng):
     for index in range(rng.choice([1, 2, 3, 8, 30])):
         times = [(start + index * step).strftime(part) for part in spelling.values()]
         rows.append([*times, rng.choice("AAAB"), str(rng.randrange(2000)), f"{rng.random():.2f}"])
+    if rng.random() < 0.05:  # time across the columns
+        return [list(column) for column in zip(*rows, strict=True)]
     return rows if rng.random() < 0.9 else [[row[-2]] for row in rows]
 
 
@@ -128,8 +139,58 @@ def as_workbook(rng, rows):
     return damaged.getvalue()
 
 
+def followed(message, options):
+    """The options after taking the first that a message suggests; None if it suggests none in full."""
+    text = r"""(?:'[^']*'|"[^"]*")+"""
+    forms = {
+        "column": rf", among ({text})",
+        "sheet": rf" among ({text})",
+        "skip-rows": r"((?: \d+)+)",
+        "missing": rf"=({text}(?: --missing={text})*)",
+        "strip": rf"=({text}(?: --strip={text})*)",
+        "where": rf" ({text})",
+        "time": rf" (none|{text})",
+        "timezone": r" (\w+/\w+)",
+        "period": r" (year|quarter|month|week|day)\b",
+        **{name.replace("_", "-"): f" ({'|'.join(map(re.escape, own))})" for name, own in CHOICES.items()},
+    }
+    advice = re.search(r"(?:(?<=[Dd]rop )|(?<=[a-z] ))--([a-z-]+)", message.partition(": ")[2])
+    if not advice or "and --end:" in message:
+        return None
+    flag, (before, after) = advice[1], advice.string.split(advice[0], 1)
+    name, changed = flag.replace("-", "_"), dict(options)
+    if before.lower().endswith("drop "):
+        return changed | {name: None}
+    if not (match := re.match(forms.get(flag, "(?!)"), after)):
+        return None
+    values = [word.removeprefix(f"--{flag}=") for word in shlex.split(match[1])]
+    if name == "where":
+        changed[name] = {**options.get(name, {}), **dict([values[0].split("=", 1)])}
+    elif name in ("skip_rows", "missing", "strip"):
+        changed[name] = [*options.get(name, ()), *(map(int, values) if name == "skip_rows" else values)]
+    else:
+        changed[name] = values[0]
+    return changed
+
+
+def read_by_advice(path, options):
+    """The reading, or None if a refusal suggests no option; and the refusals on the way."""
+    refusals = []
+    while options is not None:
+        try:
+            with warnings.catch_warnings(action="error"):
+                return read_series(path, **options), refusals
+        except InputError as error:
+            message = str(error)
+        assert message not in refusals, f"the advice leads back to: {message}"
+        assert len(refusals) < 10, f"the advice does not come to an end: {message}"
+        refusals.append(message)
+        options = followed(message, options)
+    return None, refusals
+
+
 def try_case(seed, folder):
-    """Whether the case was read, not refused. A series that is read must be sorted and have no infinity."""
+    """Whether the case was read at once. A series that is read must be sorted and have no infinity."""
     rng = random.Random(seed)
     rows = ordinary_rows(rng)
     damage_rows(rng, rows)
@@ -145,16 +206,14 @@ def try_case(seed, folder):
         name: rng.choice(OPTIONS[name]) for name in likely + rng.sample(sorted(OPTIONS), rng.randrange(2))
     }
     column = rng.choice(["count"] * 12 + ["count+rain", ["count", "rain"], None, "", "column2"])
-    try:
-        with warnings.catch_warnings(action="error"):
-            reading = read_series(path, column, **options)
-    except InputError:
+    reading, refusals = read_by_advice(path, {"column": column, **options})
+    if reading is None:
         return False
     assert reading.y.index.is_monotonic_increasing
     assert reading.y.index.is_unique
     assert not np.isinf(reading.y.to_numpy()).any()
     assert np.isfinite(reading.covariates.to_numpy()).all()
-    return True
+    return not refusals
 
 
 def main(seconds, first_seed=0):

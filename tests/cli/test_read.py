@@ -96,3 +96,15 @@ def test_as_a_module_in_an_ascii_locale_into_a_pipe_that_closes(tmp_path):
         process.stdout.close()
         assert b"Error" not in process.stderr.read()
     assert process.returncode == 0
+
+
+def test_weeks_and_marks_reach_the_reader(phmc_command):
+    result = phmc_command("year,week,n\n2023,1,5 kg\n2023,2,6 kg\n", "read --column n --weeks us --strip kg")
+    assert result.out.split() == ["time,value", "2023-01-01,5", "2023-01-08,6"]
+
+
+def test_times_in_a_zone_keep_the_offset_of_their_season(phmc_command):
+    result = phmc_command(
+        "date,n\n2023-10-29T00:00Z,1\n2023-10-29T01:00Z,2\n", "read --timezone Europe/Berlin"
+    )
+    assert result.out.splitlines()[1:] == ["2023-10-29 02:00:00+02:00,1", "2023-10-29 02:00:00+01:00,2"]

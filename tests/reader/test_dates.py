@@ -33,6 +33,13 @@ def times_of(read, cells, **options):
             for month in ["2024-04", "4/2024", "Apr 2024", "Apr-24", "2024M04", "202404"]
         ),
         *((quarter, "2024-04-01") for quarter in ["2024Q2", "Q2 2024", "2024-Q2"]),
+        *(
+            (stamp, "2024-03-14 17:05")
+            for stamp in [
+                *("2024-03-14-17-05-00", "2024-03-14_17-05", "2024.03.14.17.05", "14.03.2024 17.05"),
+                *("20240314T170500", "20240314 17:05", "2024:03:14 17:05:00", "14/Mar/2024:17:05:00"),
+            ]
+        ),
         ("2020-W53", "2020-12-28"),
         ("20240314", "2024-03-14"),
         ("2024031417", "2024-03-14 17:00"),
@@ -53,7 +60,10 @@ def test_day_and_month_are_settled_by_any_row_or_by_the_option(read):
     assert times_of(read, doubtful, date_order="mdy")[1] == pd.Timestamp("2024-01-02")
 
 
-@pytest.mark.parametrize("cell", ["02/14/2024", "30/02/2024", "14/02/2024 25:00", "14 Feb", "soon", ""])
+@pytest.mark.parametrize(
+    "cell",
+    ["02/14/2024", "30/02/2024", "14/02/2024 25:00", "14/02/2024 08-09", "14/02/9024", "14 Feb", "soon", ""],
+)
 def test_a_date_that_does_not_fit_is_refused_with_its_row(read, cell):
     with pytest.raises(InputError, match="row 3, column 'when'"):
         times_of(read, ["13/02/2024", cell])

@@ -1,3 +1,4 @@
+import pandas as pd
 import pytest
 
 from phmc.errors import InputError
@@ -69,3 +70,31 @@ def test_refusals_name_the_place(read, text, column, message):
 
 def test_skipped_rows(read):
     assert read("t,n / 1,5 / 2,7 / ,12", skip_rows=[4]).y.tolist() == [5, 7]
+
+
+@pytest.mark.parametrize("options", [{}, {"time": "Date"}, {"time": "Price"}])
+@pytest.mark.parametrize("first", ["Ticker", ""])
+def test_a_header_of_several_rows(read, first, options):
+    text = f"Price,Close,Volume / {first},XY,XY / Date,, / 2024-03-04,1.5,10 / 2024-03-05,2.5,20"
+    assert read(text, "Close", **options).y.to_dict() == {
+        pd.Timestamp("2024-03-04"): 1.5,
+        pd.Timestamp("2024-03-05"): 2.5,
+    }
+
+
+@pytest.mark.parametrize(
+    "text", ["date,n / 2024-03-04,oops / 2024-03-05,2", "site,n / A,oops / A,2", "t,n / x,1 / 2,2"]
+)
+def test_a_bad_first_row_is_not_taken_for_more_header(read, text):
+    with pytest.raises(InputError, match="row 2"):
+        read(text)
+
+
+def test_a_first_row_of_codes_or_flagged_values_is_data(read):
+    assert read("n,m / ND,ND / 2,5 / 3,6", missing=["ND"]).y.isna().tolist() == [True, False, False]
+    assert read("5* / 6 / 7 / 8 / 9", None).y.tolist() == [5, 6, 7, 8, 9]
+
+
+def test_the_headers_last_row_may_name_the_time(read):
+    y = read("Price,Close / Ticker,XY / Date, / 45355,1.5 / 45356,2.5", "Close").y
+    assert y.to_dict() == {pd.Timestamp("2024-03-04"): 1.5, pd.Timestamp("2024-03-05"): 2.5}

@@ -63,3 +63,27 @@ def test_none_takes_the_order_of_the_rows(read):
 def test_refusals(read, text, options, message):
     with pytest.raises(InputError, match=message):
         read(text, **options)
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "time", "named"),
+    [
+        ("Year,m,d", "2017,2,3", "2017-02-03", "Year m d"),
+        ("Year,m,d", "2017,2,3", "2017-02-03", "d m Year"),
+        ("Year,m,d", "2017,2,3", "2017-02-03", None),
+        ("#YY,MM,DD,hh,mm", "2017,2,3,4,5", "2017-02-03 04:05", None),
+        ("a,b,c,e", "2017,2,3,4", "2017-02-03 04:00", "a b c e"),
+        ("year,q", "2017,2", "2017-04-01", None),
+    ],
+)
+def test_short_names_and_the_calendars_order_give_the_parts(read, header, row, time, named):
+    assert read(f"{header},n / {row},5", time=named and named.split()).y.to_dict() == {pd.Timestamp(time): 5}
+
+
+def test_millimetres_beside_a_year_are_no_month(read):
+    assert read("year,mm,n / 2017,612,5 / 2018,7,6").y.index.tolist() == [2017, 2018]
+
+
+def test_a_period_that_jumps_at_new_year_counts_months(read):
+    y = read("period,n / 202011,1 / 202012,2 / 202101,3").y
+    assert y.index.tolist() == pd.date_range("2020-11", periods=3, freq="MS").tolist()

@@ -77,8 +77,10 @@ def _add_series_options(command: argparse.ArgumentParser) -> None:
 def _add_spelling_options(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("how the file was saved, where it does not show").add_argument
     add("--date-order", choices=CHOICES["date_order"], help="what 01/02/2024 means")
+    add("--weeks", choices=CHOICES["weeks"], help="how weeks are numbered: ISO, or US epidemiological")
     add("--decimal", choices=CHOICES["decimal"], metavar="MARK", help="the decimal mark: . or ,")
     add("--missing", action="append", metavar="CODE", help="a code for a missing value, such as -999")
+    add("--strip", action="append", metavar="TEXT", help="a mark or a unit to take off the values")
     add("--separator", metavar="CHARACTER", help="between cells: one character, tab or space")
     add("--encoding", metavar="NAME", help="such as cp1252")
     add("--sheet", metavar="NAME", help="of a workbook")

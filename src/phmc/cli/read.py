@@ -13,7 +13,7 @@ from phmc.reader.series import Reading, read_series
 
 _PASSED_ON = (
     *("time", "start", "end", "period", "aggregate", "gaps", "duplicates", "timezone"),
-    *("date_order", "decimal", "missing", "separator", "encoding", "sheet", "skip_rows"),
+    *("date_order", "weeks", "decimal", "missing", "strip", "separator", "encoding", "sheet", "skip_rows"),
 )
 
 

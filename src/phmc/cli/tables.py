@@ -16,7 +16,7 @@ def write_csv(table: pd.DataFrame, file: TextIO) -> None:
         table.set_axis(range(table.shape[1]), axis=1).reset_index(drop=True)
     )
     columns = [
-        time_labels(pd.Index(cells)) if cells.dtype.kind == "M" else map(_cell, cells)
+        time_labels(pd.Index(cells)) if cells.dtype.kind == "M" else map(_cell, cells.tolist())
         for _, cells in flat.items()
     ]
     writer = csv.writer(file, lineterminator="\n")

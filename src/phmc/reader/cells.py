@@ -9,7 +9,7 @@ import zipfile
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import islice
+from functools import partial
 from typing import NamedTuple
 
 from phmc.errors import InputError
@@ -22,6 +22,10 @@ _HEAD_CHARACTERS = 1_000_000
 _INVISIBLE = dict.fromkeys([*range(9), 11, 12, *range(14, 32), 0x200B, 0x200E, 0x200F, 0xFEFF])
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _PLAIN = _INVISIBLE | _FULL_WIDTH | {0x2212: "-", 0x2013: "-", 0xA0: " ", 0x202F: " ", 0x2009: " "}
+_HAS_INVISIBLE, _HAS_TYPOGRAPHY = (
+    re.compile(f"[{''.join(map(chr, codes))}]") for codes in (_INVISIBLE, _PLAIN)
+)
+_REMARK = re.compile(r"(#+|%+|//)( |$)")
 
 
 class Row(NamedTuple):
@@ -38,8 +42,19 @@ def plain(cell: str) -> str:
 
 def tidy(text: str) -> str:
     """Text with one kind of line end and no control characters."""
-    text = re.sub(r"\r\r?\n|\r", "\n", text).translate(_INVISIBLE)
-    return re.sub(r"(?m)^ +$", "", text)
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.translate(_INVISIBLE) if text.isascii() else _HAS_INVISIBLE.sub("", text)
+    text = re.sub(r"\n +(?=\n|$)", "\n", "\n" + text)
+    # A lone quote in a comment would swallow the rows below it.
+    return re.sub(
+        r"\n# .*", lambda line: line[0].replace('"', "") if line[0].count('"') % 2 else line[0], text
+    )[1:]
+
+
+def is_remark(row: Row) -> bool:
+    """Whether a row starts as a comment in words does."""
+    return bool(row.cells and _REMARK.match(row.cells[0]))
 
 
 def likely_separators(text: str) -> list[str]:
@@ -48,7 +63,7 @@ def likely_separators(text: str) -> list[str]:
         return [hint[1]]
     agreeing = {}
     for separator in _SEPARATORS:
-        widths = Counter(len(row.cells) for row in head(text, separator))
+        widths = Counter(len(row.cells) for row in head(text, separator) if not is_remark(row))
         agreeing[separator] = max((rows for width, rows in widths.items() if width > 1), default=0)
     if max(agreeing[separator] for separator in _SEPARATORS[:-1]) > agreeing[" "] / 2:
         agreeing[" "] = 0
@@ -57,26 +72,35 @@ def likely_separators(text: str) -> list[str]:
 
 def head(text: str, separator: str) -> list[Row]:
     """The first rows, as far as they can be split: a fault is reported once the separator is settled."""
-    rows = []
+    rows, counted = [], 0
     with suppress(InputError):
-        for row in islice(split(text[:_HEAD_CHARACTERS], separator), HEAD_ROWS):
+        for row in split(text[:_HEAD_CHARACTERS], separator):
             rows.append(row)
+            if (counted := counted + (not is_remark(row))) == HEAD_ROWS:
+                break
     return rows
 
 
 def split(text: str, separator: str) -> Iterator[Row]:
     """The rows of delimited text."""
-    lines = (line.strip() + "\n" if separator == " " else line for line in io.StringIO(text))
+    lines = (line.strip() + "\n" for line in io.StringIO(text)) if separator == " " else io.StringIO(text)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    number = 1
+    clean = str.strip if text.isascii() or not _HAS_TYPOGRAPHY.search(text) else plain
+    untidy = {'"', "\t", f" {separator}", " \n"} - {separator}
+    number = 0
     try:
+        if text.isascii() and not any(part in text for part in untidy) and not text.endswith(" "):
+            yield from map(partial(tuple.__new__, Row), enumerate(reader, 1))  # twice as quick as the loop
+        number = 1
         for cells in reader:
             if reader.line_num > number or (cells and cells[-1].endswith("\n")):
                 _check_quotes(cells, separator, number)
-            yield Row(number, [plain(cell) for cell in cells])
+            yield Row(number, [*map(clean, cells)])
             number = reader.line_num + 1
     except csv.Error as error:
-        raise InputError(f"row {number} cannot be split into cells ({error}). Check its quotes.") from None
+        raise InputError(
+            f"row {number or reader.line_num} cannot be split into cells ({error}). Check its quotes."
+        ) from None
 
 
 def _check_quotes(cells: list[str], separator: str, number: int) -> None:

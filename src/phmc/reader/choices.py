@@ -5,5 +5,6 @@ CHOICES = {
     "gaps": ("missing", "zero", "close"),
     "duplicates": ("sum", "mean", "first"),
     "date_order": ("dmy", "mdy", "ymd"),
+    "weeks": ("iso", "us"),
     "decimal": (".", ","),
 }

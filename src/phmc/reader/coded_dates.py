@@ -1,11 +1,13 @@
 """Times that look like something else: dates written as numbers, and years that look like months."""
 
 import re
+from itertools import takewhile
 
 import numpy as np
 import pandas as pd
 
 from phmc.reader.table import Table, not_a_time, quoted
+from phmc.reader.weeks import week_starts
 
 # 2024.01 or 01.2024. A spreadsheet saves October, 2024.10, as 2024.1.
 _DOTTED_MONTH = re.compile(r"([12][0-9]{3})\.(0[1-9]|1[012]?)|(0?[1-9]|1[012])\.([12][0-9]{3})")
@@ -22,16 +24,22 @@ def split_years(cells: list[str]) -> pd.Index | None:
     return pd.Index(years) if len(set(years)) > 1 else None
 
 
-def coded_dates(table: Table, index: int, numbers: np.ndarray, named: bool) -> pd.DatetimeIndex | None:
-    """Dates that are written as one number: 20240131, a Unix time, or a spreadsheet's count of days.
+def coded_dates(table: Table, index: int, numbers: np.ndarray, role: str) -> pd.DatetimeIndex | None:
+    """Dates written as one number: 20240131, week 202405, a Unix time, or a spreadsheet's count of days.
 
-    The last, and months like 2024.01, could as well be plain numbers: the column must be `named` as a time.
+    The last, and months like 2024.01, could as well be plain numbers: the column must have a time's `role`.
     """
-    months = [_DOTTED_MONTH.fullmatch(cell) for cell in table.column(index)] if named else []
-    if months and (found := [month for month in months if month]) == months:
-        texts = [f"{m[1]}-{m[2]:0<2}" if m[1] else f"{m[4]}-{m[3]:0>2}" for m in found]
+    named = role != "other"
+    found = list(takewhile(bool, map(_DOTTED_MONTH.fullmatch, table.column(index))))
+    if named and len(found) == len(table):
+        texts = [f"{m[1]}-{m[2]:0<2}" if m[1] else f"{m[4]}-{m[3]:0>2}" for m in found if m]
         return pd.DatetimeIndex(np.array(texts, "datetime64[us]"))
     low, high, name = numbers.min(), numbers.max(), quoted(table.names[index])
+    years, weeks = np.divmod(numbers, 100)
+    is_week = 1700 <= years.min() <= years.max() < 2200 and np.isin(weeks, range(1, 54)).all()
+    if is_week and named and (role == "week" or (role != "month" and len(set(weeks[weeks > 12])) > 1)):
+        days = week_starts(table, years.astype("int64"), weeks.astype("int64"))
+        return pd.DatetimeIndex(days.astype("datetime64[us]"))
     for digits, spelling in {
         6: "%Y%m",
         8: "%Y%m%d",
@@ -43,8 +51,8 @@ def coded_dates(table: Table, index: int, numbers: np.ndarray, named: bool) -> p
             dates = pd.to_datetime(numbers.astype("int64").astype(str), format=spelling, errors="coerce")
             if not dates.hasnans and (digits != 10 or low > 1.9e9):  # below, ten digits are a Unix time
                 return dates.as_unit("us")
-            if digits == 8:
-                raise not_a_time(table, index, table.column(index)[dates.isna().argmax()], "a date")
+            if digits == 8 or (digits == 6 and role in ("date", "month")):
+                raise not_a_time(table, index, dates.isna(), "a date")
     for per_second in (1, 1000):
         if 3e8 <= low / per_second <= high / per_second < 4e9:
             table.notes.append(f"Column {name} was read as Unix time.")

@@ -1,16 +1,17 @@
 """Which of a table's columns make the series, and each row's time and values."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from phmc.errors import InputError
-from phmc.reader.cells import Row
-from phmc.reader.numbers import is_missing, looks_like_number, read_numbers
-from phmc.reader.table import Table, listed, quoted
-from phmc.reader.time_columns import find_time_columns, read_times
+from phmc.reader.across import as_rows
+from phmc.reader.numbers import holds_number, is_missing
+from phmc.reader.roles import find_time_columns
+from phmc.reader.table import Doubt, Table, listed, quoted, typed
+from phmc.reader.values import read_values
 
 
 class Columns(NamedTuple):
@@ -19,6 +20,38 @@ class Columns(NamedTuple):
     observed: list[list[int]]
     time: list[int]
     covariates: list[int]
+
+    @property
+    def used(self) -> list[int]:
+        return [*_flat(self.observed), *self.time, *self.covariates]
+
+
+def along_rows(table: Table, names: Sequence[str], time_names: Sequence[str]) -> tuple[Table, Sequence[str]]:
+    """The table with time down its rows, and the observations' names in it.
+
+    Columns named like times are laid out as rows if they complete the time and none of them is asked for.
+    """
+    if "none" in time_names or (long := as_rows(table)) is None:
+        return table, names
+    part, value, completes = len(long.names) - 2, len(long.names) - 1, False
+    with suppress(InputError):
+        named = [index for name in time_names for index in long.matches(name)]
+        completes = part in (named if time_names else find_time_columns(long, [value]))
+    if not completes:
+        return table, names
+    if any(table.matches(name) or table.matches(name.split("+")[0]) for name in names):
+        if not time_names and not find_time_columns(table, []):
+            table.notes.append(Doubt(f"{long.notes[0]} To read along a row, drop --column."))
+        return table, names
+    for name in (name for name in names if value not in long.matches(name)):
+        keys = [index for index in range(part) if name in long.column(index)]
+        mend = f"choose the row with --where {typed(f'{long.spelled(keys[0])}={name}')}" if keys else ""
+        raise InputError(
+            f"there is no column {quoted(name)}. {long.notes[0]} So drop --column{mend and ' and '}{mend}."
+        )
+    table.notes += long.notes
+    long.notes = table.notes
+    return long, [f"column{value + 1}"]
 
 
 def choose_columns(
@@ -45,59 +78,57 @@ def _flat(observed: list[list[int]]) -> list[int]:
 
 def _only_numbers(table: Table, taken: list[int]) -> int:
     free = [index for index in range(len(table.names)) if index not in taken]
-    numeric = [index for index in free if any(map(looks_like_number, table.sample(index)))]
+    numeric = [index for index in free if any(map(holds_number, table.sample(index)))]
     if len(numeric) != 1:
-        names = [table.names[index] for index in numeric] or table.names
-        raise InputError(f"choose the observations with --column, among {listed(names)}.")
+        if not numeric:
+            raise InputError(f"no column besides the time holds plain numbers, of {listed(table.names)}.")
+        raise InputError(
+            f"choose the observations with --column, among {listed([*map(table.spelled, numeric)])}."
+        )
     return numeric[0]
 
 
-def row_times(
-    table: Table, columns: Columns, order: str | None, decimal: str | None, gaps: str | None
-) -> pd.Index:
-    """Each row's time; or 1, 2, 3... if no column holds it."""
-    observed = _flat(columns.observed)
-    if not columns.time:
-        _settle_empty_rows(table, observed, gaps)
-        return pd.Index(np.arange(1, len(table.rows) + 1))
-    used = columns.time + observed
-    table.rows = [row for row in table.rows if not all(is_missing(row.cells[index]) for index in used)]
-    if not table.rows:
-        raise InputError("no row has a time or an observation. Check --time and --column.")
-    return read_times(table, columns.time, order, decimal)
+def settle_empty_rows(table: Table, columns: Columns, gaps: str | None) -> None:
+    """With times, a row that has neither a time nor an observation says nothing.
 
-
-def _settle_empty_rows(table: Table, observed: list[int], gaps: str | None) -> None:
-    """Without times, an empty row may be a missing step or mere spacing, and a first dash a missing unit."""
-    first, *rest = table.rows
-    doubtful = table.empty_rows
-    if set(first.cells) == {"-"} and all("-" not in row.cells for row in rest):
-        table.rows, doubtful = rest or table.rows, [first.number, *doubtful]
+    Without, an empty row may be a missing step or mere spacing, and a first dash a missing unit.
+    """
+    observed, doubtful = _flat(columns.observed), table.empty_rows
+    if columns.time:
+        empty = np.ones(len(table), bool)
+        for index in observed + columns.time:
+            empty[empty] = np.fromiter(map(is_missing, table.cells[empty, index].tolist()), bool)
+        table.select(~empty)
+        if not len(table):
+            raise InputError("no row has a time or an observation. Name other columns.")
+        return
+    if len(table) > 1 and set(table.cells[0]) == {"-"} and not (table.cells[1:] == "-").any():
+        doubtful = [int(table.numbers[0]), *doubtful]
+        table.select(np.arange(1, len(table)))
     if doubtful and gaps is None:
         raise InputError(
             f"row {doubtful[0]} holds no value, and no time column shows whether it is a step. Add "
             "--gaps missing if it is a missing observation, or --gaps close if it is only spacing."
         )
-    if gaps != "close":
-        cells = ["0" if gaps == "zero" and index in observed else "" for index in range(len(table.names))]
-        table.rows = sorted(table.rows + [Row(number, cells) for number in doubtful])
+    if doubtful and gaps != "close":
+        cells = np.full((len(doubtful), len(table.names)), "", object)
+        cells[:, observed] = "0" if gaps == "zero" else ""
+        table.cells, table.numbers = np.vstack([table.cells, cells]), np.append(table.numbers, doubtful)
+        table.select(np.argsort(table.numbers))
 
 
-def row_values(table: Table, columns: Columns, decimal: str | None, missing: Sequence[str]) -> np.ndarray:
+def row_values(table: Table, columns: Columns) -> np.ndarray:
     """A row for each of the table's: the observations, then the covariates. A sum with a blank is missing."""
-    y = [
-        np.sum([read_numbers(table, index, decimal, missing) for index in term], 0)
-        for term in columns.observed
-    ]
-    covariates = [read_numbers(table, index, decimal, missing) for index in columns.covariates]
+    y = [np.sum([read_values(table, index) for index in term], 0) for term in columns.observed]
+    covariates = [read_values(table, index) for index in columns.covariates]
     blank = np.isnan(y)
     if (unknown := blank.any(axis=0)).any():
-        first = table.rows[unknown.argmax()].number
+        first = table.numbers[unknown.argmax()]
         table.notes.append(f"{unknown.sum():,} row(s) have a blank or missing value, first row {first}.")
     for index, values in zip(columns.covariates, covariates, strict=True):
         if (lacking := np.isnan(values) & ~blank.all(axis=0)).any():
             raise InputError(
-                f"row {table.rows[lacking.argmax()].number} has an observation but no value for the "
+                f"row {table.numbers[lacking.argmax()]} has an observation but no value for the "
                 f"covariate {quoted(table.names[index])}. Fill it in, or blank the observation too."
             )
     return np.column_stack([*y, *covariates])

@@ -7,6 +7,7 @@ import pandas as pd
 
 from phmc import checks
 from phmc.errors import InputError
+from phmc.reader.table import skip_option
 from phmc.reader.timeline import Window, time_label, time_of_day
 
 _DAY = 86_400_000_000
@@ -117,7 +118,7 @@ def on_grid(
     if grid is None and len(times) == 1:
         return frame
     if grid is None:
-        raise _uneven(times, rows)
+        raise _uneven(times, rows, gaps)
     steps = np.round(grid.steps_to(times))
     first, last = 0.0, steps[-1]
     if gaps == "zero":  # a quiet start or end of the window has no rows either
@@ -173,14 +174,30 @@ def report_gaps(
         notes.append(note + "missing. If the file leaves out zero counts, use --gaps zero.")
 
 
-def _uneven(times: pd.Index, rows: np.ndarray) -> InputError:
+def _off_step(times: pd.Index) -> np.ndarray:
+    """Which times lie off the grid that most are on: by the usual gap, or by their day of the month."""
     gaps = pd.Series(times[1:] - times[:-1])
-    usual = gaps.mode()[0]
-    ratio = (gaps / usual).to_numpy()
-    odd = int((np.abs(ratio - np.round(ratio)) > 1e-6).argmax()) + 1
+    places = [np.round(((times - times[0]) / gaps.mode()[0]).to_numpy(), 6) % 1]
+    if isinstance(times, pd.DatetimeIndex):
+        clock = time_of_day(times).total_seconds().to_numpy() / 86_400
+        places += [times.day.to_numpy() + clock, (times.day - times.days_in_month).to_numpy() + clock]
+    return min((np.abs(own - pd.Series(own).mode()[0]) > 1e-9 for own in places), key=np.sum)
+
+
+def _uneven(times: pd.Index, rows: np.ndarray, gaps: str | None) -> InputError:
+    """The refusal offers only what has been tried on these times."""
+    off, mends = _off_step(times), []
+    grid = find_grid(times[~off], sparse=gaps is not None) if 0 < 4 * off.sum() <= len(times) else None
+    if grid and (skip := skip_option(rows, off)):
+        mends.append(f"leave out what is off the step with {skip}")
+    fine = find_grid(times, sparse=True)
+    if fine and fine.steps_to(times)[-1] < min(100 * len(times), checks.MAX_STEPS - 1):
+        mends.append(f"add --gaps missing or --gaps zero for steps of {fine}")
+    mends.append("take each row as one step with --gaps close")
+    if isinstance(times, pd.DatetimeIndex):
+        mends.append("gather the rows with --period (such as hour or month)")
+    odd = int(off.argmax())
     return InputError(
-        f"the times are not evenly spaced: row {rows[odd]} ({time_label(times[odd])}) comes "
-        f"{gaps[odd - 1]} after the one before, and the usual step is {usual}. Correct it; gather the rows "
-        "with --period (such as hour or month); add --gaps missing or --gaps zero if most steps have no "
-        "row; or take each row as one step with --gaps close."
+        f"the times are not evenly spaced: row {rows[odd]} ({time_label(times[odd])}) is off the "
+        f"{f'step of {grid}' if grid else 'usual step'}. Correct it; or {'; or '.join(mends)}."
     )

@@ -1,35 +1,42 @@
 """From text cells to numbers, with either decimal mark and the usual ways to group thousands."""
 
-import math
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
+from itertools import filterfalse
 
 import numpy as np
 
 from phmc.errors import InputError
-from phmc.reader.table import Table, quoted
+from phmc.reader.table import Doubt, Table, quoted
 
 _MISSING = {
-    "",
-    "na",
-    "n/a",
-    "n.a.",
-    "#n/a",
-    "<na>",
-    "nan",
-    "null",
-    "none",
-    "missing",
-    "-",
-    "--",
-    ".",
-    "..",
-    "?",
+    *(
+        "",
+        "na",
+        "n/a",
+        "n.a.",
+        "#n/a",
+        "<na>",
+        "nan",
+        "null",
+        "none",
+        "missing",
+        "?",
+        ":",
+        "\u2014",
+        "\u2026",
+    ),
+    *(sign * count for sign in "-." for count in range(1, 8)),
 }
-_LARGEST = 1e300  # so that sums stay finite
-_TRUTH = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
-_SYMBOL = re.compile(r" ?[$€£¥%] ?")
+_SYMBOLS = "$€£¥%"
+_SYMBOL = re.compile(rf" ?[{_SYMBOLS}] ?")
 _SYMBOL_AT_AN_END = re.compile(rf"^([+-]?){_SYMBOL.pattern}|{_SYMBOL.pattern}$")
+# Footnote signs, and the status letters of statistical offices. Others, such as k and m, may be a scale.
+_FLAG = re.compile(
+    r"( ?([*#†‡]|[(\[]([ceprux]|(note )?\d\d?(?=\]))[)\]])"
+    r"|(?<=\d) ?[epr]|(?<=[\d:]) [bcdepru]{1,3}){1,9}( # .*)?$| # .*$",
+    re.IGNORECASE,
+)
 
 
 def _pattern(mark: str, group: str) -> re.Pattern[str]:
@@ -38,6 +45,10 @@ def _pattern(mark: str, group: str) -> re.Pattern[str]:
 
 
 _NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_SIMPLE = re.compile(r"-?[0-9]+[.,]?[0-9]*")  # most cells, and quick to tell
+_PLAIN = {  # what turns a number into the form that float() reads
+    mark: str.maketrans(mark, ".", f"{group} '\u2019") for mark, group in (".,", ",.")
+}
 
 
 def is_missing(cell: str) -> bool:
@@ -47,7 +58,24 @@ def is_missing(cell: str) -> bool:
 
 def looks_like_number(cell: str) -> bool:
     """Whether a cell is a number under either decimal mark."""
-    return bool(_marks(cell))
+    return not non_numbers([cell])
+
+
+def split_flag(cell: str) -> tuple[str, str]:
+    """The cell without the flags that end it, and those."""
+    flag = _FLAG.search(cell) if len(cell) < 200 else None
+    return (cell[: flag.start()], flag[0].strip()) if flag else (cell, "")
+
+
+def holds_number(cell: str) -> bool:
+    """Whether a cell is a number, flagged or not."""
+    return looks_like_number(split_flag(cell)[0])
+
+
+def non_numbers(cells: Iterable[str]) -> list[str]:
+    """The distinct cells that are numbers under neither decimal mark."""
+    others = filterfalse(_SIMPLE.fullmatch, dict.fromkeys(cells))
+    return [cell for cell in others if not any(own.fullmatch(_bare(cell)) for own in _NUMBER.values())]
 
 
 def _bare(cell: str) -> str:
@@ -55,37 +83,33 @@ def _bare(cell: str) -> str:
     return _SYMBOL_AT_AN_END.sub(r"\1", cell, count=1) if _SYMBOL.search(cell) else cell
 
 
-def _marks(cell: str) -> str:
-    """The decimal marks under which the cell is a number."""
-    bare = _bare(cell)
-    return "".join(mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(bare))
-
-
-def _evidence(cells: Iterable[str]) -> dict[str, str]:
-    """For each decimal mark, the first cell that can only be read with it."""
-    found: dict[str, str] = {}
-    for cell in cells:
-        if len(marks := _marks(cell)) == 1:
-            found.setdefault(marks, cell)
+def _evidence(cells: list[str]) -> dict[str, int]:
+    """For each decimal mark, the position of the first cell that can only be read with it."""
+    found, text = {}, "\0".join(cells)
+    for mark, group in (".,", ",."):
+        if mark in text or re.search(rf"[{group}]\d+[{group}]", text):
+            for cell in filterfalse(_NUMBER[group].fullmatch, filter(_NUMBER[mark].fullmatch, cells)):
+                found[mark] = cells.index(cell)
+                break
     return found
 
 
-def _decimal_mark(table: Table, index: int, cells: list[str]) -> str:
+def _decimal_mark(table: Table, index: int, column: list[str]) -> str:
     """The mark that the column shows, or else the rest of the table. 1,234 alone shows neither."""
-    marked = [cell for cell in cells if "." in cell or "," in cell]
-    own = _evidence(marked)
+    own = _evidence(column)
     if len(own) == 2:
         raise InputError(
             f"{table.place(index, own[','])} has a decimal comma, but {table.place(index, own['.'])} has "
             "a decimal point. Write them all in one way."
         )
-    doubtful = [cell for cell in marked if looks_like_number(cell)]
-    if own or not doubtful:
+    doubtful = [] if own else [cell for cell in column if "." in cell or "," in cell]
+    if not doubtful:
         return next(iter(own), ".")
     # Numbers in a workbook's other cells are stored as numbers, and say nothing about how text was typed.
-    others = _evidence(cell for other in range(len(table.names)) for cell in table.sample(other))
-    likely = set(others) if table.separator else set()
-    points_only, all_marked = not any("," in cell for cell in doubtful), len(marked) == len(cells)
+    others = _evidence([_bare(cell) for other in range(len(table.names)) for cell in table.sample(other)])
+    likely, place = set(others) if table.separator else set(), table.place(index, column.index(doubtful[0]))
+    points_only = not any("," in cell for cell in doubtful)
+    all_marked = len(doubtful) == len(column) - column.count("")
     if table.separator == "," and (points_only or not all_marked):
         likely.add(".")
     elif table.separator not in (";", "") and points_only and all_marked:
@@ -93,50 +117,41 @@ def _decimal_mark(table: Table, index: int, cells: list[str]) -> str:
     if len(likely) == 1:
         mark = likely.pop()
         if mark not in doubtful[0]:
-            table.notes.append(
-                f"In {table.place(index, doubtful[0])} was read as thousands. If not, use --decimal."
-            )
+            other = "," if mark == "." else "."
+            table.notes.append(Doubt(f"In {place} was read as thousands. If not, use --decimal {other}"))
         return mark
-    raise InputError(
-        f"{table.place(index, doubtful[0])} may hold a decimal mark or a thousands separator. "
-        "Give the file's decimal mark: --decimal . or --decimal ,"
-    )
+    mend = "Give the file's decimal mark with --decimal . or --decimal ,"
+    if len(others) == 2:
+        mend = (
+            "Other columns show both marks: write all in one way, or give --decimal if those you read agree."
+        )
+    raise InputError(f"{place} may hold a decimal mark or a thousands separator. {mend}")
 
 
-def read_numbers(table: Table, index: int, decimal: str | None, missing: Collection[str] = ()) -> np.ndarray:
-    """A column as floats, with NaN for missing values. `missing` adds the file's own codes for them."""
-    column = table.column(index)
-    codes = {code.strip().lower() for code in missing}
-    cells = [cell for cell in dict.fromkeys(column) if not is_missing(cell) and cell.lower() not in codes]
-    if all(cell.lower() in _TRUTH for cell in cells):
-        values = {cell: _TRUTH[cell.lower()] for cell in cells}
-    else:
-        mark = decimal or _decimal_mark(table, index, cells)
-        values = {cell: _value(cell, mark) for cell in cells}
-        for cell, value in values.items():
-            if not abs(value) < _LARGEST:
-                raise InputError(
-                    f"{table.place(index, cell)} is not a number. Correct it, or, if it stands for a "
-                    f"missing value, add --missing={quoted(cell)}."
-                )
-        _check_symbols(table, index, values)
-        numeric_codes = {_value(code, ".") for code in codes}
-        values = {cell: value for cell, value in values.items() if value not in numeric_codes}
-    return np.array([values.get(cell, math.nan) for cell in column])
+def read_numbers(table: Table, index: int, column: list[str] | None = None) -> np.ndarray:
+    """A column as floats. Its cells, or those of `column` in their place, are numbers, or blank for NaN."""
+    written = table.column(index) if column is None else column
+    has_symbols = any(map("".join(written).__contains__, _SYMBOLS))
+    cells = list(map(_bare, written)) if has_symbols else written
+    mark = table.given.decimal or _decimal_mark(table, index, cells)
+    if table.given.decimal:
+        for cell in filterfalse(_NUMBER[mark].fullmatch, filter(None, cells)):
+            raise InputError(
+                f"{table.place(index, cells.index(cell))} is not a number with the decimal mark {mark!r}. "
+                "Correct it, or drop --decimal."
+            )
+    plain = "\0".join(cells).translate(_PLAIN[mark]).split("\0")
+    values = np.array([float(cell) if cell else np.nan for cell in plain])
+    if has_symbols:
+        _check_symbols(table, index, {written[row]: row for row in np.flatnonzero(np.abs(values) > 0)[::-1]})
+    return values
 
 
-def _value(cell: str, mark: str) -> float:
-    bare = _bare(cell)
-    if not _NUMBER[mark].fullmatch(bare):
-        return math.nan
-    return float(re.sub(rf"[^\d{mark}eE+-]", "", bare).replace(mark, "."))
-
-
-def _check_symbols(table: Table, index: int, values: dict[str, float]) -> None:
+def _check_symbols(table: Table, index: int, rows: dict[str, np.integer]) -> None:
     """5% beside 0.05, or $5 beside €5, are not on one scale."""
-    symbols = {"".join(_SYMBOL.findall(cell)).strip(): cell for cell, value in values.items() if value}
+    symbols = {"".join(_SYMBOL.findall(cell)).strip(): row for cell, row in rows.items()}
     if len(symbols) > 1:
-        first, second, *_ = symbols.values()
+        first, second, *_ = sorted(symbols.values())
         raise InputError(
             f"{table.place(index, first)} and {table.place(index, second)} are in different units. "
             "Write them all in one way."

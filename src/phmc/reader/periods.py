@@ -24,15 +24,20 @@ _LENGTHS = {  # in seconds, or in months
 _BY_NAME = {name: length for names, length in _LENGTHS.items() for name in names.split()}
 
 
-def _edges(period: str, first: pd.Timestamp, last: pd.Timestamp) -> tuple[Grid, pd.DatetimeIndex]:
-    """The periods' starts, and the end of the last. Days and longer periods go by the wall clock."""
+def period_length(period: str) -> tuple[int, int, str]:
+    """The period's length, that of the unit which it is named by, and what both are counted in."""
     match = re.fullmatch(r"([1-9]\d{0,2})? ?([a-z]+?)s?", period.strip().lower(), re.ASCII)
     if not match or match[2] not in _BY_NAME:
         raise InputError(
             f"--period {quoted(period)} is not known. Use one like 15min, hour, 6h, day, week or month."
         )
     length, unit = _BY_NAME[match[2]]
-    count = length * int(match[1] or 1)
+    return length * int(match[1] or 1), length, unit
+
+
+def _edges(period: str, first: pd.Timestamp, last: pd.Timestamp) -> tuple[Grid, pd.DatetimeIndex]:
+    """The periods' starts, and the end of the last. Days and longer periods go by the wall clock."""
+    count, length, unit = period_length(period)
     midnight = first.tz_localize(None).normalize()
     if unit == "month":
         month = 1 + (midnight.month - 1) // count * count if 12 % count == 0 else midnight.month
@@ -61,7 +66,8 @@ def in_periods(
     times = frame.index
     if not isinstance(times, pd.DatetimeIndex):
         raise InputError(
-            f"--period {quoted(period)} needs dates, and the file has none. Choose them with --time."
+            f"the period {quoted(period)} needs dates, and none were found. "
+            "Drop --period, or name them with --time."
         )
     start, end = (None if bound is None else instant(bound, times)[0] for bound in window)
     padded = gaps == "zero"
@@ -87,7 +93,7 @@ def in_periods(
         ):
             raise InputError(
                 f"steps of {base} do not fit into periods of {grid}. "
-                "Choose another --period, or --aggregate mean."
+                "Use --aggregate mean, or another --period."
             )
     elif gaps in (None, "missing") and len(times) > 1:
         notes.append(

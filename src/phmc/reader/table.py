@@ -2,12 +2,32 @@
 
 import difflib
 import re
+import shlex
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
 
 from phmc.errors import InputError
-from phmc.reader.cells import Row, plain
+from phmc.reader.cells import plain
+
+_MOST_ROWS_TO_SKIP = 20
+
+
+class Doubt(str):
+    """A note on something that may have been misread."""
+
+
+class Conventions(NamedTuple):
+    """What the user has said about how the cells are written."""
+
+    date_order: str | None = None
+    weeks: str | None = None
+    decimal: str | None = None
+    missing: Sequence[str] = ()
+    strip: Sequence[str] = ()
 
 
 def folded(text: str) -> str:
@@ -17,7 +37,7 @@ def folded(text: str) -> str:
 
 def name_key(name: str) -> str:
     """Makes `Total trip count`, `total_trip_count` and R's `total.trip.count` one name."""
-    return re.sub(r"[\s_.\-]", "", folded(name))
+    return re.sub(r"[\s_.\-]", "", folded(name).lstrip("#"))
 
 
 def quoted(text: str) -> str:
@@ -31,15 +51,35 @@ def listed(texts: Sequence[str], limit: int = 20) -> str:
     return ", ".join(map(quoted, texts[:limit])) + more
 
 
+def typed(text: str) -> str | None:
+    """A user's text as an option's value, in quotes for a shell; None if it is not fit to be typed."""
+    if len(text) > 200 or not text.isprintable():
+        return None
+    return f"'{text}'" if shlex.quote(text) == text else shlex.quote(text)
+
+
+def skip_option(numbers: np.ndarray, wrong: np.ndarray) -> str | None:
+    """The option that leaves out the `wrong` rows, if they are few and no good value goes with them."""
+    rows = np.unique(numbers[wrong])
+    if len(rows) > min(_MOST_ROWS_TO_SKIP, (~wrong).sum()) or np.isin(numbers[~wrong], rows).any():
+        return None
+    return f"--skip-rows {' '.join(map(str, rows))}"
+
+
 @dataclass
 class Table:
     """Rows below a header, each with one cell for each name."""
 
     names: list[str]
-    rows: list[Row]
+    cells: np.ndarray  # of str, by row and column
+    numbers: np.ndarray  # each row's number in the file
     separator: str  # empty for a workbook
     notes: list[str]
     empty_rows: list[int] = field(default_factory=list)  # row numbers; they may be missing observations
+    given: Conventions = field(default_factory=Conventions)
+
+    def __len__(self) -> int:
+        return len(self.numbers)
 
     def matches(self, name: str) -> list[int]:
         """The columns with this name; failing that, with a like name; failing that, `column3` by position."""
@@ -60,47 +100,63 @@ class Table:
         hint = f" Did you mean {quoted(close[0])}?" if close else ""
         raise InputError(f"{option} {quoted(name)} is not among the columns: {listed(self.names)}.{hint}")
 
+    def spelled(self, index: int) -> str:
+        """How an option can name a column: by its name if that is its own, else by its position."""
+        name = self.names[index]
+        fit = self.matches(name) == [index] and typed(name) and "=" not in name and name[0] != "-"
+        return name if fit else f"column{index + 1}"
+
     def column(self, index: int) -> list[str]:
         """One column's cells."""
-        return [row.cells[index] for row in self.rows]
+        return self.cells[:, index].tolist()
 
     def sample(self, index: int) -> list[str]:
         """Some filled cells from all along a column, enough to tell what it holds."""
-        rows = self.rows[:100] + self.rows[100 :: len(self.rows) // 100 + 1]
-        return [row.cells[index] for row in rows if row.cells[index]]
+        column = self.cells[:, index]
+        return [cell for cell in (*column[:100], *column[100 :: len(self) // 100 + 1]) if cell]
 
-    def place(self, index: int, cell: str) -> str:
-        """Where a column first holds `cell`, for a message."""
-        number = next(row.number for row in self.rows if row.cells[index] == cell)
-        return f"row {number}, column {quoted(self.names[index])}: {quoted(cell)}"
+    def place(self, index: int, row: str | int | np.integer) -> str:
+        """A cell for a message: the one at a position in the column, or the first that holds some text."""
+        row = self.column(index).index(row) if isinstance(row, str) else row
+        return (
+            f"row {self.numbers[row]}, column {quoted(self.names[index])}: {quoted(self.cells[row, index])}"
+        )
+
+    def select(self, rows: np.ndarray) -> None:
+        """Keep the rows that a mask or positions pick."""
+        if rows.dtype != bool or not rows.all():
+            self.cells, self.numbers = self.cells[rows], self.numbers[rows]
+
+    def ways_out(self, wrong: np.ndarray) -> str:
+        """The advice for rows whose time cannot be read."""
+        if skip := skip_option(self.numbers, wrong):
+            return f"Correct it, or leave out what cannot be read with {skip}."
+        return "Correct the times, take each row as one step with --time none, or name other columns."
 
     def keep(self, name: str, value: str) -> None:
         """Keep the rows in which a column has a value."""
         index = self.find(name, "--where")
         cells = list(dict.fromkeys(self.column(index)))
-        same = {cell for cell in cells if _value_key(cell) == _value_key(value)}
+        same = {cell for cell in cells if value_key(cell) == value_key(value)}
         if not same:
             raise InputError(
                 f"--where: no row has {quoted(value)} in column {quoted(name)}. It holds {listed(cells, 10)}."
             )
         near = {cell: re.sub(r"\W", "", folded(cell)) for cell in cells if cell not in same}
         doubtful = [cell for cell, key in near.items() if key in ("", re.sub(r"\W", "", folded(value)))]
-        rows = [row for row in self.rows if row.cells[index] in same]
+        rows = np.array([cell in same for cell in self.column(index)])
         self.notes.append(
-            f"Kept the {len(rows):,} of {len(self.rows):,} rows where {quoted(name)} is {quoted(value)}."
+            f"Kept the {rows.sum():,} of {len(self):,} rows where {quoted(name)} is {quoted(value)}."
             + (f" Rows with {listed(doubtful, 3)} there were left out: check them." if doubtful else "")
         )
-        self.rows = rows
+        self.select(rows)
 
 
-def _value_key(cell: str) -> str:
+def value_key(cell: str) -> str:
     """Spreadsheets and pandas write the identifier 17 as 17.0, and people write both St and St."""
     return re.sub(r"^(\d+)\.0+$", r"\1", folded(cell)).rstrip(".")
 
 
-def not_a_time(table: Table, index: int, cell: str, what: str) -> InputError:
-    """The refusal of a cell in a time column, with every way out."""
-    return InputError(
-        f"{table.place(index, cell)} is not {what}. Correct it, leave the row out with --skip-rows, "
-        "choose other columns with --time, or use --time none."
-    )
+def not_a_time(table: Table, index: int, wrong: np.ndarray, what: str) -> InputError:
+    """The refusal of the `wrong` rows' cells in a time column."""
+    return InputError(f"{table.place(index, int(wrong.argmax()))} is not {what}. {table.ways_out(wrong)}")

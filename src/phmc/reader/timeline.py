@@ -1,4 +1,4 @@
-"""Put rows in the order of time: the window, clock changes and repeated times."""
+"""Put rows in the order of time: their labels, the window and clock changes."""
 
 import math
 import re
@@ -10,9 +10,7 @@ import numpy as np
 import pandas as pd
 
 from phmc.errors import InputError
-from phmc.reader.table import Table, quoted
-
-_IDENTIFIER = re.compile(r"id\b|name|street|site|station", re.IGNORECASE)
+from phmc.reader.table import Table, quoted, skip_option
 
 
 class Window(NamedTuple):
@@ -32,9 +30,17 @@ def time_labels(times: pd.Index) -> list[str]:
     """Times as ISO text, without the time of day if all are at midnight."""
     if not isinstance(times, pd.DatetimeIndex):
         return [str(time) for time in times]
+    wall = times.tz_localize(None)
     if not time_of_day(times).asi8.any():
-        return [time.date().isoformat() for time in times]
-    return [time.isoformat(" ") for time in times]
+        return np.datetime_as_string(wall.to_numpy(), "D").tolist()
+    if wall.microsecond.any() or wall.nanosecond.any():
+        return [time.isoformat(" ") for time in times]
+    labels = [label.replace("T", " ") for label in np.datetime_as_string(wall.to_numpy(), "s").tolist()]
+    if times.tz is None:
+        return labels
+    _, first, kinds = np.unique((wall - times.tz_convert(None)).asi8, return_index=True, return_inverse=True)
+    offsets = [times[row].isoformat()[len(labels[row]) :] for row in first]
+    return [label + offsets[kind] for label, kind in zip(labels, kinds.tolist(), strict=True)]
 
 
 def time_label(time: object) -> str:
@@ -56,7 +62,7 @@ def _bound(option: str, value: object, dated: bool) -> Any:
             return number
         if dated and re.fullmatch(r"[12]\d{3}(-\d\d(-\d\d([T ]\d\d(:\d\d){1,2})?)?)?", text, re.ASCII):
             unit = np.datetime64(text)
-            last = (unit + np.timedelta64(1, np.datetime_data(unit.dtype)[0])).astype("datetime64[us]")
+            last = (unit + np.array(1, unit.dtype.str.replace("M8", "m8"))).astype("datetime64[us]")
             last -= np.timedelta64(1, "us")
             return pd.Timestamp(unit.astype("datetime64[us]") if option == "--start" else last)
     form = "a time like 2024-01-31 or '2024-01-31 08:00'" if dated else "a number, as the file's times are"
@@ -101,59 +107,11 @@ def localise(
     skipped = instants.isna()
     if (skipped & counted).any():
         position = (skipped & counted).argmax()
-        row = table.rows[position].number
+        row, skip = table.numbers[position], skip_option(table.numbers, skipped & counted)
         raise InputError(
             f"row {row} has a value at {time_label(times[position])}, a time that clocks in {zone} skipped. "
-            f"If the file ignores clock changes, drop --timezone; else use --skip-rows {row}."
+            f"If the file ignores clock changes, drop --timezone{f'; else use {skip}' if skip else ''}."
         )
     if skipped.any():
         table.notes.append(f"Left out {skipped.sum()} empty or zero row(s) at times that the clocks skipped.")
     return instants
-
-
-def in_order(frame: pd.DataFrame, duplicates: str | None, table: Table, observed: int) -> pd.DataFrame:
-    """The rows sorted, one for each time. Columns after the first `observed` ones are covariates."""
-    repeated = frame.index.duplicated()
-    if repeated.any() and duplicates is None:
-        raise _repeated_time(frame.index, table)
-    if repeated.any():
-        table.notes.append(f"{repeated.sum():,} row(s) repeat a time; took the {duplicates} for each time.")
-        if duplicates == "first":
-            frame = frame[~repeated]
-        else:
-            groups = frame.groupby(level=0, sort=False)
-            merged = groups.mean()
-            if duplicates == "sum":  # a sum with a missing part is missing
-                merged.iloc[:, :observed] = (
-                    groups.sum().mask(frame.isna().groupby(level=0).any()).iloc[:, :observed]
-                )
-            frame = merged
-    if not frame.index.is_monotonic_increasing:
-        table.notes.append("The rows were not in the order of time, and were sorted.")
-    return frame.sort_index()
-
-
-def _repeated_time(times: pd.Index, table: Table) -> InputError:
-    second = times.duplicated().argmax()
-    one, other = table.rows[(times == times[second]).argmax()], table.rows[second]
-    mends = []
-    keys = [  # columns that tell the series apart, those named like an identifier first
-        (not _IDENTIFIER.search(table.names[index]), len(set(cells)), index)
-        for index in range(len(table.names))
-        if one.cells[index] != other.cells[index]
-        and len(set(zip(times, cells := table.column(index), strict=True))) == len(times)
-    ]
-    unnamed, _, key = min(keys, default=(True, 0, None))
-    if not unnamed or times.duplicated().mean() > 0.1:
-        example = "COLUMN=VALUE" if key is None else f"{table.names[key]}={one.cells[key]}"
-        mends.append(f"keep one series with --where {quoted(example)}")
-    if isinstance(times, pd.DatetimeIndex) and times.tz is None and times[second].hour in (1, 2, 3):
-        mends.append("give --timezone (such as Europe/London) if the clocks went back")
-    mends += [
-        "merge them with --duplicates sum, mean or first",
-        "or choose the time's columns with --time (or --time none)",
-    ]
-    return InputError(
-        f"rows {one.number} and {other.number} have the same time, {time_label(times[second])}. "
-        f"You can {'; '.join(mends)}."
-    )
