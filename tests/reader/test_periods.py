@@ -76,3 +76,10 @@ def test_covariates_are_averaged(read):
 def test_refusals(read, text, period, message):
     with pytest.raises(InputError, match=message):
         read(text, period=period)
+
+
+@pytest.mark.parametrize("year", [1660, 2400])
+def test_periods_beyond_the_reach_of_nanoseconds(read, year):
+    text = "date,n / " + " / ".join(f"{year}-{month:02},1" for month in range(1, 7))
+    assert read(text, period="quarter").y.tolist() == [3, 3]
+    assert read(text, period="quarter", start=f"{year}-04").y.tolist() == [3]

@@ -47,7 +47,8 @@ def _edges(period: str, first: pd.Timestamp, last: pd.Timestamp) -> tuple[Grid, 
         grid = Grid(monday, count * 1_000_000, unit)
     else:
         grid = Grid(on_the_clock(midnight, first.tz), count * 1_000_000, unit)
-    ends = pd.DatetimeIndex([first, last])
+    ends = pd.DatetimeIndex(np.array([first.asm8, last.asm8], "datetime64[us]"))  # pandas 2 takes nanoseconds
+    ends = ends.tz_localize("UTC").tz_convert(first.tz)
     low, high = np.floor(grid.steps_to(ends if grid.origin.tz else ends.tz_localize(None)))
     check_length(high - low + 1)
     return grid, grid.times(np.arange(int(low), int(high) + 2))
