@@ -60,7 +60,7 @@ def run(options: argparse.Namespace) -> int:
             return INTERRUPTED
         _report(model, fit, data, options)
     tell("note", f"The results are in {options.out} (seed {fit.attrs['seed']}).")
-    for problem in problems:
+    for problem in (*problems, *reading.doubts):
         tell("warning", problem)
     return 0
 

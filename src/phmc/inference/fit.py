@@ -8,7 +8,7 @@ import xarray as xr
 
 from phmc.inference.problem import Problem
 from phmc.language.parameters import labels
-from phmc.language.times import fit_times
+from phmc.language.times import fit_times, time_attributes
 from phmc.mcmc.runner import Runner
 
 _DRAWS = ("chain", "draw")
@@ -56,4 +56,6 @@ def build_fit(
         "observed_data": {"y": (["time", "series"][: observed.ndim], observed)},
         "constant_data": constants,
     }
-    return xr.DataTree.from_dict({name: _dataset(variables, times) for name, variables in groups.items()})
+    fit = xr.DataTree.from_dict({name: _dataset(variables, times) for name, variables in groups.items()})
+    fit["observed_data"]["time"].attrs.update(time_attributes(y))
+    return fit

@@ -60,7 +60,7 @@ def forecast(
         chain=fit["posterior"]["chain"], draw=fit["posterior"]["draw"]
     )
     h = draw_states(traced, theta, rows, last.to_numpy().reshape(theta.shape[1], -1).T, rng)
-    times = later_times(fit["observed_data"]["time"].to_index(), steps)
+    times = later_times(fit["observed_data"]["time"].to_index(), steps, fit["observed_data"]["time"].attrs)
     check_dates(traced, covariates, times)
     y = draw_observations(traced, theta, rows, h, rng)
     if lost := int(np.isnan(y).any(axis=(0, 1)).sum()):
