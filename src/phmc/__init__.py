@@ -16,7 +16,8 @@ if TYPE_CHECKING:  # Editors and type checkers read these; a test holds them to 
     from phmc.inference.mode import find_mode
     from phmc.inference.samplers import NUTS, PHMC, PMMH
     from phmc.inference.sampling import sample
-    from phmc.language.model import Covariate, Model
+    from phmc.language.model import Clock, Covariate, Model, States
+    from phmc.posterior.components import components
     from phmc.posterior.prediction import forecast, posterior_predictive
     from phmc.posterior.storage import load, save
     from phmc.posterior.summaries import smoothed_states, summary
@@ -28,6 +29,9 @@ if TYPE_CHECKING:  # Editors and type checkers read these; a test holds them to 
 _SUBMODULES = ("dist", "exact", "math", "models", "plots")
 _HOMES = {
     "Covariate": "language.model",
+    "Clock": "language.model",
+    "States": "language.model",
+    "components": "posterior.components",
     "Model": "language.model",
     "simulate": "smc.simulation",
     "particle_filter": "inference.filtering",
@@ -49,9 +53,12 @@ __all__ = [
     "NUTS",
     "PHMC",
     "PMMH",
+    "Clock",
     "Covariate",
     "Model",
     "SamplingWarning",
+    "States",
+    "components",
     "dist",
     "find_mode",
     "forecast",

@@ -36,7 +36,7 @@ def build_parser() -> argparse.ArgumentParser:
         "fit": "fit a model to a file's series; write the draws, a summary and plots",
     }
     for name, purpose in purposes.items():
-        usage = "%(prog)s FILE " + "--model NAME --out DIR " * (name == "fit") + "[--column NAME] [options]"
+        usage = "%(prog)s FILE " + "--out DIR [--model NAME] " * (name == "fit") + "[--column NAME] [options]"
         command = commands.add_parser(
             name, help=purpose, description=purpose, usage=usage, allow_abbrev=False
         )
@@ -44,6 +44,7 @@ def build_parser() -> argparse.ArgumentParser:
         command.add_argument("file", metavar="FILE", help="a CSV, TSV or xlsx file")
         if name == "fit":
             _add_model_options(command)
+            _add_structure_options(command)
             _add_sampling_options(command)
         _add_series_options(command)
         _add_spelling_options(command)
@@ -60,7 +61,7 @@ def _add_series_options(command: argparse.ArgumentParser) -> None:
         "--covariate",
         action="append",
         metavar="NAME[=COLUMN]",
-        help="a covariate, and the column that holds it",
+        help="a covariate, and the column that holds it; repeat it for each element of a vector",
     )
     add("--where", action="append", type=_pair, metavar="COLUMN=VALUE", help="keep only these rows")
     add("--start", metavar="TIME", help="the first time to keep, such as 2024-01-31")
@@ -89,11 +90,44 @@ def _add_spelling_options(command: argparse.ArgumentParser) -> None:
 
 def _add_model_options(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("the model and the results").add_argument
-    add("--model", required=True, metavar="NAME", help="built in, such as PoissonAR, or file.py:Class")
+    add("--model", metavar="NAME", help="built in, such as PoissonAR, or file.py:Class (default: Structural)")
     add("--out", required=True, type=Path, metavar="DIR", help="the folder for the results")
-    add("--regressors", action="extend", nargs="+", metavar="COLUMN", help="for a built-in count model")
+    add("--regressors", action="extend", nargs="+", metavar="COLUMN", help="for a structural or count model")
     add("--fix", action="append", type=_pair, metavar="NAME=VALUE", help="hold a parameter at a value")
     add("--forecast", type=_at_least(1), metavar="STEPS", help="forecast this many steps")
+
+
+def _season(text: str) -> float | tuple[float, int] | None:
+    period, _, harmonics = text.partition(":")
+    try:
+        return None if text == "none" else (float(period), int(harmonics)) if harmonics else float(period)
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} must be a period such as 24 or 365.25:4, or none"
+        ) from None
+
+
+def _add_structure_options(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group(
+        "a structural model; what is left out is chosen from the data"
+    ).add_argument
+    add("--trend", metavar="KIND", help="none, constant, level or slope")
+    add(
+        "--seasons",
+        action="extend",
+        nargs="+",
+        type=_season,
+        metavar="PERIOD[:HARMONICS]",
+        help="in steps, or none",
+    )
+    add("--evolving", action=argparse.BooleanOptionalAction, help="let the seasons change over time")
+    add("--ar", type=_at_least(0), metavar="P", help="the order of an autoregressive term")
+    add(
+        "--observation",
+        metavar="LAW",
+        help="normal, student_t, lognormal, poisson, negative_binomial or binomial",
+    )
+    add("--exposure", metavar="COLUMN", help="multiplies a count's mean; or a binomial's number of trials")
 
 
 def _add_sampling_options(command: argparse.ArgumentParser) -> None:

@@ -1,16 +1,18 @@
 """`phmc fit`: read a file, sample with the default sampler, and write the results."""
 
 import argparse
+import math
 import re
 import sys
 import warnings
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import matplotlib
 import pandas as pd
 import xarray as xr
 
 from phmc.cli import results
+from phmc.cli.choice import OPTIONS, choose
 from phmc.cli.models import build_model
 from phmc.cli.output import INTERRUPTED, tell
 from phmc.cli.read import once_each, read_file
@@ -18,7 +20,11 @@ from phmc.errors import InputError, SamplingWarning
 from phmc.inference.degenerate import no_variation
 from phmc.inference.sampling import sample
 from phmc.language.model import Model
+from phmc.models import Structural
 from phmc.plots import fit as plots
+from phmc.posterior.components import components
+from phmc.posterior.draws import state_draws
+from phmc.posterior.matching import matched
 from phmc.posterior.prediction import forecast, posterior_predictive
 from phmc.posterior.storage import save
 from phmc.posterior.summaries import bands, smoothed_states, summary
@@ -26,21 +32,22 @@ from phmc.reader.series import Reading
 from phmc.reader.timeline import time_label
 
 _PASSED_ON = ("seed", "draws", "warmup", "chains", "thin", "cores", "checkpoint")
+_LONG, _LONG_RUN = 1000, {"warmup": 100, "draws": 400}
+_MOST_PRINTED = 12  # elements of a vector parameter
 _PREDICTIVE_DRAWS = 500  # from each chain: enough for a band, and a long series' replicates stay small
 
 
 class _Data(NamedTuple):
     y: pd.Series | pd.DataFrame
-    covariates: pd.DataFrame
-    future: pd.DataFrame  # the covariates of the steps to forecast
+    covariates: dict[str, Any]
+    future: dict[str, Any]  # the covariates of the steps to forecast
 
 
 def run(options: argparse.Namespace) -> int:
     """Refusals come before sampling, and the draws are the first thing saved after it."""
     matplotlib.use("Agg")
     regressors = [name.strip() for names in options.regressors or () for name in names.split(",")]
-    model = build_model(options.model, once_each(options.fix, "--fix"), regressors)
-    reading = read_file(options, model.covariate_names)
+    model, reading, choices = _model_and_reading(options, regressors)
     data = _data(model, reading, options.forecast)
     results.prepare(options.out)
     if constant := no_variation(data.y.to_numpy(float).reshape(len(data.y), -1).T):
@@ -51,8 +58,9 @@ def run(options: argparse.Namespace) -> int:
         problems = [_reworded(problem, regressors) for problem in said]
         results.set_aside(options.out)
         save(fit, options.out / "fit.nc")
-        notes = [f"Command: {options.typed}", f"Model: {model!r}", f"Seed: {fit.attrs['seed']}"]
-        notes += [*reading.notes, *(f"Warning: {problem}" for problem in problems)]
+        scaled = matched(model, fit)[0]
+        notes = [f"Command: {options.typed}", f"Model: {scaled!r}", f"Seed: {fit.attrs['seed']}"]
+        notes += [*choices, *reading.notes, *(f"Warning: {problem}" for problem in problems)]
         (options.out / "notes.txt").write_text("\n".join(notes) + "\n", "utf-8", "backslashreplace")
         if fit.attrs["interrupted"]:
             mend = " The same command carries on." if options.checkpoint else ""
@@ -65,13 +73,47 @@ def run(options: argparse.Namespace) -> int:
     return 0
 
 
+def _model_and_reading(
+    options: argparse.Namespace, regressors: list[str]
+) -> tuple[Model, Reading, list[str]]:
+    """And the notes on how the model was chosen."""
+    fixed = once_each(options.fix, "--fix")
+    if options.model and options.model.lower() != "structural":
+        for name in (name for name in OPTIONS if getattr(options, name) is not None):
+            raise InputError(f"--{name} is for a structural model. Leave it out, or leave --model out.")
+        model = build_model(options.model, fixed, regressors)
+        return model, read_file(options, model.covariate_names), []
+    reading = read_file(options, [*regressors, *filter(None, [options.exposure])])
+    structure, notes = choose(reading.y, options)
+    for note in notes:
+        tell("note", note)
+    return build_model("Structural", fixed, regressors, **structure), reading, notes
+
+
+def _by_name(covariates: pd.DataFrame, model: Model) -> dict[str, Any]:
+    """A vector covariate's columns are named `name[0]`, `name[1]` and so on."""
+    found = {}
+    for name in model.covariate_names:
+        columns = [column for column in covariates if re.fullmatch(rf"{re.escape(name)}(\[\d+\])?", column)]
+        shape = getattr(model, name).shape
+        if len(columns) != math.prod(shape):
+            raise InputError(
+                f"the covariate {name!r} takes {math.prod(shape)} columns. Give --covariate {name}=COLUMN "
+                "for each."
+            )
+        found[name] = covariates[columns if shape else columns[0]]
+    return found
+
+
 def _data(model: Model, reading: Reading, steps: int | None) -> _Data:
     """A forecast starts after the last observation, so the blank rows below it give its covariates."""
     y, covariates = reading.y, reading.covariates
-    if unused := [name for name in covariates if name not in model.covariate_names]:
+    if unused := [
+        name for name in covariates if not {name, name.rpartition("[")[0]} & {*model.covariate_names}
+    ]:
         raise InputError(
             f"--covariate {unused[0]!r}: the model does not use it; its covariates are "
-            f"{list(model.covariate_names)}. For a built-in count model, use --regressors."
+            f"{list(model.covariate_names)}. For a built-in model, use --regressors."
         )
     end = y.index.get_loc(y.last_valid_index()) + 1 if steps else len(y)
     if steps and model.covariate_names and len(y) - end < steps:
@@ -79,12 +121,25 @@ def _data(model: Model, reading: Reading, steps: int | None) -> _Data:
             f"--forecast {steps} needs {list(covariates)} for each step ahead, and the file has them for "
             f"{len(y) - end}. Add rows that hold the time and the covariates, with the observation blank."
         )
-    return _Data(y.iloc[:end], covariates.iloc[:end], covariates.iloc[end : end + (steps or 0)])
+    parts = covariates.iloc[:end], covariates.iloc[end : end + (steps or 0)]
+    return _Data(y.iloc[:end], *(_by_name(part, model) for part in parts))
+
+
+def _sizes(steps: int) -> dict[str, int]:
+    """A long series gets fewer iterations, which each cost more; and it keeps the states of a few hundred
+    draws.
+    """
+    if steps < _LONG:
+        return {}
+    usual = _LONG_RUN if steps > 4 * _LONG else {"warmup": 300, "draws": 1000}
+    return usual | {"thin_states": usual["draws"] // 100}
 
 
 def _sample(model: Model, data: _Data, options: argparse.Namespace) -> xr.DataTree:
     given = {name: getattr(options, name) for name in _PASSED_ON if getattr(options, name) is not None}
     given |= {"states": not options.no_states, "progress": sys.stderr.isatty()}
+    if isinstance(model, Structural):
+        given = _sizes(len(data.y)) | given
     try:
         return sample(model, data.y, covariates=data.covariates, **given)
     except InputError as error:  # the sampler speaks of the array y, which the file's owner never saw
@@ -128,8 +183,11 @@ def _report(model: Model, fit: xr.DataTree, data: _Data, options: argparse.Names
     if not options.no_states:
         results.write_table(smoothed_states(fit), folder / "states.csv", zone)
         results.write_figure(plots.states(fit), folder / "states.png")
+        if isinstance(model, Structural):
+            results.write_table(parts := components(model, fit), folder / "components.csv", zone)
+            results.write_figure(plots.components(parts), folder / "components.png")
         thinned = fit.isel(
-            draw=slice(None, None, max(fit["posterior"].sizes["draw"] // _PREDICTIVE_DRAWS, 1))
+            draw=slice(None, None, max(state_draws(fit).sizes["draw"] // _PREDICTIVE_DRAWS, 1))
         )
         replicates = posterior_predictive(model, thinned, seed=seed)
         results.write_figure(plots.predictive(fit, replicates), folder / "predictive.png")
@@ -140,4 +198,9 @@ def _report(model: Model, fit: xr.DataTree, data: _Data, options: argparse.Names
         results.write_table(bands(ahead["y"], 0.95), folder / "forecast.csv", zone)
         results.write_figure(plots.forecast(fit, ahead), folder / "forecast.png")
     formats = {"ess_bulk": "{:.0f}".format, "ess_tail": "{:.0f}".format, "r_hat": "{:.3f}".format}
+    if isinstance(model, Structural):
+        seasons = table.index.str.match(r"season_")
+        if seasons.sum() > _MOST_PRINTED:
+            tell("note", f"The seasons' {seasons.sum()} parameters are in summary.csv and components.png.")
+            table = table[~seasons]
     print(table.rename_axis(None).to_string(float_format="{:.4g}".format, formatters=formats))

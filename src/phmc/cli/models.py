@@ -13,18 +13,18 @@ from phmc.language.model import Model
 from phmc.reader.table import name_key
 
 
-def build_model(name: str, fixed: dict[str, str], regressors: list[str]) -> Model:
+def build_model(name: str, fixed: dict[str, str], regressors: list[str], **structure: Any) -> Model:
     """A built-in model by its name, in any case, or a class from the user's file."""
     kind = _from_file(name) if ".py" in name or ":" in name else _built_in(name)
     arguments: dict[str, Any] = {parameter: _numbers(parameter, text) for parameter, text in fixed.items()}
     if regressors:
         if "regressors" not in inspect.signature(kind).parameters:
             raise InputError(
-                f"--regressors: {kind.__name__} takes none. Use a built-in count model, or declare a "
+                f"--regressors: {kind.__name__} takes none. Leave --model out, or declare a "
                 "phmc.Covariate() in a model of your own."
             )
         arguments["regressors"] = regressors
-    return kind(**arguments)
+    return kind(**arguments, **structure)
 
 
 def _model_classes(names: dict[str, Any]) -> dict[str, type[Model]]:

@@ -28,9 +28,14 @@ def run(options: argparse.Namespace) -> int:
 def read_file(options: argparse.Namespace, needed: Sequence[str] = ()) -> Reading:
     """Read the file with the covariates that are `needed` or asked for, and tell the reader's notes."""
     covariates = {name: name for name in needed}
-    for text in options.covariate or ():
-        name, _, column = text.partition("=")
-        covariates[name] = column or name
+    pairs = [text.partition("=")[::2] for text in options.covariate or ()]
+    for name in dict(pairs):
+        columns = list(dict.fromkeys(column or name for own, column in pairs if own == name))
+        if len(columns) > 1:
+            covariates.pop(name, None)
+        covariates |= {
+            f"{name}[{k}]" if len(columns) > 1 else name: column for k, column in enumerate(columns)
+        }
     given = {name: getattr(options, name) for name in _PASSED_ON if getattr(options, name) is not None}
     where = once_each(options.where, "--where")
     reading = read_series(options.file, options.column, covariates=covariates, where=where, **given)

@@ -15,8 +15,8 @@ from phmc.errors import InputError
 from phmc.plots.style import journal_style
 
 FILES = (
-    *("fit.nc", "notes.txt", "summary.csv", "states.csv", "forecast.csv"),
-    *("posterior.png", "states.png", "predictive.png", "forecast.png"),
+    *("fit.nc", "notes.txt", "summary.csv", "states.csv", "components.csv", "forecast.csv"),
+    *("posterior.png", "states.png", "components.png", "predictive.png", "forecast.png"),
 )
 
 

@@ -36,6 +36,9 @@ class Normal(Distribution):
     def log_density(self, x: Expression) -> Expression:
         return normal_log_density(x, *self.arguments)
 
+    def _mean(self, *arguments: Any) -> Any:
+        return arguments[0]
+
     def draw(self, noise: Noise) -> Expression:
         mean, sd = self.arguments
         return mean + not_negative(sd) * noise("normal")
@@ -64,6 +67,9 @@ class StudentT(Distribution):
         df, loc, scale = self.arguments
         return loc, (df + 1) / ((df + 1.5) * scale**2 + (x - loc) ** 2)
 
+    def _mean(self, *arguments: Any) -> Any:
+        return arguments[1]
+
     def draw(self, noise: Noise) -> Expression:
         df, loc, scale = self.arguments
         return loc + not_negative(scale) * noise("normal") * (df / 2 / noise("gamma", df / 2)) ** 0.5
@@ -84,6 +90,9 @@ class HalfNormal(_Positive):
     def log_density(self, x: Expression) -> Expression:
         return normal_log_density(x, 0, *self.arguments) + math.log(2)
 
+    def _mean(self, *arguments: Any) -> Any:
+        return arguments[0] * math.sqrt(2 / math.pi)
+
     def draw(self, noise: Noise) -> Expression:
         return not_negative(self.arguments[0]) * abs(noise("normal"))
 
@@ -99,6 +108,9 @@ class LogNormal(_Positive):
     def log_density(self, x: Expression) -> Expression:
         return normal_log_density(ex.log(x), *self.arguments) - log(x)
 
+    def _mean(self, *arguments: Any) -> Any:
+        return exp(arguments[0] + arguments[1] ** 2 / 2)
+
     def draw(self, noise: Noise) -> Expression:
         return exp(Normal(*self.arguments).draw(noise))
 
@@ -112,6 +124,9 @@ class Exponential(_Positive):
 
     def log_density(self, x: Expression) -> Expression:
         return log(self.arguments[0]) - self.arguments[0] * x
+
+    def _mean(self, *arguments: Any) -> Any:
+        return 1 / arguments[0]
 
     def draw(self, noise: Noise) -> Expression:
         return -log(noise("uniform")) / not_negative(self.arguments[0])
@@ -129,6 +144,9 @@ class Gamma(_Positive):
         shape, rate = self.arguments
         return shape * log(rate) - rate * x + (shape - 1) * log(x) - lgamma(shape)
 
+    def _mean(self, *arguments: Any) -> Any:
+        return arguments[0] / arguments[1]
+
     def draw(self, noise: Noise) -> Expression:
         return noise("gamma", self.arguments[0]) / not_negative(self.arguments[1])
 
@@ -144,6 +162,9 @@ class InverseGamma(_Positive):
     def log_density(self, x: Expression) -> Expression:
         shape, scale = self.arguments
         return shape * log(scale) - scale / x - (shape + 1) * log(x) - lgamma(shape)
+
+    def _mean(self, *arguments: Any) -> Any:
+        return arguments[1] / not_negative(arguments[0] - 1)
 
     def draw(self, noise: Noise) -> Expression:
         return not_negative(self.arguments[1]) / noise("gamma", self.arguments[0])
@@ -161,6 +182,9 @@ class Beta(Distribution):
     def log_density(self, x: Expression) -> Expression:
         a, b = self.arguments
         return (a - 1) * log(x) + (b - 1) * ex.log_complement(x) + lgamma(a + b) - lgamma(a) - lgamma(b)
+
+    def _mean(self, *arguments: Any) -> Any:
+        return arguments[0] / sum(arguments)
 
     def draw(self, noise: Noise) -> Expression:
         first, second = (noise("gamma", argument) for argument in self.arguments)
@@ -183,6 +207,9 @@ class Uniform(Distribution):
     def log_density(self, x: Expression) -> Expression:
         lower, upper = self.arguments
         return ex.where((lower <= x) & (x <= upper), -ex.log(upper - lower), -math.inf)
+
+    def _mean(self, *arguments: Any) -> Any:
+        return sum(arguments) / 2
 
     def draw(self, noise: Noise) -> Expression:
         lower, upper = self.arguments

@@ -32,6 +32,9 @@ class Poisson(_Counts):
         rate = not_negative(self.arguments[0])
         return _times(x, ex.log(rate)) - rate - lgamma(x + 1)
 
+    def _mean(self, *arguments: Any) -> Any:
+        return arguments[0]
+
     def draw(self, noise: Noise) -> Expression:
         return noise("poisson", *self.arguments)
 
@@ -48,6 +51,9 @@ class NegativeBinomial(_Counts):
         mean, r = self.arguments
         odds, ways = ex.log(mean) - ex.log(r), log_rising(r, x) - lgamma(x + 1)
         return -r * softplus(odds) - _times(x, ex.wrap(softplus(-odds))) + ways
+
+    def _mean(self, *arguments: Any) -> Any:
+        return arguments[0]
 
     def draw(self, noise: Noise) -> Expression:
         mean, r = self.arguments
@@ -69,6 +75,9 @@ class Binomial(_Counts):
             p = ex.where((p >= 0) & (p <= 1), p, math.nan)
         ways = lgamma(n + 1) - lgamma(x + 1) - lgamma(n - x + 1)
         return _times(x, ex.log(p)) + _times(n - x, ex.log_complement(p)) + ways
+
+    def _mean(self, *arguments: Any) -> Any:
+        return arguments[0] * arguments[1]
 
     def draw(self, noise: Noise) -> Expression:
         return noise("binomial", *self.arguments)

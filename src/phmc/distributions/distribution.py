@@ -145,6 +145,13 @@ class Distribution(metaclass=_Named):
     def draw(self, noise: Noise) -> Expression:
         raise NotImplementedError
 
+    def means(self) -> list[Expression]:
+        """Of each of the `size` numbers; NaN if the law has no formula for it."""
+        return [ex.wrap(self._mean(*self.arguments))]
+
+    def _mean(self, *arguments: Any) -> Any:
+        return math.nan
+
     def joint_log_density(self, x: Sequence[Expression], present: Sequence[Expression]) -> Expression:
         """The log-density of the `size` numbers x, without those whose `present` is 0."""
         return ex.where(present[0], self.log_density(x[0]), 0)

@@ -40,14 +40,17 @@ class MvNormal(Distribution):
 
     def __init__(self, mean: Any, cov: Any) -> None:
         super().__init__()
-        self._mean, self._cov = as_expressions(mean, "MvNormal's mean"), as_expressions(cov, "MvNormal's cov")
-        self.size = np.size(self._mean)
-        if np.ndim(self._mean) != 1 or np.shape(self._cov) != (self.size, self.size):
+        self._centre, self._cov = (
+            as_expressions(mean, "MvNormal's mean"),
+            as_expressions(cov, "MvNormal's cov"),
+        )
+        self.size = np.size(self._centre)
+        if np.ndim(self._centre) != 1 or np.shape(self._cov) != (self.size, self.size):
             raise ModelError(
                 "MvNormal needs a vector mean and a square cov of the same length, "
-                f"not shapes {np.shape(self._mean)} and {np.shape(self._cov)}"
+                f"not shapes {np.shape(self._centre)} and {np.shape(self._cov)}"
             )
-        self.arguments = [*self._mean, *self._cov.flat]
+        self.arguments = [*self._centre, *self._cov.flat]
         for i, j in combinations(range(self.size), 2):
             if not look_equal(self._cov[i, j], self._cov[j, i]):
                 raise ModelError(
@@ -67,14 +70,18 @@ class MvNormal(Distribution):
         ]
         factor = _cholesky(cov)
         residual = [
-            ex.where(seen, value - mean, 0) for seen, value, mean in zip(present, x, self._mean, strict=True)
+            ex.where(seen, value - mean, 0)
+            for seen, value, mean in zip(present, x, self._centre, strict=True)
         ]
         z = solve_lower(factor, residual)
         return -0.5 * _dot(z, z) - sum(ex.log(row[-1]) for row in factor) - HALF_LOG_TAU * sum(present)
+
+    def means(self) -> list[Expression]:
+        return list(self._centre)
 
     def joint_draw(self, noise: Noise) -> list[Expression]:
         z = [noise("normal") for _ in range(self.size)]
         return [mean + _dot(row, z) for mean, row in zip(*self.gaussian(), strict=True)]
 
     def gaussian(self) -> tuple[list[Expression], Triangle]:
-        return list(self._mean), _cholesky(self._cov)
+        return list(self._centre), _cholesky(self._cov)

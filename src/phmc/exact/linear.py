@@ -10,10 +10,11 @@ from phmc.errors import ModelError
 from phmc.exact.solution import Solution
 from phmc.expressions import expression as ex
 from phmc.expressions.graph import evaluate, gradient, is_affine
+from phmc.language.binding import bind
 from phmc.language.form import noiseless_steps, score_obstacle
 from phmc.language.model import Model
-from phmc.language.series import Series, checked_series
-from phmc.language.tracing import Law, Trace, symbols, trace
+from phmc.language.series import Series
+from phmc.language.tracing import Law, Trace, symbols
 
 Array = NDArray[np.float64]
 
@@ -76,8 +77,7 @@ def _score(traced: Trace, series: Series, theta: Array, means: Array, covariance
 def kalman(
     model: Model, y: Any, params: Mapping[str, Any], *, covariates: Mapping[str, Any] | None = None
 ) -> Solution:
-    traced = trace(model)
-    series = checked_series(traced, y, covariates)
+    _, traced, series, _ = bind(model, y, covariates)
     theta = traced.parameters.flatten(params)
     d = traced.dimension
     values = {"theta": theta, **series.inputs(), "source": np.zeros(d), "state": np.zeros(d)}

@@ -14,10 +14,11 @@ from phmc.exact.solution import Solution
 from phmc.expressions import expression as ex
 from phmc.expressions.expression import Expression
 from phmc.expressions.graph import evaluate, gradient
+from phmc.language.binding import bind
 from phmc.language.form import noiseless_steps
 from phmc.language.model import Model
-from phmc.language.series import Series, checked_series
-from phmc.language.tracing import Trace, symbols, trace
+from phmc.language.series import Series
+from phmc.language.tracing import Trace, symbols
 
 Array = NDArray[np.float64]
 _NOTHING = 1e-13  # a share of the peak that counts as no mass
@@ -184,14 +185,14 @@ def grid(
     """The grid covers all the states' mass, or is `points` values within `bounds` (logs, for a positive
     state).
     """
-    traced = trace(model)
+    _, traced, series, _ = bind(model, y, covariates)
     if traced.dimension > 1 or any(
         law.parts[0].discrete or law.parts[0].noiseless for law in traced.laws[:2]
     ):
         raise ModelError(
             "grid needs a scalar state with a density; for a linear Gaussian model use phmc.exact.kalman"
         )
-    series, theta = checked_series(traced, y, covariates), traced.parameters.flatten(params)
+    theta = traced.parameters.flatten(params)
     for step in np.flatnonzero(noiseless_steps(traced, series))[:1]:
         raise ModelError(f"grid needs a state with a density, and there is no noise at step {step}")
     with np.errstate(all="ignore"):

@@ -40,9 +40,14 @@ def evaluate(
 ) -> list[Any]:
     """The roots in NumPy. Input (name, index) is values[name][index]; `draw(law, *arguments)` gives noise."""
     results: dict[Expression, Any] = {}
+    items = ordered(roots)
+    last_use = {argument: item for item in items for argument in item.arguments} | dict.fromkeys(roots)
     with np.errstate(all="ignore"):
-        for item in ordered(roots):
+        for item in items:
             arguments = [results[argument] for argument in item.arguments]
+            for argument in item.arguments:  # each may be as large as all the draws of all the states
+                if last_use[argument] is item:
+                    results.pop(argument, None)
             if item.operation == "constant":
                 results[item] = np.float64(item.detail)
             elif item.operation == "input":

@@ -38,13 +38,17 @@ class Layout:
     warmup: int
     thin: int
     states: bool
+    thin_states: int | None  # None for 1, which is what a checkpoint without it means
 
     def check_memory(self, problem: Problem, particles: int | None, history: bool) -> None:
         steps, width = problem.series.steps, problem.parameters.size + len(STATISTICS)
-        row = width + problem.trace.dimension * (steps if self.states else 1)
+        row = width + problem.trace.dimension * (steps / (self.thin_states or 1) if self.states else 1)
         # The kept draws are held twice: in the chains' arrays, then in the fit's.
         stored = 8 * self.chains * (2 * self.draws * row + self.warmup * width)
-        mend = "pass states=False, or " * self.states + "keep fewer draws with thin="
+        mend = (
+            "keep fewer states with thin_states= or states=False, or " * self.states
+            + "keep fewer draws with thin="
+        )
         checks.fits_in_memory(f"{self.chains} chains of {self.draws:,} draws", stored, mend)
         if particles:
             filters = self.chains * filter_memory(problem.program, steps, particles, history or self.states)
@@ -133,6 +137,8 @@ class Chains:
             draws=layout.draws,
             warmup=layout.warmup,
             thin=layout.thin,
+            thin_states=layout.thin_states or 1,
+            components=problem.trace.dimension,
             adaptation=warm_up,
             hidden=whitened.hidden if whitened else None,
         )

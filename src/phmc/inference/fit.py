@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from phmc.inference.problem import Problem
+from phmc.inference.problem import Array, Problem
+from phmc.language.model import state_names
 from phmc.language.parameters import labels
 from phmc.language.times import fit_times, time_attributes
 from phmc.mcmc.runner import Runner
+from phmc.smc.simulation import along_paths
 
+LEVELS, _FITTED_DRAWS = (0.025, 0.5, 0.975), 400
 _DRAWS = ("chain", "draw")
 
 
@@ -18,12 +21,20 @@ def _axes(name: str, count: int) -> list[str]:
     return [f"{name}_dim"] if count == 1 else [f"{name}_dim_{k}" for k in range(count)]
 
 
-def _dataset(variables: Mapping[str, Any], times: Any) -> xr.Dataset:
+def _dataset(variables: Mapping[str, Any], named: Mapping[Any, Any]) -> xr.Dataset:
     dataset = xr.Dataset(variables)
     bare = {axis: size for axis, size in dataset.sizes.items() if axis not in dataset.coords}
-    return dataset.assign_coords(
-        {axis: times if axis == "time" else np.arange(size) for axis, size in bare.items()}
-    )
+    return dataset.assign_coords({axis: named.get(axis, np.arange(size)) for axis, size in bare.items()})
+
+
+def _fitted(problem: Problem, theta: Array, h: Array) -> Array:
+    """Quantiles of the observation's mean, as (time, series, quantile), from a few hundred draws."""
+    some = slice(None, None, -(-h.shape[0] * h.shape[1] // _FITTED_DRAWS))
+    theta = theta[:, some].reshape(-1, theta.shape[2]).T
+    paths = h[:, some].reshape(theta.shape[1], problem.series.steps, -1).T
+    means = [mean for part in problem.trace.observation.parts for mean in part.means()]
+    drawn = (np.sort(along_paths(mean, theta, problem.series.covariates, paths)) for mean in means)
+    return np.stack([rows[:, (np.array(LEVELS) * rows.shape[1]).astype(int)] for rows in drawn], axis=1)
 
 
 def build_fit(
@@ -41,13 +52,20 @@ def build_fit(
         name: ([*_DRAWS, *_axes(name, draws.ndim - 2)], draws)
         for name, draws in problem.parameters.named(theta).items()
     }
-    if states:
+    every, last = started[0].sweep.thin_states, h[:, :, -1]
+    if every > 1:
+        last = np.reshape([runner.sweep.ends[:count] for runner in started], (*theta.shape[:2], *h.shape[3:]))
+    elif states:
         posterior["h"] = ([*_DRAWS, "time", *component], h)
-    constants: dict[str, Any] = {"last_state": ([*_DRAWS, *component], h[:, :, -1])}
+    constants: dict[str, Any] = {"last_state": ([*_DRAWS, *component], last)}
+    observed = series.y.T.reshape(series.steps, *traced.observation.shape)
+    if states:
+        fitted = _fitted(problem, theta[:, ::every], h).reshape(*observed.shape, len(LEVELS))
+        constants["fitted"] = ([*["time", "series"][: observed.ndim], "quantile"], fitted)
+        constants["quantile"] = ("quantile", np.array(LEVELS))
     if traced.covariates:  # One table, since a covariate's name can be any text, "time" included.
         constants["covariates"] = (["time", "covariate"], series.covariates.T)
         constants["covariate"] = ("covariate", labels(traced.covariates))
-    observed = series.y.T.reshape(series.steps, *traced.observation.shape)
     groups: dict[str, Any] = {
         "posterior": posterior,
         "sample_stats": {
@@ -56,6 +74,14 @@ def build_fit(
         "observed_data": {"y": (["time", "series"][: observed.ndim], observed)},
         "constant_data": constants,
     }
-    fit = xr.DataTree.from_dict({name: _dataset(variables, times) for name, variables in groups.items()})
+    if every > 1:
+        groups["states"] = {
+            "h": ([*_DRAWS, "time", *component], h),
+            "draw": ("draw", np.arange(0, count, every)),
+        }
+    named = {"time": times} | (
+        {"state": names} if (names := state_names(problem.model)) and component else {}
+    )
+    fit = xr.DataTree.from_dict({name: _dataset(variables, named) for name, variables in groups.items()})
     fit["observed_data"]["time"].attrs.update(time_attributes(y))
     return fit

@@ -15,10 +15,9 @@ from phmc.compiler.likelihood import Likelihood
 from phmc.compiler.program import program_of
 from phmc.expressions.expression import Expression
 from phmc.expressions.graph import evaluate
+from phmc.language.binding import bind
 from phmc.language.form import is_log_concave, noiseless_steps, score_obstacle
 from phmc.language.model import Model
-from phmc.language.series import checked_series
-from phmc.language.tracing import trace
 from phmc.mcmc.chain import Target, new_point
 from phmc.native.records import Record, zeros
 from phmc.native.tasks import DONE, NOTHING, Routine, Task, run
@@ -54,9 +53,8 @@ def _evaluate(s: _Posterior) -> int:
 
 class Problem:
     def __init__(self, model: Model, y: Any, covariates: Mapping[str, Any] | None) -> None:
-        self.trace = trace(model)
+        self.model, self.trace, self.series, self.scales = bind(model, y, covariates)
         self.parameters = self.trace.parameters
-        self.series = checked_series(self.trace, y, covariates)
         self.program = program_of(self.trace, bool(noiseless_steps(self.trace, self.series).any()))
         self.constrained, self.stretch = self.parameters.constrained, self.parameters.stretch
 

@@ -128,6 +128,7 @@ def sample(
     seed: int | None = None,
     cores: int | None = None,
     states: bool = True,
+    thin_states: int = 1,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool = True,
 ) -> xr.DataTree:
@@ -135,7 +136,8 @@ def sample(
 
     Each chain runs `warmup` iterations (500, or 2,000 for PMMH), then keeps `draws`, one from every `thin`
     iterations. Chains start near the modes, or at `init`: one mapping, or one for each. `states=False`
-    stores only the last state. One `seed` gives the same draws on any number of `cores`.
+    stores only the last state, and `thin_states` the whole path for every so many draws. One `seed` gives the
+    same draws on any number of `cores`.
 
     With `checkpoint`, a folder, the run is saved as it goes: the same call carries on, and a larger `draws`
     extends it. Ctrl-C returns the draws so far. Signs of trouble are raised as `SamplingWarning`.
@@ -153,6 +155,7 @@ def sample(
         warmup=sampler._warmup if warmup is None else checks.whole("warmup", warmup, 0),
         thin=checks.whole("thin", thin, 1),
         states=bool(states),
+        thin_states=int(thin_states) if checks.whole("thin_states", thin_states, 1) > 1 and states else None,
     )
     cores = min(layout.chains, _available_cores() if cores is None else checks.whole("cores", cores, 1))
     layout.check_memory(problem, sampler.particles, history=False)
@@ -194,7 +197,8 @@ def sample(
             "refresh=True is approximate: these draws do not have the posterior as their limit. Leave it out."
         )
     records = {"settings": settings, "tuning": tuning, "versions": _versions(), "warnings": early + notes}
-    records["fingerprint"] = fingerprint(model, problem.trace)
+    records["fingerprint"] = fingerprint(problem.model, problem.trace) | {"scales": problem.scales}
+    records["priors"] = {name: repr(getattr(problem.model, name)) for name in problem.parameters.shapes}
     fit.attrs |= {
         "seed": seed if seed < 2**63 else str(seed),
         "exact": int(not exact_lost),

@@ -1,5 +1,6 @@
 """The class that a model is written as."""
 
+from collections.abc import Mapping
 from copy import copy
 from typing import Any
 
@@ -19,6 +20,25 @@ class Covariate:
         if shape is not None and not (isinstance(shape, int) and shape > 0):
             raise ModelError(f"Covariate's shape must be a positive whole number, not {shape!r}")
         self.shape = () if shape is None else (shape,)
+
+
+class Clock(Covariate):
+    """A covariate that phmc fills in: the steps since the first row, counted by the local clock or calendar.
+
+    A season that reads it keeps its phase through gaps, across a change of the clocks, and into forecasts.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+
+
+class States:
+    """Names for the components of a vector state, as a fit's tables and plots are to show them."""
+
+    def __init__(self, *names: str) -> None:
+        if not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
+            raise ModelError(f"States takes a different name for each component, not {names!r}")
+        self.names = names
 
 
 class Model:
@@ -59,7 +79,20 @@ class Model:
 
     @property
     def covariate_names(self) -> tuple[str, ...]:
-        return tuple(declared(self, Covariate))
+        """Those that a user gives."""
+        return tuple(name for name, item in declared(self, Covariate).items() if not isinstance(item, Clock))
+
+    def _scales_of(self, y: np.ndarray, covariates: Mapping[str, np.ndarray]) -> dict[str, Any]:
+        """What a model whose priors follow the data's scale needs to know of them, as JSON values."""
+        return {}
+
+    def _scaled(self, scales: Mapping[str, Any]) -> "Model":
+        return self
+
+    def _components(self, h: Any) -> dict[str, Any]:
+        """The parts that `phmc.components` shows."""
+        names = state_names(self) or (["h"] if np.ndim(h) == 0 else [f"h[{k}]" for k in range(len(h))])
+        return dict(zip(names, np.ravel(h), strict=True))
 
     def __repr__(self) -> str:
         fixed = {name: np.asarray(getattr(self, name)).tolist() for name in self._fixed}
@@ -73,6 +106,10 @@ def declared(model: Model, kind: type) -> dict[str, Any]:
     for owner in (*type(model).__mro__[-2::-1], model):
         attributes.update(vars(owner))
     return {name: value for name, value in attributes.items() if isinstance(value, kind)}
+
+
+def state_names(model: Model) -> list[str]:
+    return [name for states in declared(model, States).values() for name in states.names]
 
 
 def _replacement(name: str, prior: Distribution, value: Any) -> Any:

@@ -80,7 +80,11 @@ def _numbers(values: Any, argument: str) -> NDArray[np.float64]:
 
 
 def covariate_rows(
-    trace: Trace, covariates: Mapping[str, Any] | None, steps: int, idle: Mapping[str, Any] | None = None
+    trace: Trace,
+    covariates: Mapping[str, Any] | None,
+    steps: int,
+    idle: Mapping[str, Any] | None = None,
+    clock: Any = None,
 ) -> NDArray[np.float64]:
     """The model's covariates as rows. `idle` marks the steps at which a method does not run."""
     given = [] if covariates is None else _column_names(covariates)
@@ -88,10 +92,10 @@ def covariate_rows(
         raise InputError(
             f"covariates must be a mapping or a table with named columns, not {type(covariates).__name__}"
         )
-    if not trace.covariates and given:
+    if len(trace.covariates) == len(trace.clocks) and given:
         raise InputError(
             f"covariates has {given}, but the model reads none; declare each as a phmc.Covariate(), "
-            "or name them in a count model's regressors="
+            "or name them in a built-in model's regressors="
         )
     rows: list[NDArray[np.float64]] = []
 
@@ -100,6 +104,9 @@ def covariate_rows(
         return [law.method for law in trace.laws if read in set(ordered(law.arguments + law.ends))]
 
     for name, shape in trace.covariates.items():
+        if name in trace.clocks:
+            rows.append(np.arange(float(steps)) if clock is None else clock)
+            continue
         if covariates is None or name not in given:
             users = " and ".join(f"{method}()" for method in readers()) or "the model"
             raise InputError(
@@ -165,7 +172,7 @@ def _check_support(trace: Trace, series: Series) -> None:
 def _check_alignment(trace: Trace, y: Any, covariates: Any) -> None:
     """Rows are paired by position, which must not contradict their dates."""
     ours = _dates(y)
-    for name in trace.covariates if ours is not None else ():
+    for name in trace.given if ours is not None else ():
         if (theirs := _dates(covariates[name])) is not None and not ours.equals(theirs):
             for step in np.flatnonzero(ours.astype(object) != theirs.astype(object))[:1]:
                 raise InputError(
@@ -175,7 +182,7 @@ def _check_alignment(trace: Trace, y: Any, covariates: Any) -> None:
 
 
 def _warn_of_indexes(trace: Trace, y: Any, covariates: Any) -> None:
-    given = {f"covariates[{name!r}]": covariates[name] for name in trace.covariates}
+    given = {f"covariates[{name!r}]": covariates[name] for name in trace.given}
     if not any(hasattr(values, "attrs") for values in (y, *given.values())):
         return
     from phmc.language import indexes  # it imports pandas, which plain arrays do not need
@@ -207,7 +214,12 @@ def checked_series(trace: Trace, y: Any, covariates: Mapping[str, Any] | None) -
     rows = np.ascontiguousarray(values.reshape(len(values), width).T)
     first = np.arange(len(values)) == 0
     idle = {"initial": ~first, "transition": first, "observation": np.isnan(rows).all(axis=0)}
-    series = Series(rows, covariate_rows(trace, covariates, len(values), idle))
+    clock = None
+    if trace.clocks:
+        from phmc.language.times import clock_of  # loads pandas, which most models' checks do without
+
+        clock = clock_of(y, len(values))
+    series = Series(rows, covariate_rows(trace, covariates, len(values), idle, clock))
     _check_alignment(trace, y, covariates)
     _check_arguments(trace, series, idle)
     _check_support(trace, series)

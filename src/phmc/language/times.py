@@ -43,3 +43,25 @@ def later_times(times: pd.Index, steps: int, attributes: Mapping[Any, Any] | Non
         times = times.tz_localize("UTC").tz_convert(zone)
     calendar = find_calendar(times)
     return calendar.at(calendar.steps[-1] + np.arange(1, steps + 1))
+
+
+def clock_steps(times: pd.Index | None, steps: int) -> Any:
+    """Each row's step: by the wall clock if rows are less than a day apart, else by their calendar."""
+    if not isinstance(times, pd.DatetimeIndex) or steps < 2:
+        return np.arange(steps, dtype=float)
+    gaps, wall = np.sort(np.diff(times.to_numpy("datetime64[us]"))), times.tz_localize(None).to_numpy()
+    if (usual := gaps[(len(gaps) - 1) // 2]) < np.timedelta64(23, "h"):
+        return (wall - wall[0]) / usual
+    return 1.0 * (counted := find_calendar(times).steps) - counted[0]
+
+
+def clock_of(y: Any, steps: int) -> Any:
+    return clock_steps(_labels(y), steps)
+
+
+def later_clock(times: pd.Index, later: Any, attributes: Mapping[Any, Any]) -> Any:
+    """The clock at the times that `later_times` gave."""
+    both = times.append(pd.Index(later))
+    if isinstance(both, pd.DatetimeIndex) and (zone := attributes.get("timezone")):
+        both = both.tz_localize("UTC").tz_convert(zone)
+    return clock_steps(both, len(both))[len(times) :]

@@ -16,7 +16,7 @@ from phmc.errors import ModelError
 from phmc.expressions import expression as ex
 from phmc.expressions.expression import Expression
 from phmc.expressions.graph import jumps
-from phmc.language.model import Covariate, Model, declared
+from phmc.language.model import Clock, Covariate, Model, declared, state_names
 from phmc.language.parameters import Parameters
 
 _RESERVED = ("h", "chain", "draw", "time", "state")  # names that a fit uses for itself
@@ -98,6 +98,8 @@ class Trace:
     ) -> None:
         self.parameters = Parameters(priors)
         self.covariates = {name: covariate.shape for name, covariate in covariates.items()}
+        self.clocks = [name for name, covariate in covariates.items() if isinstance(covariate, Clock)]
+        self.given = [name for name in covariates if name not in self.clocks]
         self.initial, self.transition, self.observation = self.laws = laws
         self.dimension = self.initial.size
         self.source = symbols("source", ex.SOURCE, (self.dimension,))
@@ -144,12 +146,26 @@ def _call(model: Model, method: str, *state: Any) -> Law:
         raise ModelError(f"{type(model).__name__}.{method}(): {message}") from None
 
 
+def symbolic(model: Model) -> Model:
+    """Put symbols in place of the parameters and covariates of `model`, which must be a copy."""
+    groups = (
+        ("theta", ex.PARAMETER, declared(model, Distribution)),
+        ("covariate", ex.DATA, declared(model, Covariate)),
+    )
+    for kind, varies, group in groups:
+        start = 0
+        for label, item in group.items():
+            setattr(model, label, symbols(kind, varies, item.shape, start))
+            start += math.prod(item.shape)
+    return model
+
+
 def trace(model: Model) -> Trace:
     """The model's trace; the same object as before if nothing in the model has changed."""
     if not isinstance(model, Model):
         hint = f"call it, as in {model.__name__}()" if isinstance(model, type) else "subclass phmc.Model"
         raise ModelError(f"model must be an instance of a phmc.Model, not {model!r}; {hint}")
-    name, symbolic = type(model).__name__, copy(model)
+    name, stand_in = type(model).__name__, copy(model)
     priors, covariates = declared(model, Distribution), declared(model, Covariate)
     count = sum(math.prod(prior.shape) for prior in priors.values())
     dense_matrices = 16 * 8 * count**2
@@ -158,28 +174,26 @@ def trace(model: Model) -> Trace:
     )
     for clash in set(priors).intersection(_RESERVED):
         raise ModelError(f"{name}: a parameter cannot be called {clash!r}, which a fit uses; rename it")
-    for kind, varies, group in (("theta", ex.PARAMETER, priors), ("covariate", ex.DATA, covariates)):
-        start = 0
-        for label, item in group.items():
-            setattr(symbolic, label, symbols(kind, varies, item.shape, start))
-            start += math.prod(item.shape)
-    initial = _call(symbolic, "initial")
+    symbolic(stand_in)
+    initial = _call(stand_in, "initial")
     needed = 8 * 1000 * initial.size**2
     within_limit("the number of state components", initial.size, MAX_COMPONENTS, needed, _FEWER_COMPONENTS)
-    transition = _call(symbolic, "transition", symbols("source", ex.SOURCE, initial.shape))
-    observation = _call(symbolic, "observation", symbols("state", ex.STATE, initial.shape))
+    transition = _call(stand_in, "transition", symbols("source", ex.SOURCE, initial.shape))
+    observation = _call(stand_in, "observation", symbols("state", ex.STATE, initial.shape))
     if transition.size != initial.size:
         raise ModelError(
             f"{name}.transition(): it gives {transition.size} state components, but "
             f"initial() gives {initial.size}"
         )
+    if (named := len(state_names(model))) not in (0, initial.size):
+        raise ModelError(f"{name}: States names {named} components, but initial() gives {initial.size}")
     if any(part.noiseless for part in observation.parts):
         raise ModelError(f"{name}.observation(): an observation needs noise; give it a positive sd")
     laws = initial, transition, observation
     # Expressions are unique, and a stored trace keeps its own alive, so their ids identify the model.
     key = (
         *priors.items(),
-        *((label, covariate.shape) for label, covariate in covariates.items()),
+        *((label, covariate.shape, type(covariate)) for label, covariate in covariates.items()),
         *((law.shape, *map(type, law.parts), *map(id, law.arguments + law.ends)) for law in laws),
     )
     _RECENT[key] = found = _RECENT.pop(key, None) or Trace(priors, covariates, laws)

@@ -39,6 +39,8 @@ class Runner:
         draws: int,
         warmup: int = 0,
         thin: int = 1,
+        thin_states: int = 1,
+        components: int = 0,
         surrogate: Target | None = None,
         adaptation: Adaptation | None = None,
         hidden: NDArray[np.float64] | None = None,
@@ -64,7 +66,9 @@ class Runner:
             thin=thin,
             positions=np.empty((warmup + draws, size)),
             statistics=np.empty((warmup + draws, len(STATISTICS))),
-            paths=np.empty((draws, path_size)),
+            paths=np.empty((-(-draws // thin_states), path_size)),
+            thin_states=thin_states,
+            ends=np.empty((draws, components * (thin_states > 1))),
             saved=new_point(size, path_size),
             saved_random=random.copy(),
             hidden=hidden,
@@ -104,15 +108,24 @@ class Runner:
         kinds = {"accepted": bool, "diverging": bool, "n_steps": np.int64, "filter_runs": np.int64}
         columns = zip(STATISTICS, self.sweep.statistics[rows].T, strict=True)
         statistics = {name: column.astype(kinds.get(name, float)) for name, column in columns}
-        return self.sweep.positions[rows], statistics, self.sweep.paths[:count]
+        return self.sweep.positions[rows], statistics, self.sweep.paths[: -(-count // self.sweep.thin_states)]
+
+    def _rows(self, first: int, end: int) -> dict[str, NDArray[Any]]:
+        """The parts of the stored arrays that belong to these rows."""
+        s = self.sweep
+        low, high = max(first - s.warmup, 0), max(end - s.warmup, 0)
+        return {
+            "positions": s.positions[first:end],
+            "statistics": s.statistics[first:end],
+            "paths": s.paths[-(-low // s.thin_states) : -(-high // s.thin_states)],
+            **({"ends": s.ends[low:high]} if s.ends.size else {}),
+        }
 
     def segment(self, first: int) -> dict[str, Any]:
         """The rows from `first` on, and the state after them."""
         s, current = self.sweep, self.chain.current
         return {
-            "positions": s.positions[first : s.done],
-            "statistics": s.statistics[first : s.done],
-            "paths": s.paths[max(first - s.warmup, 0) : max(s.done - s.warmup, 0)],
+            **self._rows(first, s.done),
             "random": self.chain.random,
             "step_size": self.chain.step_size,
             "factor": self.factor,
@@ -124,8 +137,7 @@ class Runner:
         """Append a stored segment, or as much of it as this run asks for."""
         s, current = self.sweep, self.chain.current
         first, end = s.done, min(s.done + len(segment["positions"]), self.rows)
-        for name, offset in (("positions", 0), ("statistics", 0), ("paths", s.warmup)):
-            rows = getattr(s, name)[max(first - offset, 0) : max(end - offset, 0)]
+        for name, rows in self._rows(first, end).items():
             rows[:] = segment[name][: len(rows)]
         self.chain.random[:], self.chain.step_size, s.done = segment["random"], segment["step_size"], end
         self.set_factor(segment["factor"])

@@ -31,7 +31,9 @@ class Sweep(Record):
     thin: int
     positions: Matrix
     statistics: Matrix
-    paths: Matrix  # after warm-up only
+    paths: Matrix  # after warm-up only, of every `thin_states`-th row
+    thin_states: int
+    ends: Matrix  # of every row's path, if not all paths are kept: each component's last value
     hidden: Vector  # the rest of the chain's state, if its target has any
     # Adaptation:
     goal: float  # 0 for none
@@ -84,8 +86,10 @@ def sweep(s: Sweep) -> int:
         for column, value in enumerate((*values, *counts, chain.step_size)):
             s.statistics[row, column] = value
         copy(current.position[: chain.size], s.positions[row])
-        if row >= s.warmup:
-            copy(current.path, s.paths[row - s.warmup])
+        if row >= s.warmup and (row - s.warmup) % s.thin_states == 0:
+            copy(current.path, s.paths[(row - s.warmup) // s.thin_states])
+        for k in range(s.ends.shape[1] if row >= s.warmup else 0):
+            s.ends[row - s.warmup, k] = current.path[(k + 1) * current.path.size // s.ends.shape[1] - 1]
         if adapting and not chain.jumped:  # Robbins and Monro's recursion on the log step size
             gain = 2 * exp(-0.6 * log(row - s.phase_start + 3.0))
             chain.step_size = max(

@@ -2,6 +2,7 @@
 
 from phmc.models.counts import NegativeBinomialAR, PoissonAR
 from phmc.models.gaussian import LocalLevel, LocalLinearTrend, ShiftedGaussian
+from phmc.models.structural import Structural
 from phmc.models.volatility import StochasticVolatility
 
 __all__ = [
@@ -11,4 +12,5 @@ __all__ = [
     "PoissonAR",
     "ShiftedGaussian",
     "StochasticVolatility",
+    "Structural",
 ]

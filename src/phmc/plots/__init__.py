@@ -3,10 +3,10 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__all__ = ["forecast", "posterior", "predictive", "states"]
+__all__ = ["components", "forecast", "posterior", "predictive", "states"]
 
 if TYPE_CHECKING:
-    from phmc.plots.fit import forecast, posterior, predictive, states
+    from phmc.plots.fit import components, forecast, posterior, predictive, states
 else:
 
     def __getattr__(name: str) -> Any:

@@ -1,5 +1,6 @@
 """Plots of one fit. Each function returns its figure, to show, change or save."""
 
+import re
 import textwrap
 from collections.abc import Sequence
 
@@ -26,18 +27,18 @@ def posterior(fit: xr.DataTree, names: Sequence[str] | None = None) -> Figure:
     `names` picks parameters, or single components such as "beta[0]". Without it, the first twelve
     are drawn, scalars first.
     """
-    components = _components(parameter_draws(fit))
-    shown = list(components)[:_MAX_PANELS]
+    scalars = _scalars(parameter_draws(fit))
+    shown = list(scalars)[:_MAX_PANELS]
     if names is not None:
         shown = [
-            own for name in ([names] if isinstance(names, str) else names) for own in _named(components, name)
+            own for name in ([names] if isinstance(names, str) else names) for own in _named(scalars, name)
         ]
     with journal_style():
         figure, axes = plt.subplots(
             len(shown), 2, figsize=(PAGE_WIDTH, 0.7 + 1.15 * len(shown)), width_ratios=(2, 3), squeeze=False
         )
         for name, (histogram, trace) in zip(shown, axes, strict=True):
-            draws = components[name]
+            draws = scalars[name]
             edges = np.histogram_bin_edges(draws, int(np.clip(np.sqrt(draws.shape[1]), 5, 40)))
             for chain, values in enumerate(draws):
                 colour = COLOURS[chain % len(COLOURS)]
@@ -54,22 +55,52 @@ def posterior(fit: xr.DataTree, names: Sequence[str] | None = None) -> Figure:
         handles, labels = axes[0, 0].get_legend_handles_labels()
         if len(handles) <= len(COLOURS):
             figure.legend(handles, labels, loc="outside lower center", ncols=len(handles))
-        if names is None and len(shown) < len(components):
-            figure.suptitle(f"The first {len(shown)} of {len(components)} parameters")
+        if names is None and len(shown) < len(scalars):
+            figure.suptitle(f"The first {len(shown)} of {len(scalars)} parameters")
     return figure
 
 
 def states(fit: xr.DataTree) -> Figure:
-    """The smoothed state with its 95% band, below the observations."""
+    """The observations with their fitted mean, above the smoothed states; each with its 95% band."""
     smoothed, observed = _panels(smoothed_states(fit, probability=_PROBABILITY)), _observed(fit)
     with journal_style():
-        figure, axes = _stacked(fit, len(observed) + len(smoothed), "Observations and smoothed state")
-        for axis, (name, values) in zip(axes, observed.items(), strict=False):
-            _draw_observed(axis, name, values)
+        figure, axes = _stacked(
+            fit, len(observed) + len(smoothed), "Observations with their fitted mean, and the smoothed state"
+        )
+        for place, (name, values) in enumerate(observed.items()):
+            if "constant_data" in fit.children and "fitted" in fit["constant_data"]:
+                levels = fit["constant_data"]["fitted"].to_numpy().reshape(len(values), -1, 3)[:, place]
+                table = pd.DataFrame(levels, values.index, ["lower", "median", "upper"])
+                _draw_band(axes[place], table, "posterior", COLOURS[0])
+            _draw_observed(axes[place], name, values)
         for axis, (part, table) in zip(axes[len(observed) :], smoothed.items(), strict=True):
             _draw_band(axis, table, "posterior", COLOURS[0])
-            axis.set_ylabel("State h" if part is None else _label(f"State h[{part}]"))
+            axis.set_ylabel(
+                "State h" if part is None else _label(part if isinstance(part, str) else f"State h[{part}]")
+            )
         _finish(figure, axes, axes[-1])
+    return figure
+
+
+def components(table: pd.DataFrame) -> Figure:
+    """Each component in `table`, from `phmc.components`, with its band. A season shows its last few
+    periods.
+    """
+    if not isinstance(table, pd.DataFrame) or table.index.names != ["time", "component"]:
+        raise InputError("table must be the result of phmc.components.")
+    panels = _panels(table)
+    with journal_style():
+        figure, axes = plt.subplots(
+            len(panels), 1, figsize=(PAGE_WIDTH, 1 + 1.6 * len(panels)), squeeze=False
+        )
+        figure.suptitle("Components, on the scale on which they add up")
+        for axis, (name, rows) in zip(axes[:, 0], panels.items(), strict=True):
+            period = re.fullmatch(r"season_(\d+)(_\d+)?", str(name))
+            if period and len(rows) > 300:
+                rows = rows.iloc[-2 * int(period[1]) - 1 :]
+            _draw_band(axis, rows, "posterior", COLOURS[0])
+            axis.set_ylabel(_label(str(name)))
+        _finish(figure, axes[:, 0], axes[0, 0])
     return figure
 
 
@@ -101,7 +132,7 @@ def _against_observed(
     return figure
 
 
-def _components(parameters: xr.Dataset) -> dict[str, np.ndarray]:
+def _scalars(parameters: xr.Dataset) -> dict[str, np.ndarray]:
     """Draws by chain for each scalar, named as the summary names it."""
     found = {}
     for name, draws in sorted(parameters.items(), key=lambda item: item[1].ndim):

@@ -1,5 +1,8 @@
 """The draws in a fit that a user hands back. It stands apart so that saving a fit loads no engine."""
 
+from collections.abc import Iterable
+
+import numpy as np
 import xarray as xr
 
 from phmc.errors import InputError
@@ -17,3 +20,21 @@ def posterior_of(fit: xr.DataTree) -> xr.Dataset:
 def parameter_draws(fit: xr.DataTree) -> xr.Dataset:
     """The posterior without the states."""
     return posterior_of(fit).drop_vars("h", errors="ignore")
+
+
+def state_draws(fit: xr.DataTree) -> xr.Dataset:
+    """The draws whose states were kept, with the states as `h`."""
+    posterior = posterior_of(fit)
+    if "states" in fit.children:
+        return xr.merge([posterior, fit["states"].to_dataset()], join="inner", compat="override")
+    if "h" not in posterior:
+        raise InputError(
+            "fit holds no states, because it was sampled with states=False. Sample with states=True."
+        )
+    return posterior
+
+
+def flat_parameters(names: Iterable[str], draws: xr.Dataset) -> np.ndarray:
+    """As (parameters, chains * draws)."""
+    count = draws.sizes["chain"] * draws.sizes["draw"]
+    return np.concatenate([draws[name].to_numpy().reshape(count, -1).T for name in names])

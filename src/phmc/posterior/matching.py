@@ -19,9 +19,19 @@ from phmc.posterior.draws import parameter_draws
 _MEND = "pass the model that was fitted"
 
 
-def covariate_names(fit: xr.DataTree) -> list[str]:
+def _covariate_names(fit: xr.DataTree) -> list[str]:
     constants = fit["constant_data"]
     return constants["covariate"].to_numpy().tolist() if "covariates" in constants else []
+
+
+def stored_covariates(traced: Trace, fit: xr.DataTree) -> np.ndarray:
+    """The model's covariates at the fit's steps, as rows."""
+    stored, own = _covariate_names(fit), labels(traced.covariates)
+    if not set(own) <= set(stored):
+        raise InputError(f"the fit has the covariates {stored}, which are not the model's; {_MEND}")
+    if not own:
+        return np.empty((0, fit["observed_data"].sizes["time"]))
+    return fit["constant_data"]["covariates"].sel(covariate=own).to_numpy().T
 
 
 def _same(first: list[float], second: list[float]) -> bool:
@@ -40,21 +50,25 @@ def _check_shapes(traced: Trace, fit: xr.DataTree) -> None:
         )
 
 
-def matched_trace(model: Model, fit: xr.DataTree) -> Trace:
-    """The model's trace. A fit from before models were recorded is judged by its names alone."""
+def matched(model: Model, fit: xr.DataTree) -> tuple[Model, Trace]:
+    """The model at the fit's scales, and its trace. A fit from before models were recorded is judged by its
+    names alone.
+    """
     traced = trace(model)
     _check_shapes(traced, fit)
-    then, now = json.loads(fit.attrs.get("fingerprint", "null")), fingerprint(model, traced)
+    if (then := json.loads(fit.attrs.get("fingerprint", "null"))) and then["scales"]:
+        traced = trace(model := model._scaled(then["scales"]))
+    now = fingerprint(model, traced)
     if then and then["laws"] == now["laws"] and _same(then["values"], now["values"]):
-        return traced
-    fitted, own = covariate_names(fit), labels(traced.covariates)
+        return model, traced
+    fitted, own = _covariate_names(fit), labels(traced.covariates)
     if fitted != own and any(traced.parameters.shapes.values()):
         raise InputError(
             f"the fit has the covariates {fitted}, but the model has {own}, so a coefficient would be "
             f"given to the wrong one; {_MEND}"
         )
     if not then:
-        return traced
+        return model, traced
     if then["laws"] == now["laws"] and _same(then["alike"], now["alike"]):
         raise InputError(
             f"the model takes the elements of a vector parameter in another order than the fit; {_MEND}"
@@ -71,7 +85,7 @@ def matched_trace(model: Model, fit: xr.DataTree) -> Trace:
         SamplingWarning,
         stacklevel=3,
     )
-    return traced
+    return model, traced
 
 
 def _instants(index: Any) -> pd.DatetimeIndex | None:
@@ -86,7 +100,7 @@ def check_dates(traced: Trace, covariates: Mapping[str, Any] | None, times: Any)
     weather".
     """
     ahead = _instants(pd.Index(times))
-    for name in traced.covariates if covariates is not None and ahead is not None else ():
+    for name in traced.given if covariates is not None and ahead is not None else ():
         assert covariates is not None and ahead is not None
         if (given := _instants(getattr(covariates[name], "index", None))) is not None:
             for step in np.flatnonzero(given != ahead)[:1]:

@@ -8,29 +8,19 @@ import numpy as np
 import xarray as xr
 
 from phmc import checks
-from phmc.errors import InputError, SamplingWarning
+from phmc.errors import SamplingWarning
 from phmc.inference.problem import Array
 from phmc.language.model import Model
-from phmc.language.parameters import labels
 from phmc.language.series import covariate_rows
-from phmc.language.times import later_times
+from phmc.language.times import later_clock, later_times
 from phmc.language.tracing import Trace
-from phmc.posterior.draws import parameter_draws
-from phmc.posterior.matching import check_dates, covariate_names, matched_trace
+from phmc.posterior.draws import flat_parameters, parameter_draws, state_draws
+from phmc.posterior.matching import check_dates, matched, stored_covariates
 from phmc.smc.simulation import draw_observations, draw_states
 
 
-def _theta(traced: Trace, fit: xr.DataTree) -> Array:
-    """The draws, as (parameters, chains * draws)."""
-    posterior = parameter_draws(fit)
-    count = posterior.sizes["chain"] * posterior.sizes["draw"]
-    return np.concatenate(
-        [posterior[name].to_numpy().reshape(count, -1).T for name in traced.parameters.shapes]
-    )
-
-
-def _dataset(traced: Trace, fit: xr.DataTree, times: Any, **arrays: Array) -> xr.Dataset:
-    posterior, variables = fit["posterior"], {}
+def _dataset(traced: Trace, posterior: xr.Dataset, times: Any, **arrays: Array) -> xr.Dataset:
+    variables = {}
     for name, array in arrays.items():
         shape, axis = (traced.observation.shape, "series") if name == "y" else (traced.initial.shape, "state")
         values = array.T.reshape(posterior.sizes["chain"], posterior.sizes["draw"], len(times), *shape)
@@ -49,19 +39,21 @@ def forecast(
     covariates: Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
     """The next `steps` observations `y` and states `h`. `covariates` holds their values at those steps."""
-    traced = matched_trace(model, fit)
+    traced, posterior = matched(model, fit)[1], parameter_draws(fit)
     rng = np.random.default_rng(checks.chosen_seed(seed))
     steps = checks.whole("steps", steps, 1)
-    theta = _theta(traced, fit)
+    theta = flat_parameters(traced.parameters.shapes, posterior)
     needed = 32 * steps * theta.shape[1] * (traced.dimension + traced.observation.size)
     checks.fits_in_memory(f"a forecast of {steps:,} steps", needed, "take fewer steps, or thin the fit")
-    rows = covariate_rows(traced, covariates, steps)
+    past = fit["observed_data"]["time"]
+    times = later_times(past.to_index(), steps, past.attrs)
+    clock = later_clock(past.to_index(), times, past.attrs) if traced.clocks else None
+    rows = covariate_rows(traced, covariates, steps, clock=clock)
+    check_dates(traced, covariates, times)
     last = fit["constant_data"]["last_state"].sel(
         chain=fit["posterior"]["chain"], draw=fit["posterior"]["draw"]
     )
     h = draw_states(traced, theta, rows, last.to_numpy().reshape(theta.shape[1], -1).T, rng)
-    times = later_times(fit["observed_data"]["time"].to_index(), steps, fit["observed_data"]["time"].attrs)
-    check_dates(traced, covariates, times)
     y = draw_observations(traced, theta, rows, h, rng)
     if lost := int(np.isnan(y).any(axis=(0, 1)).sum()):
         message = (
@@ -69,7 +61,8 @@ def forecast(
             "valid. Check the covariates, or tighten the priors."
         )
         warnings.warn(message, SamplingWarning, stacklevel=2)
-    return _dataset(traced, fit, times, y=y, h=h)
+    ahead = _dataset(traced, posterior, times, y=y, h=h)
+    return ahead.assign_coords(state=last["state"].to_numpy()) if "state" in last.dims else ahead
 
 
 def posterior_predictive(model: Model, fit: xr.DataTree, *, seed: int | None = None) -> xr.Dataset:
@@ -77,22 +70,8 @@ def posterior_predictive(model: Model, fit: xr.DataTree, *, seed: int | None = N
 
     It is NaN where a covariate that it needs is missing.
     """
-    traced, rng = matched_trace(model, fit), np.random.default_rng(checks.chosen_seed(seed))
-    theta = _theta(traced, fit)
-    if "h" not in fit["posterior"]:
-        raise InputError(
-            "the fit holds no states, which predictive draws need; sample again with states=True"
-        )
-    times = fit["observed_data"]["time"].to_numpy()
-    stored, own = covariate_names(fit), labels(traced.covariates)
-    if not set(own) <= set(stored):
-        raise InputError(
-            f"the fit has the covariates {stored}, which are not the model's; pass the model that was fitted"
-        )
-    rows = (
-        fit["constant_data"]["covariates"].sel(covariate=own).to_numpy().T
-        if own
-        else np.empty((0, len(times)))
-    )
-    h = fit["posterior"]["h"].to_numpy().reshape(theta.shape[1], len(times), -1).T
-    return _dataset(traced, fit, times, y=draw_observations(traced, theta, rows, h, rng))
+    traced, rng = matched(model, fit)[1], np.random.default_rng(checks.chosen_seed(seed))
+    draws, times = state_draws(fit), fit["observed_data"]["time"].to_numpy()
+    theta, rows = flat_parameters(traced.parameters.shapes, draws), stored_covariates(traced, fit)
+    h = draws["h"].to_numpy().reshape(theta.shape[1], len(times), -1).T
+    return _dataset(traced, draws, times, y=draw_observations(traced, theta, rows, h, rng))

@@ -6,7 +6,7 @@ import pandas as pd
 import xarray as xr
 
 from phmc.errors import InputError
-from phmc.posterior.draws import parameter_draws, posterior_of
+from phmc.posterior.draws import parameter_draws, state_draws
 
 _SAMPLE_DIMS = ("chain", "draw")
 _DIAGNOSTICS = ["mcse_mean", "mcse_sd", "ess_bulk", "ess_tail", "r_hat"]
@@ -36,12 +36,7 @@ def smoothed_states(fit: xr.DataTree, *, probability: float = 0.95) -> pd.DataFr
 
     A vector state has a row for each time and component.
     """
-    posterior = posterior_of(fit)
-    if "h" not in posterior:
-        raise InputError(
-            "fit holds no states, because it was sampled with states=False. Sample with states=True."
-        )
-    return bands(posterior["h"], probability)
+    return bands(state_draws(fit)["h"], probability)
 
 
 def bands(draws: xr.DataArray, probability: float) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from phmc import checks
 from phmc.errors import InputError
-from phmc.expressions.expression import Expression
+from phmc.expressions.expression import Expression, wrap
 from phmc.expressions.graph import evaluate
 from phmc.language.model import Model
 from phmc.language.series import check_length, covariate_rows
@@ -85,6 +85,12 @@ def draw_observations(
     """Observations of (components, steps, replicates), for such paths."""
     inputs = {"theta": theta, "covariate": covariates[:, :, None], "state": paths}
     return _draw(traced.observation.draw(), paths.shape[1:], rng, **inputs)
+
+
+def along_paths(term: Any, theta: Any, covariates: Any, paths: Any) -> NDArray[np.float64]:
+    """An expression in the state, as (steps, replicates), for such paths."""
+    inputs = {"theta": theta, "covariate": covariates[:, :, None], "state": paths}
+    return np.broadcast_to(evaluate([wrap(term)], inputs)[0], paths.shape[1:])
 
 
 def simulate(

@@ -1,0 +1,81 @@
+"""The seasons of a structural model, and which form each takes."""
+
+import math
+import numbers
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from phmc.errors import ModelError
+from phmc.math import cos, dot, mean, pi, sin, take
+
+_MOST_LEVELS, _FEWEST_BLOCKS = 168, 48
+_HARMONICS, _EVOLVING_HARMONICS = 8, 6  # at most, unless a number is given
+
+
+@dataclass(frozen=True)
+class Season:
+    """A level for each of `levels` equal parts of the period; or, with none, a sum of `harmonics` waves."""
+
+    period: float
+    levels: int = 0
+    harmonics: Sequence[int] = ()
+
+    @property
+    def name(self) -> str:
+        return f"season_{self.period:g}".replace(".", "_")
+
+    @property
+    def waves(self) -> list[tuple[Any, int]]:
+        """At whole steps, the sine of half the sampling rate is 0."""
+        return [
+            (wave, k) for k in self.harmonics for wave in (cos, sin) if wave is cos or 2 * k != self.period
+        ]
+
+    @property
+    def size(self) -> int:
+        return self.levels or len(self.waves)
+
+    def effect(self, values: Any, clock: Any) -> Any:
+        """It averages to 0 over a period."""
+        if self.levels:
+            return take(values, clock * (self.levels / self.period)) - mean(values)
+        return dot(values, [wave(2 * pi * k / self.period * clock) for wave, k in self.waves])
+
+    def within(self, other: "Season") -> bool:
+        return self.period < other.period and other.period % self.period == 0
+
+
+def _checked(season: Any) -> tuple[float, int | None]:
+    period, count = season if isinstance(season, tuple | list) and len(season) == 2 else (season, None)
+    if isinstance(period, bool) or not isinstance(period, numbers.Real) or not 2 <= float(period) < math.inf:
+        raise ModelError(
+            f"seasons: {season!r} must be a period of 2 steps or more, or a pair (period, harmonics)"
+        )
+    if count is not None and not (
+        isinstance(count, numbers.Integral) and 1 <= int(count) <= float(period) / 2
+    ):
+        raise ModelError(
+            f"seasons: the harmonics in {season!r} must be a whole number, from 1 to half the period"
+        )
+    return float(period), None if count is None else int(count)
+
+
+def seasons_of(given: Any, evolving: bool) -> list[Season]:
+    """Shortest first. A longer season's waves leave out those that a shorter one has."""
+    pairs = sorted(
+        map(_checked, [given] if isinstance(given, numbers.Real | str) else given), key=lambda p: p[0]
+    )
+    seasons: list[Season] = []
+    for period, count in pairs:
+        if any(season.period == period for season in seasons):
+            raise ModelError(f"seasons has the period {period:g} twice")
+        shorter = [season for season in seasons if season.within(Season(period))]
+        levels = max(n for n in range(1, _MOST_LEVELS + 1) if period % n == 0 or n == 1)
+        if not (count or evolving) and (levels == period or (shorter and levels >= _FEWEST_BLOCKS)):
+            seasons.append(Season(period, levels))
+            continue
+        count = count or min(int(period / 2), _EVOLVING_HARMONICS if evolving else _HARMONICS)
+        taken = {round(k * period / season.period) for season in shorter for k in season.harmonics}
+        seasons.append(Season(period, harmonics=[k for k in range(1, count + 1) if k not in taken]))
+    return seasons
