@@ -9,6 +9,7 @@ import numpy as np
 
 import phmc
 from benchmarks.draws import estimates
+from benchmarks.generated.linear import LinearProblem
 from benchmarks.generated.problems import MEANS, Problem
 from phmc import dist
 
@@ -21,27 +22,44 @@ def _prior(law: str, a: float, b: float, scale: float) -> Any:
     return dist.HalfNormal(b * scale) if law == "HalfNormal" else getattr(dist, law)(a * scale, b * scale)
 
 
-def as_model(problem: Problem) -> tuple[Any, np.ndarray, dict[str, Any]]:
-    """The model, its series and its covariates."""
+def _values(model: Any, problem: Problem) -> dict[str, Any]:
+    """All the parameters, at unit scale."""
+    return problem.truth | {name: getattr(model, name) / problem.scale_of(name) for name in problem.priors}
+
+
+def _linear_model(problem: LinearProblem) -> Any:
+    unit = problem.unit
+
+    class Linear(phmc.Model):
+        def initial(self) -> Any:
+            return dist.Normal(0, unit * problem.start_sd, shape=len(problem.matrices(problem.truth)[1]))
+
+        def transition(self, x: Any) -> Any:
+            slope, sds, _ = problem.matrices(_values(self, problem))
+            return dist.Normal(slope @ x, [unit * sd for sd in sds])
+
+        def observation(self, x: Any) -> Any:
+            p = _values(self, problem)
+            return dist.Normal(problem.matrices(p)[2] @ x + unit * p["level"], unit * p["tau"])
+
+    return Linear
+
+
+def _scalar_model(problem: Problem) -> Any:
     unit, law = problem.unit, problem.law
 
     class Generated(phmc.Model):
         t = None if problem.truth["period"] is None else phmc.Covariate()
 
-        def values(self) -> dict[str, Any]:
-            return problem.truth | {
-                name: getattr(self, name) / problem.scale_of(name) for name in problem.priors
-            }
-
         def initial(self) -> Any:
             return dist.Normal(0, unit * problem.start_sd)
 
         def transition(self, x: Any) -> Any:
-            p = self.values()
+            p = _values(self, problem)
             return dist.Normal(unit * MEANS[problem.mean](phmc.math, x / unit, p), unit * p["sigma"])
 
         def observation(self, x: Any) -> Any:
-            p = self.values()
+            p = _values(self, problem)
             a = problem.argument(phmc.math, x / unit, self.t, p)
             return {
                 "normal": lambda: dist.Normal(unit * a, unit * p["tau"]),
@@ -51,10 +69,16 @@ def as_model(problem: Problem) -> tuple[Any, np.ndarray, dict[str, Any]]:
                 "poisson": lambda: dist.Poisson(a),
             }[law]()
 
+    return Generated
+
+
+def as_model(problem: Problem) -> tuple[Any, np.ndarray, dict[str, Any]]:
+    """The model, its series and its covariates."""
+    kind = _linear_model(problem) if isinstance(problem, LinearProblem) else _scalar_model(problem)
     for name, prior in problem.priors.items():
-        setattr(Generated, name, _prior(*prior, problem.scale_of(name)))
-    y = problem.y * (1 if law in ("bernoulli", "poisson") else unit)
-    return Generated(), y, {} if Generated.t is None else {"t": np.arange(len(y))}
+        setattr(kind, name, _prior(*prior, problem.scale_of(name)))
+    y = problem.y * (1 if problem.law in ("bernoulli", "poisson") else problem.unit)
+    return kind(), y, {name: np.arange(len(y)) for name in kind().covariate_names}
 
 
 def worst_error(fit: Any, exact: dict[str, dict[str, float]]) -> tuple[float, str]:

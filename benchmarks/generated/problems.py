@@ -64,7 +64,7 @@ class Problem:
         return f"{self.mean}, {self.observation}, start sd {self.start_sd:g}, unit {self.unit:g}"
 
 
-def _prior(rng: np.random.Generator, name: str) -> tuple[str, float, float]:
+def prior_of(rng: np.random.Generator, name: str) -> tuple[str, float, float]:
     if name in ("sigma", "tau"):
         return [("HalfNormal", 0, 1), ("HalfNormal", 0, 3), ("LogNormal", -0.5, 1)][rng.integers(3)]
     return {"rho": ("Uniform", -1, 1), "level": ("Normal", 0, 2), "period": ("Uniform", 4, 20)}[name]
@@ -117,6 +117,6 @@ def problem(seed: int) -> Problem:
     )
     start_sd = float(rng.choice([0.3, 1, 5 if observation == "periodic" else 30]))
     unit = float(10.0 ** rng.choice([-9, -3, 0, 0, 0, 4, 9, 15]))
-    priors = {name: _prior(rng, name) for name in sorted(free)}
+    priors = {name: prior_of(rng, name) for name in sorted(free)}
     empty = Problem(seed, mean, observation, start_sd, unit, truth, priors, np.empty(0), 0)
     return _series(rng, empty, int(rng.integers(20, 41)))

@@ -11,6 +11,7 @@ import numba
 import numpy as np
 from scipy.special import expit, gammaln, xlogy
 
+from benchmarks.generated.linear import LinearProblem
 from benchmarks.generated.problems import MEANS, Problem, Values
 
 LEVELS = {"q05": 0.05, "q95": 0.95}
@@ -69,6 +70,8 @@ def _log_observation(problem: Problem, z: np.ndarray, t: np.ndarray, p: Values) 
 
 def log_likelihood(problem: Problem, free: Values, care: float = 1) -> float:
     """Of the series at unit scale. `care` widens and refines the grid."""
+    if isinstance(problem, LinearProblem):
+        return problem.log_likelihood(free)
     p = problem.truth | free
     steepest = {"two wells": 2.5, "ripple": 1.8, "hump": 3.5}.get(problem.mean, 1)
     counts = 2 / np.sqrt(np.nanmax(np.abs(problem.y)) + 9)

@@ -6,6 +6,7 @@ from scipy import stats
 
 import phmc
 from benchmarks.generated.fitting import as_model, trial
+from benchmarks.generated.linear import linear_problem
 from benchmarks.generated.problems import problem
 from benchmarks.generated.quadrature import log_likelihood, posterior
 
@@ -13,6 +14,12 @@ from benchmarks.generated.quadrature import log_likelihood, posterior
 @pytest.mark.parametrize("seed", [2, 5, 8, 9, 12, 16, 25, 34, 46])
 def test_the_default_is_right_and_silent(seed):
     row = trial(case := problem(seed), posterior(case))
+    assert (row["outcome"], row["warnings"]) == ("right", [])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_and_with_a_vector_state(seed):
+    row = trial(case := linear_problem(seed), posterior(case))
     assert (row["outcome"], row["warnings"]) == ("right", [])
 
 

@@ -29,10 +29,11 @@ def _observation(values: np.ndarray, exposure: str | None) -> Reasoned:
 
 
 def _seasons(times: pd.Index) -> Reasoned:
-    """Each cycle of the calendar that the series holds twice."""
+    """Each cycle of the calendar that the series holds twice. One week of hours shows its weekend already."""
     if not isinstance(times, pd.DatetimeIndex) or len(times) < 3:
         return [], "the times are not dates"
     days, steps = times.to_series().diff().median() / _DAY, find_calendar(times).steps
+    steps = steps - steps[0]
     cycles: dict[str, Any] = {}
     if days < 1:
         cycles, span = (
@@ -50,14 +51,18 @@ def _seasons(times: pd.Index) -> Reasoned:
         )
         cycles = {"week": round(7 * per_day)} if days < 2 else {}
         cycles["year"] = round(yearly, 2)
-    found = {name: period for name, period in cycles.items() if period >= 2 and span + 1 >= 2 * period}
+    found = {
+        name: period
+        for name, period in cycles.items()
+        if period >= 2 and span + 1 >= period * (2 - (name == "week" and days < 1))
+    }
     seasons = [
         (period, _YEARLY_HARMONICS) if name == "year" and period > 26 else period
         for name, period in found.items()
     ]
     return (
         seasons,
-        f"the series holds more than one {' and '.join(found)}" if found else "no cycle is seen twice",
+        f"the series shows the cycle of the {' and the '.join(found)}" if found else "no cycle is seen twice",
     )
 
 

@@ -20,6 +20,7 @@ from phmc.errors import InputError, SamplingWarning
 from phmc.inference.degenerate import no_variation
 from phmc.inference.sampling import sample
 from phmc.language.model import Model
+from phmc.language.tracing import trace
 from phmc.models import Structural
 from phmc.plots import fit as plots
 from phmc.posterior.components import components
@@ -32,7 +33,7 @@ from phmc.reader.series import Reading
 from phmc.reader.timeline import time_label
 
 _PASSED_ON = ("seed", "draws", "warmup", "chains", "thin", "cores", "checkpoint")
-_LONG, _LONG_RUN = 1000, {"warmup": 100, "draws": 400}
+_LARGE, _LONG = 10_000, 4000  # steps times parameters; steps
 _MOST_PRINTED = 12  # elements of a vector parameter
 _PREDICTIVE_DRAWS = 500  # from each chain: enough for a band, and a long series' replicates stay small
 
@@ -125,13 +126,13 @@ def _data(model: Model, reading: Reading, steps: int | None) -> _Data:
     return _Data(y.iloc[:end], *(_by_name(part, model) for part in parts))
 
 
-def _sizes(steps: int) -> dict[str, int]:
-    """A long series gets fewer iterations, which each cost more; and it keeps the states of a few hundred
+def _sizes(steps: int, parameters: int) -> dict[str, int]:
+    """A large problem gets fewer iterations, which each cost more; and it keeps the states of a few hundred
     draws.
     """
-    if steps < _LONG:
+    if steps * parameters < _LARGE:
         return {}
-    usual = _LONG_RUN if steps > 4 * _LONG else {"warmup": 300, "draws": 1000}
+    usual = {"warmup": 60, "draws": 300} if steps > _LONG else {"warmup": 100, "draws": 500}
     return usual | {"thin_states": usual["draws"] // 100}
 
 
@@ -139,7 +140,7 @@ def _sample(model: Model, data: _Data, options: argparse.Namespace) -> xr.DataTr
     given = {name: getattr(options, name) for name in _PASSED_ON if getattr(options, name) is not None}
     given |= {"states": not options.no_states, "progress": sys.stderr.isatty()}
     if isinstance(model, Structural):
-        given = _sizes(len(data.y)) | given
+        given = _sizes(len(data.y), trace(model).parameters.size) | given
     try:
         return sample(model, data.y, covariates=data.covariates, **given)
     except InputError as error:  # the sampler speaks of the array y, which the file's owner never saw
@@ -199,7 +200,7 @@ def _report(model: Model, fit: xr.DataTree, data: _Data, options: argparse.Names
         results.write_figure(plots.forecast(fit, ahead), folder / "forecast.png")
     formats = {"ess_bulk": "{:.0f}".format, "ess_tail": "{:.0f}".format, "r_hat": "{:.3f}".format}
     if isinstance(model, Structural):
-        seasons = table.index.str.match(r"season_")
+        seasons = table.index.str.match(r"season_|weekend")
         if seasons.sum() > _MOST_PRINTED:
             tell("note", f"The seasons' {seasons.sum()} parameters are in summary.csv and components.png.")
             table = table[~seasons]

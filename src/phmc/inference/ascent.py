@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from math import inf
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
@@ -11,6 +12,7 @@ from phmc.mcmc.mixture import log_sum, tempered
 
 Objective = Callable[[Array], tuple[float, Array]]  # the log-density and its gradient
 Value = Callable[[Array], float]
+_STEP = 1e-3
 _DRIFTS = 40
 _CLOUD = 0.7  # the spread of the points that curvature is fitted to, in sds
 _WORST = 1e100  # stands for -inf, at which SciPy's line search gives up
@@ -26,14 +28,12 @@ def covariance_root(precision: Array, widest: float) -> Array:
     return triangle * np.sign(np.diag(triangle))
 
 
-def _curvature(objective: Objective, centre: Array, root: Array, step: float) -> Array:
-    """Minus the Hessian, in the units of `root`, by central differences of the gradient."""
-    return np.array(
-        [
-            root.T @ (objective(centre - step * axis)[1] - objective(centre + step * axis)[1])
-            for axis in root.T
-        ]
-    ) / (2 * step)
+def _curvature(objective: Objective, centre: Array, root: Array, both_sides: bool) -> Array:
+    """Minus the Hessian, in the units of `root`, by differences of the gradient."""
+    above = np.array([objective(centre + _STEP * axis)[1] for axis in root.T])
+    if not both_sides:
+        return (objective(centre)[1] - above) @ root / _STEP
+    return (np.array([objective(centre - _STEP * axis)[1] for axis in root.T]) - above) @ root / (2 * _STEP)
 
 
 def climb(objective: Objective, start: Array, units: Array, tolerance: float = 1e-5) -> tuple[float, Array]:
@@ -54,21 +54,27 @@ def climb(objective: Objective, start: Array, units: Array, tolerance: float = 1
     return -result.fun, start + units @ result.x
 
 
-def polish(objective: Objective, centre: Array, root: Array) -> tuple[Array, Array]:
-    """The mode and a root of the inverse curvature, by climbing again in better and better units."""
+def polish(objective: Objective, centre: Array, root: Array, precise: bool) -> tuple[Array, Array]:
+    """The mode and a root of the inverse curvature, by climbing again in better and better units.
+
+    Unless `precise`, they are left good enough to start a chain from.
+    """
     for _ in range(12):
-        root = root @ covariance_root(_curvature(objective, centre, root, 1e-3), widest=10.0)
+        change = covariance_root(_curvature(objective, centre, root, precise), widest=10.0)
+        root = root @ change
         value, slope = objective(centre)
         newton = root.T @ slope
+        if not precise and newton @ newton < 1e-2 and np.linalg.norm(change, 2) < 100:
+            return centre + root @ newton, root
         if newton @ newton < 1e-12:
             break
         if newton @ newton < 1e-2 and objective(centre + root @ newton)[0] > value - 1e-9 * abs(value):
             centre = centre + root @ newton
-        elif (better := climb(objective, centre, root))[0] > value:
+        elif (better := climb(objective, centre, root, 1e-5 if precise else 1e-3))[0] > value:
             centre = better[1]
         else:
             break
-    return centre, root @ covariance_root(_curvature(objective, centre, root, 1e-3), widest=1.0)
+    return centre, root @ covariance_root(_curvature(objective, centre, root, precise), widest=1.0)
 
 
 def noisy_ascent(
@@ -113,11 +119,14 @@ def noisy_ascent(
     return centre, root
 
 
-def units_at(value: Value, start: Array, guess: Array, widest: Array, noise: float = 0) -> Array:
-    """For each axis, about the step over which the log-density bends by 1, or by more than its noise."""
+def units_at(value: Value, start: Array, guess: Array, widest: Array, like: Any, noise: float) -> Array:
+    """For each axis, about the step over which the log-density bends by 1, or by more than its noise.
+
+    Axis k takes the step of axis `like[k]`.
+    """
     steps, here, goal = guess.copy(), value(start), 1 + 3 * noise
-    for k, axis in enumerate(np.eye(len(start))):
-        low, high = 0.0, inf
+    for k in map(int, np.unique(like)):
+        axis, low, high = np.arange(len(start)) == k, 0.0, inf
         for _ in range(16):
             bend = abs(here - (value(start + steps[k] * axis) + value(start - steps[k] * axis)) / 2) / goal
             low, high = (steps[k], high) if bend < 1 else (low, steps[k])
@@ -127,7 +136,7 @@ def units_at(value: Value, start: Array, guess: Array, widest: Array, noise: flo
                 steps[k] = (low * high) ** 0.5
             else:
                 steps[k] = min(widest[k], steps[k] * np.clip((bend + 1e-300) ** -0.5, 0.01, 100))
-    return steps
+    return steps[like]
 
 
 def drift(value: Value, start: Array, units: Array, rng: np.random.Generator) -> tuple[Array, Array, float]:

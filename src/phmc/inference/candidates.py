@@ -28,6 +28,10 @@ class Candidates:
         )
         spreads = np.array([profile.spread for profile in self._profiles])
         self.widest = np.where(self._free, spreads, np.minimum(spreads, 1))  # of a step that is still local
+        # The elements of a long vector are measured by its middle one, and not scanned.
+        parts = [(range(part.start, part.stop), prior.count > _SCANNED) for part, prior in parameters.priors]
+        self.like = np.array([part[len(part) // 2] if long else k for part, long in parts for k in part])
+        self._scanned = [k for part, long in parts if not long for k in part]
 
     def first_units(self, start: Array) -> Array:
         return np.minimum(
@@ -78,8 +82,7 @@ class Candidates:
     def scans(self, position: Array) -> Iterator[Array]:
         """Lines through `position`, each across one parameter's prior, as rows in order."""
         waves, steps = self._in_waves(), self._problem.series.steps
-        sizes = np.concatenate([[prior.count] * prior.count for _, prior in self._problem.parameters.priors])
-        for k in sorted(range(len(position)), key=lambda k: (k not in waves, sizes[k]))[:_SCANNED]:
+        for k in [*sorted(waves), *(k for k in self._scanned if k not in waves)][:_SCANNED]:
             count = min(8 * steps + 100, _MOST_WAVE_POINTS) if k in waves else _SCAN_POINTS
             levels = np.sin(np.pi / 2 * (np.arange(count) + 0.5) / count) ** 2  # closer toward the ends
             line = np.tile(position, (count + 2, 1))

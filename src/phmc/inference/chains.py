@@ -24,7 +24,8 @@ from phmc.native.threads import Stop
 from phmc.smc.filter import filter_memory
 
 # The acceptance that a step size is tuned to, as a share of what the likelihood's noise allows.
-_GOALS = {"walk": 0.3, "particle": 0.75, "laplace": 0.9}
+_GOALS = {"walk": 0.3, "particle": 0.75, "laplace": 0.9, "wide": 0.8}
+_WIDE = 50  # parameters, past which the longer steps of a lower goal save more than their rejections cost
 _SMALLEST_NOISY_STEP = 0.02  # in posterior sds; a biased score would otherwise drive the step toward 0
 _ATTEMPTS = 30
 
@@ -119,8 +120,9 @@ class Chains:
         factor, unit = self._metric()
         kind = "laplace" if surrogate else "particle" if isinstance(sampler, GradientSampler) else "walk"
         first_step = unit * (2.4 / len(factor) ** 0.5 if kind == "walk" else 0.6 / len(factor) ** 0.25)
+        goal = _GOALS["wide" if surrogate and len(factor) > _WIDE else kind]
         warm_up = WarmUp(
-            goal=None if sampler.step_size else getattr(sampler, "target_accept", None) or _GOALS[kind],
+            goal=None if sampler.step_size else getattr(sampler, "target_accept", None) or goal,
             noisy=surrogate is None,
             smallest_step=unit * (_SMALLEST_NOISY_STEP if kind == "particle" else 1e-6),
             # Across modes, the draws' covariance says nothing of the step that suits any one of them.

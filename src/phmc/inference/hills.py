@@ -17,6 +17,9 @@ from phmc.native.random import generator
 from phmc.smc.filter import ParticleFilter, Proposal, bootstrap
 from phmc.smc.guide import guide_for
 
+_TOLERANCE = (
+    1e-10  # of Newton's method; its last step is taken into the gradient, so that is far closer still
+)
 _PARTICLES, _PARTICLE_STEPS = 512, 500_000  # a long series gets fewer particles
 
 
@@ -52,9 +55,8 @@ class Hills:
         )  # how far below the best mode a bump may be, and still be climbed
 
     def _units(self, start: Array, noise: float = 0) -> Array:
-        return units_at(
-            self.value, start, self._candidates.first_units(start), self._candidates.widest, noise
-        )
+        own = self._candidates
+        return units_at(self.value, start, own.first_units(start), own.widest, own.like, noise)
 
     def value(self, position: Array) -> float:
         raise NotImplementedError
@@ -73,9 +75,11 @@ class Hills:
         return 0
 
 
-def laplace_objective(problem: Problem, jacobian: bool = True, tolerance: float = 1e-13) -> Objective:
+def laplace_objective(problem: Problem, jacobian: bool = True, anchor: Array | None = None) -> Objective:
     """It raises an error on finding that the density grows without end."""
-    approximation = approximation_of(problem.program, problem.program.tables(problem.series), None, tolerance)
+    approximation = approximation_of(
+        problem.program, problem.program.tables(problem.series), anchor, _TOLERANCE
+    )
     target, limit, best = (
         problem.target(approximation.likelihood(), jacobian=jacobian),
         sharpest_fit(problem),
@@ -104,6 +108,11 @@ class Smooth(Hills):
     def value(self, position: Array) -> float:
         return self._objective(position)[0]
 
+    def prepare(self, best: Array) -> None:
+        """From an anchor, Newton's method takes fewer steps to the same mode."""
+        if guide := guide_for(self._problem.program, self._problem.series, self._problem.constrained(best)):
+            self._objective = laplace_objective(self._problem, anchor=guide.anchor)
+
     def climb(self, start: Array) -> Peak:
         """Far from the top, the units are soon out of date; so a long climb is followed by another."""
         value = self.value(start)
@@ -115,7 +124,8 @@ class Smooth(Hills):
         return _gaussian_peak(start, root, value)
 
     def settle(self, peak: Peak) -> Peak:
-        position, root = polish(self._objective, peak.position, peak.root)
+        self.prepare(peak.position)
+        position, root = polish(self._objective, peak.position, peak.root, precise=False)
         return _gaussian_peak(position, root, self.value(position))
 
 

@@ -58,7 +58,7 @@ def _natural_mode(problem: Problem, modes: Modes, seed: int) -> tuple[Array, Arr
         return noisy_ascent(objective, centres[0], units, np.random.default_rng([seed, 5]))
     objective = laplace_objective(problem, jacobian=False)
     tops = [(*climb(objective, centre, root), root) for centre, root in zip(centres[:4], roots, strict=False)]
-    return polish(objective, *max(tops, key=lambda top: top[0])[1:])
+    return polish(objective, *max(tops, key=lambda top: top[0])[1:], precise=True)
 
 
 def find_mode(

@@ -30,7 +30,7 @@ _PAIR_COST = 0.4
 _DEFENCE_COST = 1.0  # for each particle of the defensive mixture
 _STEPS = 6  # in a typical trajectory
 _ARM = 1.5  # how far from the mode a tilt is measured, in sds
-_FEWEST_UNPROVED = 128  # where the states may have several modes, a few runs can miss the rare lucky one
+FEWEST_FOR_RARE_WEIGHTS = 128  # which a few runs do not show, as where the states may have several modes
 _MISSED = 0.1  # of the log-likelihood: a filter that usually falls short by more is missing a mode
 
 
@@ -40,7 +40,7 @@ class Pilot:
     def __init__(self, problem: Problem, seed: int, typical: Array) -> None:
         self._problem, self._random = problem, generator(seed, 0, 1)
         self._most = max(256, min(_MOST_PARTICLES, _MOST_PARTICLE_STEPS // problem.series.steps))
-        self._fewest = 0 if is_log_concave(problem.trace, problem.series) else _FEWEST_UNPROVED
+        self._fewest = 0 if is_log_concave(problem.trace, problem.series) else FEWEST_FOR_RARE_WEIGHTS
         self._typical, self._tails = typical, typical[:0]
         self._witness: Array | None = None
         self.variance = 0.0  # of the log-likelihood at typical points, under the plan that was last sized

@@ -22,7 +22,7 @@ from phmc.smc.whitened import WhitenedStates
 
 _CHOICES = ("particles", "score", "proposal", "mass", "jumps", "repeats", "renewal_steps")
 _ARRAYS = ("centre", "root", "tilt")
-_MIXTURES, _PARTS = ("modes", "mixture"), ("shares", "centres", "roots")
+_MIXTURES, _PARTS = ("modes", "mixture"), ("shares", "centres", "roots", "warp")
 
 
 @dataclass(frozen=True)
@@ -53,8 +53,9 @@ class Plan:
         """On the scale that the sampler moves on."""
         if transform or not (mixture := self.mixture):
             return self.mixture
-        roots = np.abs(problem.stretch(mixture.centres))[:, :, None] * mixture.roots
-        return Mixture(mixture.shares, problem.constrained(mixture.centres), roots)
+        centres = mixture.straightened(mixture.centres, back=True)
+        roots = np.abs(problem.stretch(centres))[:, :, None] * mixture.roots
+        return Mixture(mixture.shares, problem.constrained(centres), roots)
 
     def filter(self, problem: Problem, **options: Any) -> ParticleFilter:
         proposal = self.guide if self.guide and self.proposal == "laplace" else bootstrap
@@ -76,7 +77,7 @@ class Plan:
         )
         target = problem.target(approximation.likelihood(), transform)
         if mixture := self.mixture_for(problem, transform):
-            top = mixture.centres[mixture.log_heights.argmax()]
+            top = mixture.straightened(mixture.centres[mixture.log_heights.argmax()], back=True)
             level = evaluated(target, top)[0] - mixture.log_density(top[None])[0]
             target = completed(target, mixture, level if np.isfinite(level) else 0.0)
         if self.tilt is None or self.root is None or self.centre is None:
@@ -100,5 +101,5 @@ class Plan:
         guide = Guide(arrays["anchor"], bool(arrays["log_concave"])) if "anchor" in arrays else None
         stored: dict[str, Any] = {name: arrays.get(name) for name in _ARRAYS}
         for name in (name for name in _MIXTURES if f"{name}_shares" in arrays):  # format 1 has none
-            stored[name] = Mixture(*(arrays[f"{name}_{part}"] for part in _PARTS))
+            stored[name] = Mixture(*(arrays.get(f"{name}_{part}") for part in _PARTS))  # type: ignore[arg-type]
         return cls(**json.loads(str(arrays["choices"])), guide=guide, **stored)

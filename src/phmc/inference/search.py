@@ -19,6 +19,7 @@ from phmc.mcmc.mixture import Mixture
 
 _SURE, _TRIED = 3, 8  # of a batch of candidates: climbed whatever lies between them, and looked at
 _MOST_CLIMBS, _MOST_MODES, _ROUNDS = 24, 12, 3
+_DEAR = 200_000  # parameters times steps, past which one climb takes seconds, and a few have to do
 _BATCHES = 4  # of candidates, while the data are impossible at all of them
 
 
@@ -29,8 +30,8 @@ class Modes:
 
 
 class _Search:
-    def __init__(self, hills: Hills) -> None:
-        self.hills, self.climbs = hills, 0
+    def __init__(self, hills: Hills, tried: int) -> None:
+        self.hills, self.climbs, self._tried = hills, 0, tried
         self.peaks: list[Peak] = []
 
     def _joined(self, position: Array, value: float, peak: Peak) -> bool:
@@ -57,7 +58,7 @@ class _Search:
         return found
 
     def consider(self, starts: Sequence[Array], values: Sequence[float], sure: int = 0) -> None:
-        for rank, k in enumerate(np.argsort(values)[::-1][:_TRIED]):
+        for rank, k in enumerate(np.argsort(values)[::-1][: self._tried]):
             if values[k] == -inf or self.climbs >= _MOST_CLIMBS:
                 return
             if rank < sure or not self._known(starts[k], values[k]):
@@ -94,8 +95,9 @@ def find_modes(problem: Problem, inits: Sequence[Array], seed: int) -> Modes:
             "distributions stay valid (a positive rate or sd), or give init="
         )
     hills.prepare(starts[int(np.argmax(values))])
-    search, seen = _Search(hills), list[Peak]()
-    search.consider(starts, values, _SURE)
+    dear = problem.parameters.size * problem.series.steps > _DEAR
+    search, seen = _Search(hills, 2 if dear else _TRIED), list[Peak]()
+    search.consider(starts, values, 1 if dear else _SURE)
     given = [search.climb(start) for start, value in zip(inits[:1], values, strict=False) if value > -inf]
     for _ in range(_ROUNDS):
         heavy = [peak for peak in search.peaks if peak.log_mass > search.peaks[0].log_mass - 3]

@@ -7,6 +7,7 @@ tuned.
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from phmc.inference.ascent import Value
 from phmc.inference.problem import Array
@@ -15,6 +16,7 @@ from phmc.mcmc.mixture import LEARNABLE, Mixture, blend, effective_size, log_sum
 _NEGLIGIBLE = 1e-6  # a mode's share, by the search's rough measure
 _GOOD = 0.4  # an efficiency that is not worth improving
 _TAIL, _TAIL_AXES = 0.003, 3
+_STRAIGHT = 0.7  # on the unconstrained scale, the least distance from the mode at which the warp sets in
 TYPICAL = 10  # points
 
 
@@ -24,11 +26,18 @@ def real_modes(modes: Mixture) -> list[int]:
 
 
 class Survey:
-    def __init__(self, modes: Mixture, rng: np.random.Generator) -> None:
+    def __init__(self, modes: Mixture, bounded: NDArray[np.bool_], rng: np.random.Generator) -> None:
+        """`bounded` marks the parameters whose prior has an end."""
         self.modes, self._rng = modes, rng
         real = modes.part(modes.shares > _NEGLIGIBLE)
         even = np.sqrt(real.shares)  # so that a mode whose share was misjudged is still visited
-        self._peaks = self._fitted = replace(real, shares=even / even.sum())
+        real = replace(real, shares=even / even.sum())
+        if modes.size <= LEARNABLE:
+            reach = np.maximum(
+                _STRAIGHT, np.linalg.norm(real.roots[0], axis=1) + np.ptp(real.centres, axis=0)
+            )
+            real = real.warped(np.array([real.centres[0], bounded / reach]))
+        self._peaks = self._fitted = real
         self.mixture = blend((0.85, self._peaks), (0.15, self._peaks.widened(3)))
         self.efficiency = 0.0  # effective points for each one drawn from the mixture
         self._points, self._weights = np.empty((0, modes.size)), np.empty(0)
@@ -61,7 +70,7 @@ class Survey:
             if power == 1:
                 shares = np.bincount(self.modes.nearest(points), self._weights, len(self.modes.shares))
                 self.modes = replace(self.modes, shares=shares.astype(float))
-                if len(proposals) > 1 and self.efficiency > _GOOD:
+                if 2 * len(proposals) > min(rounds, 6) and self.efficiency > _GOOD:
                     return
 
     def _refit(self) -> None:
@@ -70,10 +79,30 @@ class Survey:
         wanted = min(effective_size(weights) / (12 * (peaks.size + 1)), 4 + len(peaks.shares))
         if (more := int(wanted) - len(fitted.shares)) > 0:
             seeds = points[self._rng.choice(len(points), more, p=weights)]
-            added = Mixture(np.full(more, 1 / more), seeds, 0.7 * fitted.roots[fitted.nearest(seeds)])
+            roots = 0.7 * fitted.roots[fitted.nearest(seeds)]
+            added = Mixture(np.full(more, 1 / more), fitted.straightened(seeds), roots)
             fitted = blend((len(fitted.shares), fitted), (more, added))
         self._fitted = fitted.refitted(points, weights)
-        self.mixture = blend((0.85, self._fitted), (0.1, self._fitted.widened(2.5)), (0.05, peaks))
+        parts = [
+            (0.72, self._fitted),
+            (0.05, self._fitted.widened(2)),
+            (0.03, peaks),
+            (0.2, self._drawn_out()),
+        ]
+        self.mixture = blend(*parts)
+
+    def _drawn_out(self) -> Mixture:
+        """For each axis, the components at its two ends, drawn out along it. A fit cannot learn a tail that
+        its own draws never reach, and a chain would stick there.
+        """
+        fitted, axes = self._fitted, np.tile(np.arange(self._fitted.size), 2)
+        reach = np.linalg.norm(fitted.roots, axis=2)
+        ends = np.concatenate(
+            [(fitted.centres - reach).argmin(axis=0), (fitted.centres + reach).argmax(axis=0)]
+        )
+        roots = fitted.roots[ends]
+        roots[np.arange(len(ends)), axes] *= 3
+        return Mixture(np.full(len(ends), 1 / len(ends)), fitted.centres[ends], roots)
 
     def typical(self) -> Array:
         """Points like posterior draws; before any run, from the Gaussians at the modes."""

@@ -7,13 +7,14 @@ from math import ceil, inf
 import numpy as np
 
 from phmc.errors import ModelError
-from phmc.inference.pilot import Pilot, inefficiency
+from phmc.inference.pilot import FEWEST_FOR_RARE_WEIGHTS, Pilot, inefficiency
 from phmc.inference.plan import Plan
 from phmc.inference.problem import Array, Problem
 from phmc.inference.samplers import PHMC, GradientSampler, Sampler
 from phmc.inference.search import find_modes
 from phmc.inference.survey import Survey, real_modes
 from phmc.inference.whitening import Whitening
+from phmc.mcmc.mixture import LEARNABLE
 from phmc.smc.guide import guide_for
 from phmc.smc.scores import chosen_score, require_score
 
@@ -21,11 +22,12 @@ _DENSE_UP_TO = 400  # parameters; a dense mass matrix costs their square at each
 # The sd of log(likelihood / its Laplace approximation) at which a tilt is tried, and that is too much.
 _WORTH_TILTING, _MISMATCH = 0.4, 0.8
 _STARVED = 1.0  # the excess of that log-ratio in a tail, at which trajectories would seldom go there
-# The survey's efficiency at which jumps beat a Laplace approximation that is poor or has several modes; and
-# at which they beat the particle score, whose iteration costs about twenty filter runs.
+# The survey's efficiency at which jumps beat a Laplace approximation that is poor, is dear or has several
+# modes; and at which they beat the particle score, whose iteration costs about twenty filter runs.
 _BEATS_LAPLACE, _BEATS_SCORE = 0.25, 0.06
 _ITERATIONS_A_DRAW, _MOST_REPEATS = 5, 10  # jumps are repeated until an effective draw takes so few
 _ROUNDS = 8
+_ROUGH = 0.5  # one particle's variance, past which a guide's rare large weights would hold a chain of jumps
 # Whitened states cost about as much as so many particles. In a shorter series, many particles mean a poor
 # approximation, which they bear better.
 _MOST_GUIDED, _WANTED_VARIANCE, _LONG, _WHITENED_MISMATCH = 64, 0.25, 500, 1.3
@@ -49,7 +51,9 @@ class _Tuner:
         self._problem, self._sampler = problem, sampler
         modes = find_modes(problem, inits, seed)
         self._smooth = modes.method == "laplace"
-        self.survey = Survey(modes.mixture, np.random.default_rng([seed, 2]))
+        self._quick_gradient = self._smooth and not problem.program.linear  # as a scalar state's is
+        self._bounded = np.isfinite(problem.parameters.lower) | np.isfinite(problem.parameters.upper)
+        self.survey = Survey(modes.mixture, self._bounded, np.random.default_rng([seed, 2]))
         self._pilot = Pilot(problem, seed, self.survey.typical())
         self._guided = sampler.proposal == "laplace" or not (sampler.proposal or sampler.particles)
         self._asked = getattr(sampler, "score", None) == "laplace"
@@ -57,7 +61,9 @@ class _Tuner:
     @property
     def efficiency(self) -> float:
         """The mixture's own, net of the filter's noise."""
-        return min(self.survey.efficiency * np.exp(min(self._pilot.variance, 1.5)), 0.9)
+        measured = min(self.survey.efficiency * np.exp(min(self._pilot.variance, 1.5)), 0.9)
+        # In many dimensions, a few points miss the rare ones at which a chain of jumps would stick.
+        return measured if self._problem.parameters.size <= LEARNABLE else min(measured, _BEATS_SCORE)
 
     def _anchored(self, plan: Plan, *more: Array) -> Plan:
         if not (self._guided or self._asked):
@@ -102,7 +108,7 @@ class _Tuner:
             return None
         assert whitening.plan.centre is not None and plan.centre is not None
         moved = replace(survey.modes, centres=survey.modes.centres + whitening.plan.centre - plan.centre)
-        self.survey = Survey(moved, np.random.default_rng([seed, 2]))
+        self.survey = Survey(moved, self._bounded, np.random.default_rng([seed, 2]))
         self.survey.run(whitening.value, 2)
         return replace(whitening.plan, modes=moved, mixture=self.survey.mixture)
 
@@ -111,7 +117,7 @@ class _Tuner:
         survey, sizes = self.survey, dict[str, int]()
         plan = self._cheapest(plan, [None], sizes)
         for _ in range(3 if jumps or not self._sampler.particles else 0):
-            survey.run(self._pilot.value(plan), 2 if self._smooth and not survey.split else _ROUNDS)
+            survey.run(self._pilot.value(plan), 2 if self._quick_gradient and not survey.split else _ROUNDS)
             before, tails = plan, survey.tails(self._problem.noisiest_axes())
             self._pilot.visit(survey.typical(), tails, thorough=not self._smooth)
             plan = self._cheapest(plan if self._smooth else self._anchored(plan, tails), [None], sizes)
@@ -129,6 +135,8 @@ class _Tuner:
             or sampler.score
             or (isinstance(sampler, PHMC) and sampler.refresh)
         ):
+            return None
+        if chooses and not self._quick_gradient and self.efficiency > _BEATS_LAPLACE:
             return None
         plan = replace(plan, score="laplace")
         mismatch, starved = pilot.mismatch(plan)
@@ -152,9 +160,11 @@ class _Tuner:
         efficiency = self.efficiency
         if plan.score:
             return replace(plan, jumps=float(np.clip(efficiency / 2, 0.02, 0.3)))
-        if efficiency < _BEATS_SCORE:
+        if efficiency <= _BEATS_SCORE:
             return replace(plan, jumps=0.2)
         share, noise = 0.85, float(inefficiency(min(self._pilot.variance, 1.0)))
+        if not self._sampler.particles and self._pilot.variance * plan.particles > _ROUGH:
+            plan = replace(plan, particles=max(plan.particles, FEWEST_FOR_RARE_WEIGHTS))
         repeats = ceil((2 / efficiency - 1) * noise / share / _ITERATIONS_A_DRAW)
         return replace(plan, jumps=share, repeats=min(repeats, _MOST_REPEATS))
 

@@ -23,9 +23,10 @@ class Covariate:
 
 
 class Clock(Covariate):
-    """A covariate that phmc fills in: the steps since the first row, counted by the local clock or calendar.
+    """A covariate that phmc fills in: the step, counted by the local clock or calendar.
 
-    A season that reads it keeps its phase through gaps, across a change of the clocks, and into forecasts.
+    It counts from the first row, or from the Monday before it if rows are less than a day apart. A season
+    that reads it keeps its phase through gaps, across a change of the clocks, and into forecasts.
     """
 
     def __init__(self) -> None:

@@ -46,12 +46,16 @@ def later_times(times: pd.Index, steps: int, attributes: Mapping[Any, Any] | Non
 
 
 def clock_steps(times: pd.Index | None, steps: int) -> Any:
-    """Each row's step: by the wall clock if rows are less than a day apart, else by their calendar."""
+    """Each row's step: by the wall clock from Monday at 00:00 if rows are less than a day apart, else by
+    their calendar from the first.
+    """
     if not isinstance(times, pd.DatetimeIndex) or steps < 2:
         return np.arange(steps, dtype=float)
     gaps, wall = np.sort(np.diff(times.to_numpy("datetime64[us]"))), times.tz_localize(None).to_numpy()
     if (usual := gaps[(len(gaps) - 1) // 2]) < np.timedelta64(23, "h"):
-        return (wall - wall[0]) / usual
+        return (
+            wall - np.busday_offset(wall[0].astype("datetime64[D]"), 0, "backward", weekmask="Mon")
+        ) / usual
     return 1.0 * (counted := find_calendar(times).steps) - counted[0]
 
 

@@ -47,7 +47,7 @@ def move_along(start: Matrix, step: Matrix, length: float, out: Matrix) -> None:
 
 
 @helper
-def _clear(rows: Matrix) -> None:
+def clear_rows(rows: Matrix) -> None:
     for k in range(rows.shape[0]):
         for t in range(0, rows.shape[1], WIDTH):
             store(0.0, rows, k, t)
@@ -74,11 +74,11 @@ def _start(s: Newton) -> float:
         run(s.expand)
     if top > -inf:
         return top
-    _clear(e.path)
+    clear_rows(e.path)
     run(s.expand)
-    _clear(e.pull)
+    clear_rows(e.pull)
     for k in range(e.pull.shape[0]):
-        _clear(e.curvature[k])
+        clear_rows(e.curvature[k])
     run(s.factor)
     run(s.solve)
     move_along(s.step, s.step, 0.0, e.path)

@@ -5,13 +5,13 @@ They cross between modes in the right shares, and reach what local moves or a su
 with local moves, a poor fit costs speed only.
 """
 
-from math import inf
+from math import copysign, inf
 
 import numpy as np
 
 from phmc.mcmc.chain import Chain, Target, chance, copy_point, evaluate
 from phmc.mcmc.mixture import Mixture
-from phmc.native.lanes import log, log1p, padded, softplus, sqrt
+from phmc.native.lanes import exp, log, log1p, padded, softplus, sqrt
 from phmc.native.random import fill_normal, uniform
 from phmc.native.records import Cube, Matrix, Record, Vector, Words, zeros
 from phmc.native.tasks import DONE, Routine, Task, copy, helper, run
@@ -24,28 +24,35 @@ class _Mixture(Record):
     inverses: Cube
     log_heights: Vector
     freedom: int
+    warp: Matrix
     noise: Vector
 
 
 def _record(mixture: Mixture) -> _Mixture:
     names = ("shares", "centres", "roots", "inverses", "log_heights")
     arrays = {name: np.ascontiguousarray(getattr(mixture, name)) for name in names}
+    arrays["warp"] = zeros(2, mixture.size) if mixture.warp is None else mixture.warp
     return _Mixture(**arrays, freedom=mixture.freedom, noise=zeros(padded(mixture.size)))
 
 
 @helper
 def _log_density(m: _Mixture, position: Vector) -> float:
-    size, result = m.centres.shape[1], -inf
+    size, result, straight, stretch = m.centres.shape[1], -inf, m.noise, 0.0
+    for i in range(size):
+        straight[i], x = position[i], m.warp[1, i] * (position[i] - m.warp[0, i])
+        if m.warp[1, i]:
+            straight[i] = m.warp[0, i] + copysign(log(abs(x) + sqrt(1 + x * x)), x) / m.warp[1, i]
+            stretch += log1p(x * x) / 2
     for k in range(m.shares.size):
         distance = 0.0
         for i in range(size):
             z = 0.0
             for j in range(i + 1):
-                z += m.inverses[k, i, j] * (position[j] - m.centres[k, j])
+                z += m.inverses[k, i, j] * (straight[j] - m.centres[k, j])
             distance += z * z
         term = m.log_heights[k] - (m.freedom + size) / 2 * log1p(distance / m.freedom)
         result = max(term, result) + softplus(-abs(term - result))
-    return result
+    return result - stretch
 
 
 @helper
@@ -62,6 +69,9 @@ def _draw(m: _Mixture, random: Words, position: Vector) -> None:
         for j in range(i + 1):
             offset += m.roots[k, i, j] * m.noise[j]
         position[i] = m.centres[k, i] + offset * sqrt(m.freedom / chi_square)
+        if m.warp[1, i]:
+            grown = exp(m.warp[1, i] * (position[i] - m.warp[0, i]))
+            position[i] = m.warp[0, i] + (grown - 1 / grown) / 2 / m.warp[1, i]
 
 
 class _Jumping(Record):

@@ -2,7 +2,7 @@
 points.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import lgamma, log, pi
 
@@ -23,9 +23,42 @@ def log_sum(logs: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
+    """With a `warp` (rows: an origin o, and k), the components live on the scale o + asinh(k (x - o)) / k.
+
+    That gives an axis a long tail while the others stay narrow, as the posterior of a scale that may be 0
+    has.
+    """
+
     shares: Array
     centres: Array
     roots: Array  # lower triangular, of each scale matrix
+    warp: Array | None = None
+
+    def straightened(self, points: Array, back: bool = False) -> Array:
+        """Points on the components' scale, or back from it."""
+        if self.warp is None:
+            return points
+        origin, k = self.warp
+        with np.errstate(all="ignore"):
+            return np.where(
+                k > 0, origin + (np.sinh if back else np.arcsinh)(k * (points - origin)) / k, points
+            )
+
+    def _slopes(self, points: Array) -> Array:
+        return (
+            np.ones_like(points)
+            if self.warp is None
+            else 1 / np.hypot(1, self.warp[1] * (points - self.warp[0]))
+        )
+
+    def warped(self, warp: Array) -> "Mixture":
+        """About the same law, on that scale."""
+        new = replace(self, warp=warp)
+        return replace(
+            new,
+            centres=new.straightened(self.centres),
+            roots=new._slopes(self.centres)[:, :, None] * self.roots,
+        )
 
     @property
     def size(self) -> int:
@@ -52,14 +85,16 @@ class Mixture:
 
     def distances(self, points: Array) -> Array:
         """Squared, in each component's own sds, as (component, point)."""
-        return (((points - self.centres[:, None]) @ self.inverses.swapaxes(1, 2)) ** 2).sum(axis=2)
+        return (
+            ((self.straightened(points) - self.centres[:, None]) @ self.inverses.swapaxes(1, 2)) ** 2
+        ).sum(axis=2)
 
     def _log_terms(self, points: Array) -> Array:
         fall = (self.freedom + self.size) / 2 * np.log1p(self.distances(points) / self.freedom)
         return self.log_heights[:, None] - fall
 
     def log_density(self, points: Array) -> Array:
-        return log_sum(self._log_terms(points))
+        return log_sum(self._log_terms(points)) + np.log(self._slopes(points)).sum(axis=1)
 
     def nearest(self, points: Array) -> NDArray[np.intp]:
         """The component that each point belongs to, whatever the shares."""
@@ -72,19 +107,22 @@ class Mixture:
         )
         for k, (centre, root) in enumerate(zip(self.centres, self.roots, strict=True)):
             z[chosen == k] = centre + z[chosen == k] @ root.T
-        return z
+        return np.clip(self.straightened(z, back=True), -1e100, 1e100)
 
     def widened(self, factor: float) -> "Mixture":
-        return Mixture(self.shares, self.centres, factor * self.roots)
+        return replace(self, roots=factor * self.roots)
 
     def part(self, kept: NDArray[np.bool_] | NDArray[np.intp]) -> "Mixture":
-        return Mixture(self.shares[kept] / self.shares[kept].sum(), self.centres[kept], self.roots[kept])
+        return Mixture(
+            self.shares[kept] / self.shares[kept].sum(), self.centres[kept], self.roots[kept], self.warp
+        )
 
     def refitted(self, points: Array, weights: Array) -> "Mixture":
         """By expectation-maximisation. Each component is shrunk toward its former self by a few points'
         worth.
         """
-        fitted, counts, prior = self, weights / (weights**2).sum(), self.size + 2.0
+        fitted, counts, prior = replace(self, warp=None), weights / (weights**2).sum(), self.size + 2.0
+        points = self.straightened(points)
         for _ in range(_EM_ROUNDS):
             logs = fitted.log_heights[:, None] - fitted.distances(points) / 2
             own = np.exp(logs - log_sum(logs)) * counts
@@ -95,7 +133,7 @@ class Mixture:
             scatter += 1e-12 * np.einsum("kii->k", scatter)[:, None, None] * np.eye(self.size)
             roots = self.roots @ np.linalg.cholesky(scatter / (totals[:, None, None] + prior / 2))
             fitted = Mixture((totals + 0.5) / (totals + 0.5).sum(), centres, roots)
-        return fitted
+        return replace(fitted, warp=self.warp)
 
 
 def blend(*parts: tuple[float, Mixture]) -> Mixture:
@@ -103,7 +141,7 @@ def blend(*parts: tuple[float, Mixture]) -> Mixture:
     centres, roots = (
         np.concatenate([getattr(part, name) for _, part in parts]) for name in ("centres", "roots")
     )
-    return Mixture(shares / shares.sum(), centres, roots)
+    return Mixture(shares / shares.sum(), centres, roots, parts[0][1].warp)
 
 
 def effective_size(weights: Array) -> float:

@@ -10,8 +10,8 @@ import numpy as np
 from phmc import checks, dist
 from phmc.errors import ModelError
 from phmc.language.model import Clock, Covariate, Model, States
-from phmc.math import dot, exp, logistic, sqrt, sum
-from phmc.models.seasons import seasons_of
+from phmc.math import dot, exp, logistic, sqrt, sum, take
+from phmc.models.seasons import Season, seasons_of
 
 TRENDS = ("none", "constant", "level", "slope")
 OBSERVATIONS = ("normal", "student_t", "lognormal", "poisson", "negative_binomial", "binomial")
@@ -74,6 +74,8 @@ class Structural(Model):
             raise ModelError(f"ar must be at most {_MOST_LAGS}, not {ar}; for a cycle, use seasons=")
         if exposure is not None and self._law not in _COUNTS:
             raise ModelError(f"exposure is for counts; give observation= as one of {', '.join(_COUNTS)}")
+        tables = [season for season in self._seasons if season.levels]
+        self._day = next((a for a, b in pairwise(tables) if b.period == 7 * a.period), None)  # within a week
         self._declare(_UNIT)
         self._names = States(*self._state_names() or ["none"])
         if self._seasons:
@@ -118,9 +120,14 @@ class Structural(Model):
         for season in self._seasons:
             if self._evolving:
                 priors[f"sigma_{season.name}"] = dist.HalfNormal(change / 4)
-            else:  # a season that a shorter one repeats within holds only the departures from that
-                nested = any(other.within(season) for other in self._seasons)
-                priors[season.name] = dist.Normal(0, spread * (0.5 if nested else 2), shape=season.size)
+            elif any(other.within(season) for other in self._seasons):
+                # It holds the departures from the shorter season: mostly small, so that few data do not
+                # overfit.
+                priors[season.name] = dist.StudentT(4, 0, spread / 10, shape=season.size)
+            else:
+                priors[season.name] = dist.Normal(0, 2 * spread, shape=season.size)
+        if self._day:
+            priors["weekend"] = dist.Normal(0, spread / 2, shape=self._day.size)
         vars(self).update({name: prior for name, prior in priors.items() if name not in kept})
 
     def _scales_of(self, y: np.ndarray, covariates: Mapping[str, np.ndarray]) -> dict[str, Any]:
@@ -161,6 +168,16 @@ class Structural(Model):
         scaled._declare(scales, kept=self._given)
         return scaled
 
+    def _effect(self, season: Season, values: Any, clock: Any) -> Any:
+        """A week's last two days share a profile of their own, on top of the day's."""
+        effect = season.effect(values, clock)
+        if self._day and season.period == 7 * self._day.period:
+            weekend = take([-2 / 7] * 5 + [5 / 7] * 2, clock / self._day.period)
+            effect = effect + weekend * take(
+                vars(self)["weekend"], clock * (self._day.levels / self._day.period)
+            )
+        return effect
+
     def _terms(self, h: Any) -> dict[str, Any]:
         terms, rest = {}, list(h)
         if self._trend != "none":
@@ -172,7 +189,7 @@ class Structural(Model):
                 if self._evolving
                 else (getattr(self, season.name), rest)
             )
-            terms[season.name] = season.effect(values, self.clock)
+            terms[season.name] = self._effect(season, values, self.clock)
         if self._regressors:
             terms["regressors"] = dot(vars(self)["beta"], [getattr(self, name) for name in self._regressors])
         return terms | ({"rest": rest[0]} if self._lags else {})
@@ -183,7 +200,10 @@ class Structural(Model):
         tables = [season for season in self._seasons if season.levels]
         for short, long in ((a, b) for a, b in pairwise(tables) if a.within(b)):
             repeats, values = round(long.period / short.period), getattr(self, long.name)
-            shared = sum(long.effect(values, self.clock + k * short.period) for k in range(repeats)) / repeats
+            shared = (
+                sum(self._effect(long, values, self.clock + k * short.period) for k in range(repeats))
+                / repeats
+            )
             terms[short.name], terms[long.name] = terms[short.name] + shared, terms[long.name] - shared
         return terms
 

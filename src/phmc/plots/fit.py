@@ -111,7 +111,7 @@ def predictive(fit: xr.DataTree, draws: xr.Dataset) -> Figure:
 
 def forecast(fit: xr.DataTree, draws: xr.Dataset) -> Figure:
     """The 95% band of `draws` from `phmc.forecast`, after the last observations."""
-    return _against_observed(fit, draws, "Forecast", COLOURS[1], 4)
+    return _against_observed(fit, draws, "Forecast", COLOURS[1], 2)
 
 
 def _against_observed(
@@ -127,6 +127,8 @@ def _against_observed(
             if history:
                 values = values.iloc[-max(history * len(table), 50) :]
             _draw_band(axis, table, "predictive", colour)
+            if history:
+                axis.plot(values.index, values, color="0.6", linewidth=0.5)
             _draw_observed(axis, name, values)
         _finish(figure, axes, axes[0])
     return figure

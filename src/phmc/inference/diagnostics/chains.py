@@ -14,6 +14,8 @@ _R_HAT_LIMIT, _ESS_LIMIT = 1.01, 400
 # Shares of the draws. A noisy score diverges now and then anywhere, and good jumps reach what trajectories
 # miss.
 _DIVERGING, _DIVERGING_UNDER_NOISE, _DEEPEST = 0.002, 0.05, 0.02
+# Among many parameters, the largest R-hat of chains with an ESS of 400 passes 1.01 by chance alone.
+_MANY, _R_HAT_LIMIT_FOR_MANY = 50, 1.025
 _CROSSINGS = 50  # between modes: fewer cannot settle their shares
 
 
@@ -107,10 +109,11 @@ def _mixing_problems(run: Run) -> list[str]:
     mend = f"Take about {more} times the draws, with {longer}."
     if ess.min() < 0.02 * chains * count:  # too poor for the default's tuning
         mend = run.without("step_size", "steps", "particles") or mend
-    if r_hat.max() > _R_HAT_LIMIT:
+    limit = _R_HAT_LIMIT if len(labels) <= _MANY else _R_HAT_LIMIT_FOR_MANY
+    if r_hat.max() > limit:
         found.append(
             f"The chains disagree: R-hat is {r_hat.max():.3f} for {labels[r_hat.argmax()]}, above "
-            f"{_R_HAT_LIMIT}. {mend}"
+            f"{limit}. {mend}"
         )
     if ess.min() < _ESS_LIMIT:
         found.append(

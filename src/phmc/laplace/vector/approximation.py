@@ -17,6 +17,8 @@ from phmc.native.lanes import padded
 from phmc.native.records import Matrix, Record, Vector, zeros
 from phmc.native.tasks import DONE, Routine, Task, run
 
+_SHORT = 10  # steps; the tolerance is for each so many
+
 
 class _Marginal(Record):
     newton: Newton
@@ -90,7 +92,7 @@ class VectorApproximation:
             path=path,
             step=step,
             quadratic=signal_kernels.is_quadratic(program),
-            tolerance=tolerance,
+            tolerance=tolerance * max(1, steps / _SHORT),
             terms=zeros(self._noises),
         )
         self.task = approximate(self.newton)

@@ -2,7 +2,7 @@
 
 from math import inf
 
-from phmc.laplace.newton import CLOSE, HALVINGS, ITERATIONS, LOST, move_along, sum_of
+from phmc.laplace.newton import CLOSE, HALVINGS, ITERATIONS, LOST, clear_rows, move_along, sum_of
 from phmc.laplace.vector.matrices import assign, clear, credit, dot, read, read_move, times
 from phmc.laplace.vector.passes import Passes, Path, first_noise, move_at
 from phmc.native.lanes import WIDTH, load, log, store
@@ -57,8 +57,7 @@ def _expand_at_anchor(s: Newton) -> bool:
     move_along(e.signal, means, 0.0, means)
     for turn in range(count + (count > 1)):
         anchor = s.anchors[turn if turn < count else best]
-        for a in range(e.signal.shape[0]):
-            clear(e.signal[a])
+        clear_rows(e.signal)
         for t in range(e.tables.steps):
             move_at(p, t)
             for k in range(loading.row.size):
@@ -81,18 +80,27 @@ def approximate(s: Newton) -> int:
     read_move(p.later, tables, -1)
     read(p.loading, tables, -1)
     p.out, p.shifted, p.pull, s.log_likelihood = s.path, 1, p.signals.pull, -inf
-    run(s.forward)
+    if p.first.shift.row.size or p.later.shift.row.size:
+        run(s.forward)
+    else:
+        clear_rows(s.path.state)
+        clear_rows(s.path.signal)
     clear(s.path.noise)
     p.out, p.shifted = s.step, 0
     leap = s.anchors.size > 0 and not s.quadratic and _expand_at_anchor(s)
     value, previous, rise = -inf if leap else _advance(s, 0.0), inf, inf
     for iteration in range(ITERATIONS):
-        if iteration == 0 or not s.quadratic:
+        if iteration and s.quadratic and not p.future.size:  # the first step reached the mode
+            clear(p.mean)
+            clear(s.step.noise)
+            clear_rows(s.step.state)
+            clear_rows(s.step.signal)
+        else:
             run(s.factor)
-        _solve(s)
-        rise = 0.0
-        for n in range(first_noise(p, tables.steps)):
-            rise += p.mean[n] ** 2 / p.variance[n] / 2
+            _solve(s)
+        for n in range(0, s.terms.size, WIDTH):
+            store(load(p.mean, n) * load(p.mean, n) / load(p.variance, n), s.terms, n)
+        rise = sum_of(s.terms) / 2
         if not rise < inf:
             return DONE
         if value > -inf and (rise < s.tolerance or previous <= rise < CLOSE or iteration == ITERATIONS - 1):
@@ -108,8 +116,8 @@ def approximate(s: Newton) -> int:
         if not value > -inf:
             return DONE
     for n in range(0, s.terms.size, WIDTH):
-        g, a, e = load(p.variance, n), load(p.mean, n), load(s.path.noise, n)
-        store((log(g) + a * a / g - e * e) / 2, s.terms, n)
+        e = load(s.path.noise, n)
+        store((log(load(p.variance, n)) + load(s.terms, n) - e * e) / 2, s.terms, n)
     result = sum_of(p.signals.value[0]) + sum_of(s.terms)
     if rise < LOST and abs(result) < inf:
         s.log_likelihood = result

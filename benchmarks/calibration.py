@@ -1,0 +1,68 @@
+"""Simulation-based calibration of structural models with seasons; the exit status is 1 if the ranks are not
+uniform.
+"""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+import phmc
+from benchmarks.harness import Benchmark, command_line
+from phmc import dist
+from phmc.models import Structural
+
+REPLICATES, STEPS, KEPT, LEVEL = 100, 40, 50, 0.01
+
+
+class Unscaled(Structural):
+    """Its first state's law must not look at the data that it is to have made."""
+
+    def _scales_of(self, *_: Any) -> dict[str, Any]:
+        return {}
+
+
+# Each model, with the sds of its half-normal priors.
+CASES = {
+    "normal": (
+        {"trend": "slope", "seasons": [4], "evolving": True},
+        {"sigma_level": 0.5, "sigma_slope": 0.1, "sigma_season_4": 0.3, "sigma_y": 1},
+    ),
+    "poisson": (
+        {"trend": "none", "seasons": [4], "evolving": True, "ar": 1, "rho": 0.7},
+        {"sigma_ar": 0.4, "sigma_season_4": 0.15},
+    ),
+}
+
+
+def _ranks(law: str, seed: int) -> np.ndarray:
+    """Of each parameter, and each component of the middle state; scaled to (0, 1)."""
+    (structure, sds), rng = CASES[law], np.random.default_rng([seed, len(law)])
+    model = Unscaled(observation=law, **structure, **{name: dist.HalfNormal(sd) for name, sd in sds.items()})
+    truth = {name: abs(rng.normal(0, sd)) for name, sd in sds.items()}
+    series = phmc.simulate(model, truth, STEPS, seed=int(rng.integers(2**32)))
+    posterior = phmc.sample(
+        model, series.y, chains=1, draws=30 * KEPT, warmup=200, seed=seed, progress=False
+    )["posterior"]
+    drawn = np.column_stack([*(posterior[name][0] for name in truth), posterior["h"][0, :, STEPS // 2]])[::30]
+    below = (drawn < [*truth.values(), *series.h[STEPS // 2]]).sum(axis=0)
+    return (below + rng.random(len(below))) / (KEPT + 1)
+
+
+def main() -> None:
+    benchmark = Benchmark("calibration", command_line(__doc__).parse_args().out)
+    warnings.simplefilter("ignore", phmc.SamplingWarning)
+    for law in CASES:
+        ranks = np.array([_ranks(law, seed) for seed in range(REPLICATES)])
+        tests = [stats.kstest(u, "uniform").pvalue for u in (*ranks.T, *np.abs(2 * ranks - 1).T)]
+        passes = bool(min(tests) > LEVEL / len(tests) / len(CASES))
+        benchmark.add(
+            model=law, replicates=REPLICATES, tests=len(tests), least_p=float(min(tests)), passes=passes
+        )
+    benchmark.save()
+    raise SystemExit(not all(row["passes"] for row in benchmark.rows))
+
+
+if __name__ == "__main__":
+    main()
