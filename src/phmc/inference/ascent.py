@@ -119,23 +119,21 @@ def noisy_ascent(
     return centre, root
 
 
-def units_at(value: Value, start: Array, guess: Array, widest: Array, like: Any, noise: float) -> Array:
-    """For each axis, about the step over which the log-density bends by 1, or by more than its noise.
+def units_at(value: Value, start: Array, widest: Array, like: Any, noise: float) -> Array:
+    """For each axis, about the step over which the log-density bends by 1, or by far more than its noise.
 
-    Axis k takes the step of axis `like[k]`.
+    Steps come down from the `widest`: one that began too short could take noise for a bend. Axis k takes the
+    step of axis `like[k]`.
     """
-    steps, here, goal = guess.copy(), value(start), 1 + 3 * noise
+    steps, here, goal = widest.copy(), value(start), 1 + 8 * noise
     for k in map(int, np.unique(like)):
         axis, low, high = np.arange(len(start)) == k, 0.0, inf
-        for _ in range(16):
+        for _ in range(50):
             bend = abs(here - (value(start + steps[k] * axis) + value(start - steps[k] * axis)) / 2) / goal
             low, high = (steps[k], high) if bend < 1 else (low, steps[k])
-            if 0.25 < bend < 4 or low >= widest[k] or high < 3 * low:
+            if 0.25 < bend < 4 or high == inf or high < 3 * low:
                 break
-            if low and high < inf:
-                steps[k] = (low * high) ** 0.5
-            else:
-                steps[k] = min(widest[k], steps[k] * np.clip((bend + 1e-300) ** -0.5, 0.01, 100))
+            steps[k] = (low * high) ** 0.5 if low else steps[k] * max(0.03 if noise else 1e-3, bend**-0.5)
     return steps[like]
 
 

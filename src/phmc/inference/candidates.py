@@ -20,23 +20,16 @@ class Candidates:
         self._free = np.isinf(parameters.lower) & np.isinf(parameters.upper)
         self._scale = np.isinf(parameters.lower) ^ np.isinf(parameters.upper)
         y = y if y.size else np.zeros(1)
-        self._spread = y.std() or abs(y[0]) or 1.0
-        change = (np.diff(y).std() if y.size > 2 else 0) or self._spread
-        self._levels = np.array([0, y.mean(), y[0], np.log(np.abs(y).mean() or 1), 2 * np.log(self._spread)])
-        self._log_scales = np.log(
-            [self._spread, change, change / 5, change**2, change**-2, abs(y.mean()) or 1]
-        )
+        spread = y.std() or abs(y[0]) or 1.0
+        change = (np.diff(y).std() if y.size > 2 else 0) or spread
+        self._levels = np.array([0, y.mean(), y[0], np.log(np.abs(y).mean() or 1), 2 * np.log(spread)])
+        self._log_scales = np.log([spread, change, change / 5, change**2, change**-2, abs(y.mean()) or 1])
         spreads = np.array([profile.spread for profile in self._profiles])
         self.widest = np.where(self._free, spreads, np.minimum(spreads, 1))  # of a step that is still local
         # The elements of a long vector are measured by its middle one, and not scanned.
         parts = [(range(part.start, part.stop), prior.count > _SCANNED) for part, prior in parameters.priors]
         self.like = np.array([part[len(part) // 2] if long else k for part, long in parts for k in part])
         self._scanned = [k for part, long in parts if not long for k in part]
-
-    def first_units(self, start: Array) -> Array:
-        return np.minimum(
-            self.widest, np.where(self._free, np.maximum(self._spread, np.abs(start)) / 10, 0.3)
-        )
 
     def usual(self) -> list[Array]:
         """Neutral positions, ones on the data's scale, and the priors' peaks."""

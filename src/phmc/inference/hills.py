@@ -56,7 +56,7 @@ class Hills:
 
     def _units(self, start: Array, noise: float = 0) -> Array:
         own = self._candidates
-        return units_at(self.value, start, own.first_units(start), own.widest, own.like, noise)
+        return units_at(self.value, start, own.widest, own.like, noise)
 
     def value(self, position: Array) -> float:
         raise NotImplementedError
