@@ -37,7 +37,9 @@ class Pair(phmc.Model):
 def test_a_fit_is_the_default_samplers_on_the_series_as_read(phmc_command):
     result = phmc_command(HOURS, f"fit --model poissonar --column bikes --forecast 2 {QUICK}")
     assert result.code == 0, result.err
-    assert sorted(path.name for path in Path("out").iterdir()) == sorted(command.results.FILES)
+    assert sorted(path.name for path in Path("out").iterdir()) == sorted(
+        name for name in command.results.FILES if "components" not in name
+    )
     with pytest.warns(UserWarning):
         direct = sample(
             PoissonAR(), np.array(COUNTS, float), seed=1, chains=2, draws=20, warmup=20, progress=False

@@ -81,7 +81,8 @@ def test_the_papers_refresh_does_not():
     [
         ("bent", None, {None}),
         ("rough", None, {None}),
-        ("pair", None, {"laplace"}),
+        ("pair", None, {None}),
+        ("pair", phmc.NUTS(), {"laplace"}),
         ("bent", phmc.NUTS(), {"fast"}),
         ("rough", phmc.NUTS(), {"dense", "shrinkage"}),
     ],
@@ -110,7 +111,7 @@ def test_without_a_particle_score_a_linear_model_has_its_gradient_and_another_ta
     weights = softmax(
         [stats.multivariate_normal(cov=np.outer(x, x) + 0.25 * np.eye(6)).logpdf(y) for x in paths]
     )
-    fit = phmc.sample(Noiseless(), y, seed=1, progress=False)
+    fit = phmc.sample(Noiseless(), y, sampler=phmc.NUTS(), seed=1, progress=False)
     assert json.loads(fit.attrs["tuning"])["method"] == "laplace"
     assert chain_error(fit["posterior"]["rho"], weights @ rho) < LIMIT
 

@@ -69,7 +69,7 @@ def test_a_forecast_of_trading_days_skips_the_weekend():
 )
 def test_sparse_and_huge_counts_keep_the_quick_route(params, steps):
     result = fit(phmc.simulate(MODEL, params, steps, seed=1).y, draws=200, chains=2)
-    assert recorded(result, "tuning")["score"] == "laplace"
+    assert result["sample_stats"]["filter_runs"].max() == 1
     assert result["sample_stats"]["n_steps"].mean() < 15
     assert result["sample_stats"]["accepted"].mean() > 0.5
 

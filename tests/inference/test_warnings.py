@@ -6,7 +6,7 @@ import re
 import hard_cases
 import numpy as np
 import pytest
-from examples import POISSON
+from examples import POISSON, Case
 
 import phmc
 from phmc import dist
@@ -50,7 +50,8 @@ def test_following_the_advice_ends_the_warning(options, sign):
 
 
 def test_too_few_tuned_particles_get_a_number_that_is_enough(monkeypatch):
-    model, y, covariates = hard_cases.tied()
+    case = Case("rough", steps=100)
+    model, y, covariates = case.model, case.y, None
     with monkeypatch.context() as patch:
         patch.setattr(pilot.Pilot, "sized", lambda _, plan, *__: (1, Plan(**vars(plan) | {"particles": 8})))
         (warning,) = (one for one in said(model, y, covariates=covariates) if "noise is too high" in one)

@@ -50,7 +50,7 @@ def test_the_states_plot_draws_the_smoothed_states():
 def test_a_forecast_follows_the_observations(steps):
     fit = made_fit(draws=20)
     ahead = predictions(fit, HOURS[:steps] + pd.Timedelta(hours=8))
-    median, observed = plots.forecast(fit, ahead).axes[0].lines
+    median, _, observed = plots.forecast(fit, ahead).axes[0].lines
     assert len(median.get_xdata()) == steps
     assert median.get_xdata()[0] > observed.get_xdata()[-1]
 

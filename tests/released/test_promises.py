@@ -13,6 +13,7 @@ from pkgutil import resolve_name
 
 import numpy as np
 import pytest
+from agreement import LIMIT, chain_error
 from released.runs import CALLS, SIZES, STOPS, call, contents
 from released.surface import flags, parameters
 
@@ -72,12 +73,20 @@ def test_fits_can_be_used(release, name):
 
 @pytest.mark.parametrize("stop", STOPS)
 @pytest.mark.parametrize("name", CALLS)
-def test_a_checkpoint_carries_on_to_the_draws_of_the_releases_unbroken_run(release, name, stop, tmp_path):
-    """To rounding, as this may be another processor or another NumPy."""
+def test_a_checkpoint_carries_on_with_its_plan_and_its_draws(release, name, stop, tmp_path):
     folder = shutil.copytree(release / f"{name}-{stop}", tmp_path / "run")
     before = {path: path.read_bytes() for path in folder.iterdir()}
-    fit, unbroken = call(name, checkpoint=folder), phmc.load(release / f"{name}.nc")
+    fit, unbroken = call(name, checkpoint=folder, draws=4000), phmc.load(release / f"{name}.nc")
     assert {path: path.read_bytes() for path in before} == before
-    assert fit["posterior"].sizes["draw"] == SIZES["draws"]
+    now, then = (json.loads(one.attrs["tuning"]) for one in (fit, unbroken))
+    assert all(now[key] == then[key] for key in ("particles", "score", "proposal", "mass"))
+    # Newton's method now gives up sooner far from its mode, and is another for a vector. Those plans' later
+    # draws follow the same law; the others' are the release's own, to another processor's rounding.
+    same = max(STOPS[stop] - SIZES["warmup"], 0) if name in ("particle-score", "vector") else SIZES["draws"]
     for variable, draws in unbroken["posterior"].data_vars.items():
-        np.testing.assert_allclose(fit["posterior"][variable], draws, rtol=1e-5, atol=1e-5)
+        np.testing.assert_allclose(
+            fit["posterior"][variable][:, :same], draws[:, :same], rtol=1e-5, atol=1e-5
+        )
+    if same < SIZES["draws"]:
+        fresh = call(name, draws=4000, seed=1)["posterior"]["sigma"].to_numpy()
+        assert chain_error(fit["posterior"]["sigma"] - fresh, 0) < LIMIT

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,13 @@ class Series:
         for row in covariates:
             row[np.isnan(row)] = next(iter(row[~np.isnan(row)]), 1.0)
         return {"y": np.where(missing, 1.0, self.y), "present": 1.0 - missing, "covariate": covariates}
+
+
+def _with_pandas(module: str) -> Any:
+    """A sibling that plain arrays never need. It is loaded by name, to keep pandas out of the long chains'
+    keys.
+    """
+    return import_module(f"phmc.language.{module}")
 
 
 def _dates(values: Any) -> Any:
@@ -185,8 +193,7 @@ def _warn_of_indexes(trace: Trace, y: Any, covariates: Any) -> None:
     given = {f"covariates[{name!r}]": covariates[name] for name in trace.given}
     if not any(hasattr(values, "attrs") for values in (y, *given.values())):
         return
-    from phmc.language import indexes  # it imports pandas, which plain arrays do not need
-
+    indexes = _with_pandas("indexes")
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("phmc."):  # point at the user's call
         frame, level = frame.f_back, level + 1
@@ -214,11 +221,7 @@ def checked_series(trace: Trace, y: Any, covariates: Mapping[str, Any] | None) -
     rows = np.ascontiguousarray(values.reshape(len(values), width).T)
     first = np.arange(len(values)) == 0
     idle = {"initial": ~first, "transition": first, "observation": np.isnan(rows).all(axis=0)}
-    clock = None
-    if trace.clocks:
-        from phmc.language.times import clock_of  # loads pandas, which most models' checks do without
-
-        clock = clock_of(y, len(values))
+    clock = _with_pandas("times").clock_of(y, len(values)) if trace.clocks else None
     series = Series(rows, covariate_rows(trace, covariates, len(values), idle, clock))
     _check_alignment(trace, y, covariates)
     _check_arguments(trace, series, idle)
