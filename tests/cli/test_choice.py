@@ -23,6 +23,7 @@ NOISE = np.random.default_rng(1).normal(size=2000)
         ("D", 800, [7, (365.25, 4)], "level"),
         ("B", 100, [5], "level"),
         ("W", 120, [(52.18, 4)], "level"),
+        ("2W", 60, [(26.09, 4)], "level"),
         ("MS", 30, [12], "slope"),
         ("QE", 30, [4], "slope"),
         ("YS", 30, [], "slope"),

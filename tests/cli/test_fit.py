@@ -51,7 +51,7 @@ def test_a_fit_is_the_default_samplers_on_the_series_as_read(phmc_command):
     )
     assert pd.read_csv("out/forecast.csv")["time"].tolist() == ["2013-09-13 10:00:00", "2013-09-13 11:00:00"]
     assert "sigma_h" in result.out
-    assert f"warning: {json.loads(fit.attrs['warnings'])[0]}" in result.err
+    assert f"warning: {command._reworded(json.loads(fit.attrs['warnings'])[0], [])}" in result.err
     assert "(2013-09-13 03:00:00)" in Path("out/notes.txt").read_text()
 
 

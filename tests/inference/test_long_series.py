@@ -10,9 +10,14 @@ from scipy.special import softmax
 
 import phmc
 from phmc import dist
+from phmc.inference.plan import Plan
+from phmc.inference.problem import Problem
+from phmc.native.random import generator
+from phmc.smc.guide import guide_for
 
 MODEL = phmc.models.PoissonAR(rho=0.5, alpha=0, sigma_h=dist.Uniform(0, 2))
-Y = phmc.simulate(MODEL, {"sigma_h": 0.8}, 1000, seed=1).y
+# Its length is no whole number of vectors, so the padding counts.
+Y = phmc.simulate(MODEL, {"sigma_h": 0.8}, 1003, seed=1).y
 
 
 def test_the_posterior_is_the_exact_one_and_not_the_approximations():
@@ -28,6 +33,17 @@ def test_the_posterior_is_the_exact_one_and_not_the_approximations():
         chain_error(fit["posterior"]["h"].mean("time"), weights @ [one.mean.mean() for one in solutions])
         < LIMIT
     )
+
+
+def test_between_renewals_the_target_is_a_fixed_function():
+    problem = Problem(MODEL, Y, None)
+    plan = Plan(0, "laplace", "laplace", "dense", guide_for(problem.program, problem.series, np.array([0.8])))
+    states, values = plan.whitened(problem, generator(1), False), []
+    states.hidden[:] = np.random.default_rng(1).normal(size=states.hidden.size)
+    for states.likelihood.tables.theta[0] in (0.8, 0.7, 0.8):
+        states.likelihood.evaluate()
+        values.append(states.likelihood.log_likelihood[0])
+    assert values[0] == values[2] != values[1]
 
 
 @pytest.mark.filterwarnings("ignore::phmc.SamplingWarning")

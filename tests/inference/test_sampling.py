@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from examples import POISSON, Case
+from examples import POISSON, Case, Noiseless
 
 import phmc
 from phmc.inference.fixed import run_fixed
@@ -179,6 +179,11 @@ def test_bad_settings_are_named(setting):
 def test_trouble_is_reported_with_its_mend(options, message):
     with pytest.warns(phmc.SamplingWarning, match=message):
         fit(**options)
+
+
+def test_a_gradient_sampler_that_would_have_no_gradient_is_refused():
+    with pytest.raises(ValueError, match=r"no noise.*PMMH"):
+        phmc.sample(Noiseless(), [1.0, 0.5], sampler=phmc.NUTS(particles=200, transform=False))
 
 
 def test_a_healthy_fit_has_no_warning():

@@ -50,7 +50,7 @@ def test_following_the_advice_ends_the_warning(options, sign):
 
 
 def test_too_few_tuned_particles_get_a_number_that_is_enough(monkeypatch):
-    case = Case("rough", steps=100)
+    case = Case("rough", steps=400)
     model, y, covariates = case.model, case.y, None
     with monkeypatch.context() as patch:
         patch.setattr(pilot.Pilot, "sized", lambda _, plan, *__: (1, Plan(**vars(plan) | {"particles": 8})))

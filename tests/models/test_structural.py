@@ -9,6 +9,8 @@ from scipy import linalg, stats
 
 import phmc
 from phmc import dist
+from phmc.language.binding import bind
+from phmc.language.times import clock_of, later_clock
 from phmc.models import Structural
 
 pytestmark = pytest.mark.filterwarnings("ignore::phmc.SamplingWarning")
@@ -51,6 +53,43 @@ def test_a_change_of_unit_changes_only_the_unit_and_the_priors_are_recorded():
     assert chain_error(difference, 0) < LIMIT
     assert json.loads(scaled.attrs["priors"])["sigma_level"] == "HalfNormal(1e+09)"
     assert json.loads(scaled.attrs["warnings"]) == []
+
+
+def test_a_prior_that_is_given_in_any_way_is_kept_and_a_constant_regressor_has_a_sane_one():
+    tight, assigned = dist.HalfNormal(0.01), Structural(regressors=["x"])
+    assigned.sigma_y = tight
+    subclass = type("Mine", (Structural,), {"sigma_y": tight})
+    for model in (assigned, subclass(regressors=["x"]), Structural(regressors=["x"], sigma_y=tight)):
+        scaled = bind(model, 10 * np.arange(30.0), {"x": np.full(30, 0.1)}).model
+        assert scaled.sigma_y is tight
+        assert (repr(scaled.sigma_level), repr(scaled.beta)) == (
+            "HalfNormal(10)",
+            "Normal(0, [4000], shape=(1,))",
+        )
+
+
+JITTER = pd.to_timedelta(np.random.default_rng(1).uniform(-25, 25, 240), "s")
+
+
+@pytest.mark.parametrize(
+    ("times", "first"),
+    [
+        (pd.date_range("2024-01-01", periods=240, tz="Europe/London").tz_convert(None), 0),
+        (pd.date_range("2024-01-01", periods=240) + JITTER, 0),
+        (pd.date_range("2024-01-02 05:00", periods=240, freq="h") + JITTER, 29),
+        (pd.date_range("2024-01-02 05:30", periods=240, freq="h"), 29),
+        (pd.date_range("2004-01-01", periods=240, freq="BMS"), 0),
+    ],
+)
+def test_the_clock_counts_whole_steps_where_the_times_are_a_little_off(times, first):
+    np.testing.assert_array_equal(clock_of(pd.Series(0, times), 240), first + np.arange(240))
+
+
+def test_a_forecasts_clock_keeps_the_fits_unit():
+    times = (pd.date_range("2024-01-01", periods=41).repeat(2) + pd.to_timedelta([9, 17] * 41, "h"))[1:]
+    clocks = [later_clock(times[:78], times[78:end], {})[0] for end in (79, 80, 81)]
+    assert clocks == [clocks[0]] * 3
+    assert 0 <= clocks[0] - clock_of(pd.Series(0, times[:78]), 78)[-1] <= 1
 
 
 @pytest.fixture(scope="module")

@@ -42,12 +42,10 @@ def _seasons(times: pd.Index) -> Reasoned:
         )
     else:
         span, per_day = steps[-1], steps[-1] / ((times[-1] - times[0]) / _DAY)
+        # Steps in a year: of days or business days, of months, or of any other length.
+        yearly = _YEAR * round(7 * per_day) / 7 if days < 2 else _YEAR / days
         yearly = (
-            round(_YEAR * per_day)
-            if days > 10
-            else round(_YEAR * round(7 * per_day) / 7, 2)
-            if days < 2
-            else _YEAR / days
+            12 / round(days / 30.44) if days > 29 and abs(days / round(days / 30.44) - 30.44) < 1 else yearly
         )
         cycles = {"week": round(7 * per_day)} if days < 2 else {}
         cycles["year"] = round(yearly, 2)
@@ -57,7 +55,7 @@ def _seasons(times: pd.Index) -> Reasoned:
         if period >= 2 and span + 1 >= period * (2 - (name == "week" and days < 1))
     }
     seasons = [
-        (period, _YEARLY_HARMONICS) if name == "year" and period > 26 else period
+        (period, _YEARLY_HARMONICS) if name == "year" and period > 12 else period
         for name, period in found.items()
     ]
     return (

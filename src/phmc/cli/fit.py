@@ -200,7 +200,7 @@ def _report(model: Model, fit: xr.DataTree, data: _Data, options: argparse.Names
         results.write_figure(plots.forecast(fit, ahead), folder / "forecast.png")
     formats = {"ess_bulk": "{:.0f}".format, "ess_tail": "{:.0f}".format, "r_hat": "{:.3f}".format}
     if isinstance(model, Structural):
-        seasons = table.index.str.match(r"season_|weekend")
+        seasons = table.index.str.match(r"season_|weekend\[")
         if seasons.sum() > _MOST_PRINTED:
             tell("note", f"The seasons' {seasons.sum()} parameters are in summary.csv and components.png.")
             table = table[~seasons]

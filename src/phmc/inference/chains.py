@@ -68,7 +68,9 @@ class Chains:
         seed: int,
     ) -> None:
         self._problem = problem
-        self._sampler = sampler if plan.score or isinstance(sampler, PMMH) else PMMH()
+        self._sampler = (
+            sampler if plan.score or isinstance(sampler, PMMH) else PMMH(transform=sampler.transform)
+        )
         self._plan = plan
         self._inits = inits
         self._seed = seed

@@ -193,4 +193,6 @@ def make_plan(problem: Problem, sampler: Sampler, inits: Sequence[Array], seed: 
         plan = steered
     elif not (chooses and tuner.efficiency > _BEATS_SCORE):
         plan = tuner.scored(plan, scores)
+    if not (chooses or plan.score) and isinstance(sampler, GradientSampler):
+        require_score(problem.program, problem.series)  # it has no other gradient, so this refuses it
     return tuner.with_jumps(plan) if jumps else plan

@@ -39,10 +39,8 @@ class Series:
 
 
 def _with_pandas(module: str) -> Any:
-    """A sibling that plain arrays never need. It is loaded by name, to keep pandas out of the long chains'
-    keys.
-    """
-    return import_module(f"phmc.language.{module}")
+    """A module that plain arrays never need, loaded by name to keep pandas out of the long chains' keys."""
+    return import_module(module)
 
 
 def _dates(values: Any) -> Any:
@@ -79,9 +77,7 @@ def _numbers(values: Any, argument: str) -> NDArray[np.float64]:
         if any(getattr(dtype, "kind", None) in ("c", "m", "M") for dtype in dtypes):
             raise TypeError("it holds dates or complex numbers")
         if array.dtype.kind == "O":  # pandas has missing values of its own, which NumPy cannot convert
-            import pandas as pd  # slow to import, and plain arrays do not need it
-
-            array = np.where(pd.isna(array), np.nan, array)
+            array = np.where(_with_pandas("pandas").isna(array), np.nan, array)
         return np.array(array, float)
     except (TypeError, ValueError) as error:
         raise InputError(f"{argument} must hold real numbers, with NaN for a missing one ({error})") from None
@@ -193,7 +189,7 @@ def _warn_of_indexes(trace: Trace, y: Any, covariates: Any) -> None:
     given = {f"covariates[{name!r}]": covariates[name] for name in trace.given}
     if not any(hasattr(values, "attrs") for values in (y, *given.values())):
         return
-    indexes = _with_pandas("indexes")
+    indexes = _with_pandas("phmc.language.indexes")
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("phmc."):  # point at the user's call
         frame, level = frame.f_back, level + 1
@@ -221,7 +217,7 @@ def checked_series(trace: Trace, y: Any, covariates: Mapping[str, Any] | None) -
     rows = np.ascontiguousarray(values.reshape(len(values), width).T)
     first = np.arange(len(values)) == 0
     idle = {"initial": ~first, "transition": first, "observation": np.isnan(rows).all(axis=0)}
-    clock = _with_pandas("times").clock_of(y, len(values)) if trace.clocks else None
+    clock = _with_pandas("phmc.language.times").clock_of(y, len(values)) if trace.clocks else None
     series = Series(rows, covariate_rows(trace, covariates, len(values), idle, clock))
     _check_alignment(trace, y, covariates)
     _check_arguments(trace, series, idle)

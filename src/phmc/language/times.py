@@ -11,6 +11,8 @@ import pandas as pd
 from phmc.language.calendars import find_calendar
 from phmc.language.indexes import time_index
 
+_ROUND_STEPS = np.array([n for n in range(1, 1440) if 1440 % n == 0], "timedelta64[m]")
+
 
 def _labels(y: Any) -> pd.Index | None:
     times = time_index(y)
@@ -45,22 +47,29 @@ def later_times(times: pd.Index, steps: int, attributes: Mapping[Any, Any] | Non
     return calendar.at(calendar.steps[-1] + np.arange(1, steps + 1))
 
 
-def clock_steps(times: pd.Index | None, steps: int) -> Any:
+def _clock(times: pd.Index | None, steps: int, known: int) -> Any:
     """Each row's step: by the wall clock from Monday at 00:00 if rows are less than a day apart, else by
-    their calendar from the first.
+    their calendar from the first. The first `known` rows set the unit. A row that is a little off its step is
+    rounded.
     """
-    if not isinstance(times, pd.DatetimeIndex) or steps < 2:
+    if not isinstance(times, pd.DatetimeIndex) or known < 2:
         return np.arange(steps, dtype=float)
-    gaps, wall = np.sort(np.diff(times.to_numpy("datetime64[us]"))), times.tz_localize(None).to_numpy()
-    if (usual := gaps[(len(gaps) - 1) // 2]) < np.timedelta64(23, "h"):
-        return (
-            wall - np.busday_offset(wall[0].astype("datetime64[D]"), 0, "backward", weekmask="Mon")
-        ) / usual
-    return 1.0 * (counted := find_calendar(times).steps) - counted[0]
+    gaps, wall = (
+        np.sort(np.diff(times[:known].to_numpy("datetime64[us]"))),
+        times.tz_localize(None).to_numpy(),
+    )
+    usual = gaps[(len(gaps) - 1) // 2]
+    if usual < np.timedelta64(22, "h"):
+        nearest = _ROUND_STEPS[np.abs(_ROUND_STEPS - usual).argmin()]
+        usual = nearest if abs(nearest / usual - 1) < 0.01 else usual
+        monday = np.busday_offset(wall[0].astype("datetime64[D]"), 0, "backward", weekmask="Mon")
+        return np.round((wall - wall[0]) / usual) + np.floor((wall[0] - monday) / usual + 0.25)
+    counts = np.maximum(1, np.round(np.diff(find_calendar(times[:known]).steps)))
+    return np.cumsum([0.0, *counts, *[1] * (steps - known)])
 
 
 def clock_of(y: Any, steps: int) -> Any:
-    return clock_steps(_labels(y), steps)
+    return _clock(_labels(y), steps, steps)
 
 
 def later_clock(times: pd.Index, later: Any, attributes: Mapping[Any, Any]) -> Any:
@@ -68,4 +77,4 @@ def later_clock(times: pd.Index, later: Any, attributes: Mapping[Any, Any]) -> A
     both = times.append(pd.Index(later))
     if isinstance(both, pd.DatetimeIndex) and (zone := attributes.get("timezone")):
         both = both.tz_localize("UTC").tz_convert(zone)
-    return clock_steps(both, len(both))[len(times) :]
+    return _clock(both, len(both), len(times))[len(times) :]

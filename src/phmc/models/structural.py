@@ -1,6 +1,6 @@
 """Trend, seasons, an autoregression and regressors, added on the scale of a link."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from copy import copy
 from itertools import pairwise
 from typing import Any
@@ -68,7 +68,8 @@ class Structural(Model):
         checks.one_of("trend", self._trend, TRENDS)
         checks.one_of("observation", self._law, OBSERVATIONS)
         self._seasons, self._lags = seasons_of(seasons, evolving), checks.whole("ar", ar, 0)
-        self._evolving, self._exposure, self._given = evolving and bool(self._seasons), exposure, parameters
+        self._evolving, self._exposure = evolving and bool(self._seasons), exposure
+        self._defaults: dict[str, Any] = {}
         self._regressors = [regressors] if isinstance(regressors, str) else list(regressors)
         if self._lags > _MOST_LAGS:
             raise ModelError(f"ar must be at most {_MOST_LAGS}, not {ar}; for a cycle, use seasons=")
@@ -94,14 +95,16 @@ class Structural(Model):
             names += [f"{season.name}[{k}]" for k in range(season.size)]
         return names + ["ar" if k == 0 else f"ar, lag {k}" for k in range(self._lags)]
 
-    def _declare(self, scales: Mapping[str, Any], kept: Collection[str] = ()) -> None:
+    def _declare(self, scales: Mapping[str, Any]) -> None:
         self._centre, self._spread, self._change = centre, spread, change = [scales[name] for name in _UNIT]
         self._reach = 5 * spread * (1 + scales.get("offset", 0))
         priors: dict[str, Any] = {}
         if self._trend == "constant":
             priors["intercept"] = dist.Normal(centre, self._reach)
         if self._trend in ("level", "slope"):
-            priors["sigma_level"] = dist.HalfNormal(change)
+            # Beside an autoregression, the level is for what outlasts the longest season.
+            slow = spread / 5 / self._seasons[-1].period ** 0.5 if self._lags and self._seasons else change
+            priors["sigma_level"] = dist.HalfNormal(_rounded(min(change, slow)))
         if self._trend == "slope":
             priors["sigma_slope"] = dist.HalfNormal(change / 4)
         if self._lags:
@@ -127,8 +130,14 @@ class Structural(Model):
             else:
                 priors[season.name] = dist.Normal(0, 2 * spread, shape=season.size)
         if self._day:
+            priors["weekend_level"] = dist.Normal(0, spread / 2)
             priors["weekend"] = dist.Normal(0, spread / 2, shape=self._day.size)
-        vars(self).update({name: prior for name, prior in priors.items() if name not in kept})
+        # What a user gave, by an argument, an assignment or a subclass, stays.
+        own = {name: getattr(self, name, None) for name in priors}
+        vars(self).update(
+            {name: priors[name] if own[name] is self._defaults.get(name) else own[name] for name in priors}
+        )
+        self._defaults = priors
 
     def _scales_of(self, y: np.ndarray, covariates: Mapping[str, np.ndarray]) -> dict[str, Any]:
         """On the link's scale: the data's centre and spread, and the spread of their steps."""
@@ -145,15 +154,10 @@ class Structural(Model):
         least = 0.5 if self._law in _COUNTS else 0
         spread = _rounded(max(z.std(), least) or abs(z[0]) or 1)
         change = _rounded(max(np.sqrt(np.mean(np.diff(z) ** 2)), least / 2) or spread)
-        sizes = [
-            _rounded(np.nanstd(covariates[name]) or np.nanmax(np.abs(covariates[name])) or 1)
-            for name in self._regressors
-        ]
+        columns = [covariates[name][np.isfinite(covariates[name])] for name in self._regressors]
+        sizes = [_rounded((x.std() if np.ptp(x) else abs(x[0])) or 1) for x in columns]
         # A regressor far from 0 moves the level that goes with it.
-        offsets = [
-            abs(np.nanmean(covariates[name])) / size
-            for name, size in zip(self._regressors, sizes, strict=True)
-        ]
+        offsets = [abs(x.mean()) / size for x, size in zip(columns, sizes, strict=True)]
         centre = round(z.mean() / spread) * spread
         return {
             "centre": centre,
@@ -165,7 +169,7 @@ class Structural(Model):
 
     def _scaled(self, scales: Mapping[str, Any]) -> "Structural":
         scaled = copy(self)
-        scaled._declare(scales, kept=self._given)
+        scaled._declare(scales)
         return scaled
 
     def _effect(self, season: Season, values: Any, clock: Any) -> Any:
@@ -173,9 +177,8 @@ class Structural(Model):
         effect = season.effect(values, clock)
         if self._day and season.period == 7 * self._day.period:
             weekend = take([-2 / 7] * 5 + [5 / 7] * 2, clock / self._day.period)
-            effect = effect + weekend * take(
-                vars(self)["weekend"], clock * (self._day.levels / self._day.period)
-            )
+            profile = take(vars(self)["weekend"], clock * (self._day.levels / self._day.period))
+            effect = effect + weekend * (vars(self)["weekend_level"] + profile)
         return effect
 
     def _terms(self, h: Any) -> dict[str, Any]:

@@ -86,6 +86,7 @@ def approximate(s: Newton) -> int:
         clear_rows(s.path.state)
         clear_rows(s.path.signal)
     clear(s.path.noise)
+    clear(p.mean)  # its padding is summed below, and others use it as scratch space
     p.out, p.shifted = s.step, 0
     leap = s.anchors.size > 0 and not s.quadratic and _expand_at_anchor(s)
     value, previous, rise = -inf if leap else _advance(s, 0.0), inf, inf
