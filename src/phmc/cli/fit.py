@@ -132,7 +132,7 @@ def _sizes(steps: int, parameters: int) -> dict[str, int]:
     """
     if steps * parameters < _LARGE:
         return {}
-    usual = {"warmup": 60, "draws": 300} if steps > _LONG else {"warmup": 100, "draws": 500}
+    usual = {"warmup": 50, "draws": 220} if steps > _LONG else {"warmup": 100, "draws": 500}
     return usual | {"thin_states": usual["draws"] // 100}
 
 

@@ -39,12 +39,13 @@ class WarmUp:
     smallest_step: float
     tune_mass: bool
 
-    def _pauses(self, warmup: int) -> list[int]:
+    def _pauses(self, warmup: int, size: int) -> list[int]:
+        """Fewer draws than parameters would teach the mass matrix nothing, and only unsettle the step size."""
         windows = (round(share * warmup) for share in _WINDOWS if self.tune_mass)
-        return [*(end for end in windows if end >= _FEWEST), warmup]
+        return [*(end for end in windows if end >= max(_FEWEST, size)), warmup]
 
     def next_pause(self, runner: Runner) -> int:
-        sweep, pauses = runner.sweep, self._pauses(runner.sweep.warmup)
+        sweep, pauses = runner.sweep, self._pauses(runner.sweep.warmup, runner.chain.size)
         sweep.goal, sweep.noisy, sweep.smallest_step = self.goal or 0.0, self.noisy, self.smallest_step
         sweep.phase_start = max((pause for pause in pauses if pause <= sweep.done), default=0)
         return min((pause for pause in pauses if pause > sweep.done), default=runner.rows + 1)

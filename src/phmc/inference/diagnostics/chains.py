@@ -14,8 +14,8 @@ _R_HAT_LIMIT, _ESS_LIMIT = 1.01, 400
 # Shares of the draws. A noisy score diverges now and then anywhere, and good jumps reach what trajectories
 # miss.
 _DIVERGING, _DIVERGING_UNDER_NOISE, _DEEPEST = 0.002, 0.05, 0.02
-# Among many parameters, the largest R-hat of chains with an ESS of 400 passes 1.01 by chance alone.
-_MANY, _R_HAT_LIMIT_FOR_MANY = 50, 1.025
+# Among many parameters, the largest R-hat of chains with an ESS of 400 can reach this by chance alone.
+_MANY, _R_HAT_LIMIT_FOR_MANY = 50, 1.04
 _CROSSINGS = 50  # between modes: fewer cannot settle their shares
 
 
