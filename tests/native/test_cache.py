@@ -1,6 +1,14 @@
 import os
+import signal
 import subprocess
 import sys
+from contextlib import suppress
+from types import SimpleNamespace
+
+import pytest
+
+from phmc.native.tasks import Routine
+from phmc.native.threads import Stop
 
 SCRIPT = """
 import errno, fcntl
@@ -41,3 +49,21 @@ def test_the_cache_needs_no_locks_survives_a_race_and_damage_and_can_be_done_wit
     assert answers(1, tmp_path) == {value}
     (tmp_path / "file").touch()
     assert answers(1, tmp_path / "file" / "cannot be made", b"set PHMC_CACHE_DIR") == {value}
+
+
+def test_a_ctrl_c_that_the_compiler_swallows_is_raised_afterwards(monkeypatch):
+    def deaf(*_, **__):
+        with suppress(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
+        return lambda function: SimpleNamespace(address=0)
+
+    def nothing(s: Stop):
+        return 1
+
+    monkeypatch.setattr("numba.cfunc", deaf)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            Routine(nothing)(Stop())
+    finally:
+        signal.signal(signal.SIGINT, before)

@@ -5,10 +5,10 @@ from math import inf
 import numpy as np
 from numpy.typing import NDArray
 
-from phmc.native.lanes import WIDTH, exp, fma, load, padded, spread, store, total
+from phmc.native.lanes import WIDTH, exp, fma, load, padded, spread, store
 from phmc.native.random import fill_normal
 from phmc.native.records import Matrix, Record, Vector, Words, zeros
-from phmc.native.tasks import Task, copy, helper, inline, run
+from phmc.native.tasks import Task, copy, dot, helper, inline, run
 
 DIVERGENCE = 1000.0  # an energy error beyond any noise
 
@@ -79,14 +79,6 @@ def copy_point(source: Point, target: Point) -> None:
 def evaluate(chain: Chain, target: Target) -> None:
     run(target.evaluate)
     chain.filter_runs += target.cost
-
-
-@inline
-def dot(a: Vector, b: Vector) -> float:
-    running = spread(0.0)
-    for i in range(0, a.size, WIDTH):
-        running = fma(load(a, i), load(b, i), running)
-    return total(running)
 
 
 @helper

@@ -14,14 +14,13 @@ from phmc.mcmc.chain import (
     Target,
     chance,
     copy_point,
-    dot,
     draw_momentum,
     evaluate,
     leapfrog,
 )
 from phmc.native.random import uniform
 from phmc.native.records import Record, Vector, zeros
-from phmc.native.tasks import DONE, Routine, Task, copy
+from phmc.native.tasks import DONE, Routine, Task, copy, dot
 
 _LONGEST = 200.0  # mean steps, when they follow from the step size
 

@@ -13,7 +13,6 @@ from phmc.mcmc.chain import (
     Target,
     chance,
     copy_point,
-    dot,
     draw_momentum,
     leapfrog,
     new_point,
@@ -21,7 +20,7 @@ from phmc.mcmc.chain import (
 from phmc.native.lanes import log, softplus
 from phmc.native.random import uniform
 from phmc.native.records import Cube, Matrix, Record, Vector, zeros
-from phmc.native.tasks import DONE, Routine, Task, copy, helper
+from phmc.native.tasks import DONE, Routine, Task, copy, dot, helper
 
 # A stretch of trajectory is three rows: its first and last momentum as built, and the sum of all of them.
 _FIRST, _LAST, _SUM = range(3)

@@ -40,7 +40,9 @@ class WarmUp:
     tune_mass: bool
 
     def _pauses(self, warmup: int, size: int) -> list[int]:
-        """Fewer draws than parameters would teach the mass matrix nothing, and only unsettle the step size."""
+        """Fewer draws than parameters would teach the mass matrix nothing, and only unsettle the
+        step size.
+        """
         windows = (round(share * warmup) for share in _WINDOWS if self.tune_mass)
         return [*(end for end in windows if end >= max(_FEWEST, size)), warmup]
 

@@ -9,6 +9,7 @@ import hashlib
 import importlib.util
 import os
 import shutil
+import signal
 import sys
 import threading
 import uuid
@@ -24,8 +25,9 @@ from numba import types
 from numba.core import cgutils
 
 from phmc.native.cache import layer_folder
+from phmc.native.lanes import WIDTH, fma, load, spread, total
 from phmc.native.primitive import primitive
-from phmc.native.records import Record, word_pointer
+from phmc.native.records import Record, Vector, word_pointer
 
 DONE = 1  # what every routine returns; numba turns an exception inside one into 0
 _FAULT = "a compiled routine of phmc failed; please report this with the message above"
@@ -87,6 +89,32 @@ def _caching_in(folder: Path) -> Iterator[None]:
             config.CACHE_DIR = before
 
 
+@contextmanager
+def _hearing_ctrl_c() -> Iterator[None]:
+    """Numba compiles partly in callbacks from LLVM, which swallow a KeyboardInterrupt. Raise it again
+    afterwards.
+    """
+    usual, heard = signal.default_int_handler, list[int]()
+    if (
+        threading.current_thread() is not threading.main_thread()
+        or signal.getsignal(signal.SIGINT) is not usual
+    ):
+        yield
+        return
+
+    def note(number: int, frame: Any) -> None:
+        heard.append(number)
+        usual(number, frame)
+
+    signal.signal(signal.SIGINT, note)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
+        if heard:
+            raise KeyboardInterrupt
+
+
 def _digest(text: str, length: int) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:length]
 
@@ -104,7 +132,7 @@ class Routine:
     def _compiled(self) -> Any:
         function, signature = self._function, types.int64(self._record.numba_type)
         folder = layer_folder(self._layer) / _digest(f"{function.__module__}.{function.__name__}", 8)
-        with _caching_in(folder):
+        with _caching_in(folder), _hearing_ctrl_c():
             try:
                 return numba.cfunc(signature, cache=True, **_OPTIONS)(function)
             except numba.core.errors.NumbaError:
@@ -144,3 +172,11 @@ def copy(source: Any, target: Any) -> None:
     """target[:] = source, which numba itself would do through a new array."""
     for i in range(source.size):
         target[i] = source[i]
+
+
+@inline
+def dot(a: Vector, b: Vector) -> float:
+    running = spread(0.0)
+    for j in range(0, a.size, WIDTH):
+        running = fma(load(a, j), load(b, j), running)
+    return total(running)

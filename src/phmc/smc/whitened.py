@@ -17,13 +17,13 @@ from phmc.compiler.likelihood import Likelihood
 from phmc.compiler.program import Program
 from phmc.laplace.newton import move_along, sum_of
 from phmc.laplace.vector.approximation import VectorApproximation
-from phmc.laplace.vector.matrices import assign, clear, dot
+from phmc.laplace.vector.matrices import assign, clear
 from phmc.laplace.vector.newton import Newton
 from phmc.laplace.vector.passes import Path
 from phmc.native.lanes import WIDTH, cos, exp, load, sin, spread, sqrt, store, total
 from phmc.native.random import fill_normal, uniform
 from phmc.native.records import Matrix, Record, Vector, Words, zeros
-from phmc.native.tasks import DONE, Routine, Task, copy, helper, run
+from phmc.native.tasks import DONE, Routine, Task, copy, dot, helper, run
 
 
 class Whitened(Record):

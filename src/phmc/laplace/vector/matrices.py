@@ -9,7 +9,7 @@ import numpy as np
 from phmc.compiler.frames import Tables
 from phmc.expressions import expression as ex
 from phmc.language import linear
-from phmc.native.lanes import WIDTH, fma, load, spread, store, total
+from phmc.native.lanes import WIDTH, fma, load, store
 from phmc.native.records import Indices, Matrix, Record, Vector, zeros
 from phmc.native.tasks import helper, inline
 
@@ -112,14 +112,6 @@ def assign(source: Vector, scale: float, out: Vector) -> None:
 def add(source: Vector, scale: float, out: Vector) -> None:
     for j in range(0, out.size, WIDTH):
         store(fma(scale, load(source, j), load(out, j)), out, j)
-
-
-@inline
-def dot(a: Vector, b: Vector) -> float:
-    running = spread(0.0)
-    for j in range(0, a.size, WIDTH):
-        running = fma(load(a, j), load(b, j), running)
-    return total(running)
 
 
 @helper

@@ -3,11 +3,11 @@
 from math import inf
 
 from phmc.laplace.newton import CLOSE, HALVINGS, ITERATIONS, LOST, clear_rows, move_along, sum_of
-from phmc.laplace.vector.matrices import assign, clear, credit, dot, read, read_move, times
+from phmc.laplace.vector.matrices import assign, clear, credit, read, read_move, times
 from phmc.laplace.vector.passes import Passes, Path, first_noise, move_at
 from phmc.native.lanes import WIDTH, load, log, store
 from phmc.native.records import Cube, Record, Vector
-from phmc.native.tasks import DONE, Routine, Task, helper, inline, run
+from phmc.native.tasks import DONE, Routine, Task, dot, helper, inline, run
 
 
 class Newton(Record):

@@ -20,14 +20,13 @@ from phmc.laplace.vector.matrices import (
     assign,
     clear,
     credit,
-    dot,
     read,
     read_move,
     sandwich,
     times,
 )
 from phmc.native.records import Cube, Indices, Matrix, Record, Vector
-from phmc.native.tasks import DONE, Routine, inline
+from phmc.native.tasks import DONE, Routine, dot, inline
 
 _SHARPEST = 1e-13  # the least g that leaves S some digits
 
