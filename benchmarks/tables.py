@@ -1,6 +1,7 @@
 """Rewrite the tables of docs/performance.md from the result files."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable
 from itertools import groupby
 from typing import Any
@@ -65,13 +66,16 @@ def _score() -> str:
     )
 
 
+def _rate(row: Row) -> str:
+    rates = row["rates"]
+    return _cell(row["rate"]) + (f" ({_cell(min(rates))} to {_cell(max(rates))})" if len(rates) > 1 else "")
+
+
 def _samplers() -> str:
     def cells(row: Row) -> list[Any]:
         if row["rate"] is None:
             return ["not run", "", f"about {_cell(row['projected_seconds'])}", "", "", ""]
-        rate = _cell(row["rate"])
-        if len(row["rates"]) > 1:
-            rate += f" ({_cell(min(row['rates']))} to {_cell(max(row['rates']))})"
+        rate = _rate(row)
         compiling = f"{max(row['compile_seconds'], 0):.1f}"
         return [rate, row["ess"], row["seconds"], compiling, f"{row['r_hat']:.3f}", round(row["divergences"])]
 
@@ -132,9 +136,59 @@ def _startup() -> str:
     return _table(["cache", "new process, built-in model", "then a model of one's own"], rows)
 
 
+def _generated() -> str:
+    runs = {
+        "scalar": "generated",
+        "scalar, release c906dc9": "generated_release",
+        "vector": "generated_linear",
+    }
+    rows = []
+    for label, name in runs.items():
+        ends = Counter((row["outcome"], bool(row["warnings"])) for row in _result(name)["rows"])
+        judged = [ends[outcome, warned] for outcome in ("right", "wrong") for warned in (False, True)]
+        rows.append([label, ends.total(), *judged, ends.total() - sum(judged)])
+    outcomes = ["right", "right, warned", "**wrong, silent**", "wrong, warned", "stopped or refused"]
+    return _table(["states", "problems", *outcomes], rows)
+
+
+def _calibration() -> str:
+    header = ["model", "replicates", "tests", "least_p", "passes"]
+    rows = ([row[name] for name in header] for row in _result("calibration")["rows"])
+    return _table([name.replace("_", " ") for name in header], rows)
+
+
+def _seasonal() -> str:
+    def cells(row: Row) -> list[Any]:
+        compiling = row["compile_seconds"] and f"{row['compile_seconds']:.1f}"
+        gap = f"{row['log_likelihood_gap']:.0e}" if "log_likelihood_gap" in row else ""
+        return [row["problem"], row["tool"], row["method"], _rate(row), compiling, row["warnings"], gap]
+
+    rows = [cells(row) for row in _result("seasonal")["rows"] if "rate" in row]
+    return _table(["problem", "tool", "`method`", "ESS/s", "compile", "warnings", "gap to statsmodels"], rows)
+
+
+def _year() -> str:
+    (row,) = (row for row in _result("seasonal")["rows"] if row["problem"] == "year")
+    cells = [row["seconds"], row["megabytes"], row["ess"], row["warnings"]]
+    return _table(["seconds", "MB", "least ESS", "warnings"], [cells])
+
+
+def _forecasts() -> str:
+    rows = []
+    for origin, runs in _by("origin", _result("forecasts")["rows"]):
+        by_tool = {run["tool"]: run for run in runs}
+        ours, prophet = by_tool["phmc"], min(run["crps"] for run in runs if "Prophet" in run["tool"])
+        errors = ours["error"], by_tool["the week before"]["error"]
+        scores = ours["crps"], prophet, by_tool["MSTL"]["crps"]
+        place = ours["file"].partition("_")[0].title().replace("ue", "ü")
+        rows.append([place, origin[:16], *errors, *scores, f"{ours['coverage']:.1%}", len(ours["warnings"])])
+    header = ["counter", "origin", "error", "error, the week before", "CRPS", "CRPS, Prophet", "CRPS, MSTL"]
+    return _table([*header, "95% band covers", "warnings"], rows)
+
+
 def _machines() -> str:
     rows = []
-    for name in ("score", "samplers", "accuracy", "scaling", "startup"):
+    for name in ("score", "samplers", "accuracy", "scaling", "startup", "seasonal", "forecasts"):
         result = _result(name)
         versions = "; ".join(
             ", ".join(f"{package} {version}" for package, version in environment.items())
@@ -153,6 +207,11 @@ TABLES: dict[str, Callable[[], str]] = {
     "filter_scaling": _filter_scaling,
     "chain_scaling": _chain_scaling,
     "startup": _startup,
+    "generated": _generated,
+    "calibration": _calibration,
+    "seasonal": _seasonal,
+    "year": _year,
+    "forecasts": _forecasts,
     "machines": _machines,
 }
 

@@ -22,7 +22,10 @@ def blocks(page, language):
 
 @pytest.mark.parametrize(
     "page",
-    ["README.md", *(f"docs/{name}.md" for name in ("models", "sampling", "results", "method", "files"))],
+    [
+        "README.md",
+        *(f"docs/{name}.md" for name in ("models", "structural", "sampling", "results", "method", "files")),
+    ],
 )
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
