@@ -16,7 +16,8 @@ if TYPE_CHECKING:  # Editors and type checkers read these; a test holds them to 
     from phmc.inference.mode import find_mode
     from phmc.inference.samplers import NUTS, PHMC, PMMH
     from phmc.inference.sampling import sample
-    from phmc.language.model import Clock, Covariate, Model, States
+    from phmc.language.model import Clock, Covariate, Elapsed, Model, Previous, States
+    from phmc.language.steps import draw
     from phmc.posterior.components import components
     from phmc.posterior.prediction import forecast, posterior_predictive
     from phmc.posterior.storage import load, save
@@ -30,6 +31,9 @@ _SUBMODULES = ("dist", "exact", "math", "models", "plots")
 _HOMES = {
     "Covariate": "language.model",
     "Clock": "language.model",
+    "Elapsed": "language.model",
+    "Previous": "language.model",
+    "draw": "language.steps",
     "States": "language.model",
     "components": "posterior.components",
     "Model": "language.model",
@@ -55,11 +59,14 @@ __all__ = [
     "PMMH",
     "Clock",
     "Covariate",
+    "Elapsed",
     "Model",
+    "Previous",
     "SamplingWarning",
     "States",
     "components",
     "dist",
+    "draw",
     "find_mode",
     "forecast",
     "load",

@@ -16,19 +16,28 @@ from phmc.distributions.continuous import (
     StudentT,
     Uniform,
 )
-from phmc.distributions.discrete import Bernoulli, Binomial, NegativeBinomial, Poisson
+from phmc.distributions.discrete import (
+    Bernoulli,
+    Binomial,
+    Categorical,
+    Multinomial,
+    NegativeBinomial,
+    Poisson,
+)
 from phmc.distributions.multivariate import MvNormal
 
 __all__ = [
     "Bernoulli",
     "Beta",
     "Binomial",
+    "Categorical",
     "Custom",
     "Exponential",
     "Gamma",
     "HalfNormal",
     "InverseGamma",
     "LogNormal",
+    "Multinomial",
     "MvNormal",
     "NegativeBinomial",
     "Normal",

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from phmc.native import lanes, random
+from phmc.native import counts, lanes, random
 from phmc.native.lanes import load, store
 from phmc.native.records import Matrix, Record, Vector, Words
 from phmc.native.tasks import DONE, Routine
@@ -38,8 +38,8 @@ def variates(s: Columns):
         x = load(s.x, i)
         store(random.uniforms(s.state), s.out, 1, i)
         store(random.gammas(s.state, x), s.out, 2, i)
-        store(random.poissons(s.state, x), s.out, 3, i)
-        store(random.binomials(s.state, 10 * x, lanes.spread(0.3)), s.out, 4, i)
+        store(counts.poissons(s.state, x), s.out, 3, i)
+        store(counts.binomials(s.state, 10 * x, lanes.spread(0.3)), s.out, 4, i)
     return DONE
 
 

@@ -3,13 +3,14 @@
 Time and particles run along the last axis, which is padded to whole vectors.
 """
 
-from phmc.native.records import Cube, Matrix, Record, Vector, Words
+from phmc.native.records import Cube, IndexMatrix, Matrix, Record, Vector, Words
 
 
 class PriorFrame(Record):
     position: Vector  # where a sampler is
     jacobian: float  # 1 to count the change of variables in the density, 0 to leave it out
     theta: Vector
+    score: Vector  # the likelihood's; each prior adds its pull on its parents
     stretch: Vector  # d theta / d position
     gradient: Vector  # of the log-prior, in the position
     log_density: Vector  # one number
@@ -43,6 +44,20 @@ class Frame(Record):
     out: Vector
     log_sd: Vector  # one number: of a scalar Gaussian transition
     log_sd_weight: float
+
+
+class Tape(Record):
+    """Instructions that work on one block of a frame's particles after another."""
+
+    frame: Frame
+    random: Words  # the frame's
+    first: IndexMatrix  # at t = 0; columns: the kind of operation, its register, and those of its arguments
+    later: IndexMatrix
+    constants: Vector
+    multiple: int  # a short block is filled up to it with copies of its last particles
+    registers: Matrix
+    adjoint: Matrix  # the slope in each state of all that follows it
+    source_adjoint: Matrix
 
 
 class Expansion(Record):

@@ -6,7 +6,9 @@ from phmc.compiler.emitter import Kernel, Reading
 from phmc.compiler.frames import PriorFrame, Tables
 from phmc.compiler.program import Program
 from phmc.expressions import expression as ex
+from phmc.expressions.expression import Expression
 from phmc.expressions.graph import gradient, inputs
+from phmc.language.priors import Prior
 
 OVER_TIME = "for i in range(0, data.shape[1], 8):"
 _TABLES = "theta, score, data, table = s.theta, s.score, s.data, s.table"
@@ -18,24 +20,57 @@ _READING = Reading(
     },
     steady={"theta": "theta[{}]", "shared_adjoint": "s.shared_adjoint[{}]"},
 )
+_POSITION = ex.symbol("position", 0, ex.PARAMETER)
+_PRIOR_READING = Reading(
+    {"position": "s.position[i]", "score": "s.score[i]"}, {"jacobian": "s.jacobian", "theta": "s.theta[{}]"}
+)
+
+
+def _prior_terms(prior: Prior, transform: bool) -> tuple[Expression, Expression]:
+    """The parameter and its log-density at the position."""
+    if not transform:
+        return _POSITION, prior.log_density_at(_POSITION)
+    theta, log_stretch = prior.constrained(_POSITION)
+    jacobian = ex.symbol("jacobian", 0, ex.PARAMETER)
+    return theta, prior.log_density_at(theta) + jacobian * log_stretch + ex.log(prior.scale)
 
 
 def _prior(program: Program, transform: bool) -> str:
     kernel = Kernel(PriorFrame, "s.log_density[0] = 0.0")
-    u, jacobian = ex.symbol("position", 0, ex.PARAMETER), ex.symbol("jacobian", 0, ex.PARAMETER)
     for part, prior in program.trace.parameters.priors:
-        theta, log_stretch = prior.constrained(u) if transform else (u, ex.ZERO)
-        log_density = prior.log_density_at(theta) + jacobian * log_stretch
+        theta, log_density = _prior_terms(prior, transform)
         inside = (theta > prior.lower) & (theta < prior.upper)
         sets = {
             "s.theta[i] = {}": theta,
-            "s.stretch[i] = {}": gradient(theta, [u])[0],
-            "s.gradient[i] = {}": gradient(log_density, [u])[0],
+            "s.stretch[i] = {}": gradient(theta, [_POSITION])[0],
+            "s.gradient[i] = {}": gradient(log_density, [_POSITION])[0],
             "s.log_density[0] += {}": ex.where(inside, log_density, -math.inf),
         }
-        reading = Reading({"position": "s.position[i]"}, {"jacobian": "s.jacobian"})
-        kernel.loop(f"for i in range({part.start}, {part.stop}):", reading, sets.items())
+        kernel.loop(f"for i in range({part.start}, {part.stop}):", _PRIOR_READING, sets.items())
     return kernel.source()
+
+
+def _parents(program: Program, transform: bool) -> str:
+    kernel = Kernel(PriorFrame)
+    for part, prior in reversed(program.trace.parameters.priors):
+        theta, log_density = _prior_terms(prior, transform)
+        slopes = gradient(ex.symbol("score", 0, ex.PARAMETER) * theta + log_density, prior.parents)
+        sets = [
+            (f"s.score[{one.detail[1]}] += {{}}", slope)
+            for one, slope in zip(prior.parents, slopes, strict=True)
+        ]
+        kernel.loop(f"for i in range({part.start}, {part.stop}):", _PRIOR_READING, sets)
+    return kernel.source()
+
+
+def natural_parents(program: Program) -> str:
+    """Add each prior's slope in its parents to their score."""
+    return _parents(program, transform=False)
+
+
+def unconstrained_parents(program: Program) -> str:
+    """Likewise, with the score of the parameters that they shift and scale."""
+    return _parents(program, transform=True)
 
 
 def natural_prior(program: Program) -> str:

@@ -69,13 +69,20 @@ def state_gradient(program: Program) -> str:
     return kernel.source()
 
 
-def transition_mean(program: Program) -> str:
-    """out and log_sd = the mean and log sd of a scalar Gaussian state: initial at t = 0, else from source."""
+def normal_moments(program: Program) -> str:
+    """out and noise = the mean and sd of a scalar normal state: initial at t = 0, else from source."""
     kernel = _kernel()
     for header, law in (("if t == 0:", program.initial), ("else:", program.transition)):
         kernel.branch(header)
-        kernel.loop(_LOOP, _READING, [("store({}, out, i)", mean) for mean in law.mean])
-        kernel.loop(None, _READING, [("s.log_sd[0] = {}", log_sd) for log_sd in law.log_scale])
+        kernel.loop(_LOOP, _READING, [("store({}, out, i)", law.mean[0]), *_rows("noise", law.scale)])
+    return kernel.source()
+
+
+def transition_mean(program: Program) -> str:
+    """out and log_sd = the mean and log sd of a scalar Gaussian transition from source."""
+    kernel = _kernel()
+    kernel.loop(_LOOP, _READING, [("store({}, out, i)", program.transition.mean[0])])
+    kernel.loop(None, _READING, [("s.log_sd[0] = {}", program.transition.log_scale[0])])
     return kernel.source()
 
 

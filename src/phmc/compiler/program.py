@@ -16,31 +16,62 @@ from phmc.compiler.frames import Tables
 from phmc.expressions import expression as ex
 from phmc.expressions.expression import Expression
 from phmc.expressions.graph import evaluate, lift, ordered, substitute
+from phmc.language.laws import Law
 from phmc.language.linear import Entries, LinearForm, Move, linear_form
 from phmc.language.series import Series
-from phmc.language.tracing import Law, Trace, symbols
+from phmc.language.steps import Steps
+from phmc.language.tracing import Trace, symbols
 from phmc.native.lanes import padded
 from phmc.native.records import Record, zeros
 from phmc.native.tasks import Routine, Task, routine_from_source
 
+_COSTS = {"binomial": 1.2, "poisson": 1.0, "gamma": 1.0, "normal": 0.25, "exp": 0.1, "log": 0.1}
+
 
 @dataclass(frozen=True, eq=False)
 class Dynamics:
-    """The law of the state at one step. The last three have one item if it is a scalar normal, else none."""
+    """The law of the state at one step. The last four have one item if it is a scalar normal, else none."""
 
     draw: Sequence[Expression]
     log_density: Sequence[Expression]  # one item
     mean: Sequence[Expression] = ()
     precision: Sequence[Expression] = ()
     log_scale: Sequence[Expression] = ()  # the log of the sd
+    scale: Sequence[Expression] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Drawing:
+    """A law that draws and computes, in the state before and the program's `leaves`."""
+
+    values: Sequence[Expression]
+    drawn: Sequence[Expression]
+    log_density: Sequence[Expression]  # one item: of the draws
+
+
+def _leaf_name(item: Expression) -> str | None:
+    """Little else goes into the tables, which would have to be compiled anew for each sub-step."""
+    shared = item.varies and not item.varies & ex.PARTICLE
+    return (
+        "leaf" if shared and (item.varies == ex.DATA or item.operation in ("input", "take", "sum")) else None
+    )
+
+
+def _drawings(laws: Sequence[Law]) -> tuple[list[Drawing], list[Expression]]:
+    rows = [(law.values, law.drawn, [law.draws_log_density]) for law in laws if isinstance(law, Steps)]
+    became, parts = lift([item for row in rows for items in row for item in items], _leaf_name)
+    drawings = [Drawing(*([became[item] for item in items] for items in row)) for row in rows]
+    return drawings, parts.get("leaf", [])
 
 
 def _dynamics(law: Law, state: Sequence[Expression]) -> Dynamics:
+    if isinstance(law, Steps):
+        return Dynamics([], [ex.ZERO])
     draw, log_density = law.draw(), [law.log_density(state)]
-    if law.size > 1 or (moments := law.gaussian()) is None:
+    if law.size > 1 or not law.has_density or (moments := law.parts[0].gaussian()) is None:
         return Dynamics(draw, log_density)
     mean, ((sd,),) = moments
-    return Dynamics(draw, log_density, mean, [(1 / sd) * (1 / sd)], [ex.log(sd)])
+    return Dynamics(draw, log_density, mean, [(1 / sd) * (1 / sd)], [ex.log(sd)], [ex.not_negative(sd)])
 
 
 def _rebuilt(form: LinearForm, new: Callable[[Expression], Expression]) -> LinearForm:
@@ -79,6 +110,8 @@ class Program:
         # Whether a step is the first, and whether it is a step at all and not padding.
         roots = [trace.observation.log_density(y, present), *symbols("clock", ex.DATA, (2,))]
         roots += [item for law in laws for items in vars(law).values() for item in items]
+        self.steps, leaves = _drawings(trace.laws)
+        roots += leaves
         # The scalar approximation is quicker, and then these would be computed for nothing.
         form = linear_form(trace) if linear or not (laws[0].mean and laws[1].mean) else None
         if form:
@@ -92,13 +125,24 @@ class Program:
 
         self.observation, self.first, self.inside = lifted(roots[:3])
         self.initial, self.transition = (Dynamics(*map(lifted, vars(law).values())) for law in laws)
+        self.leaves = lifted(leaves)
         self.table = list(map(_looked_up, self.table))
         self.linear = form and _rebuilt(form, lambda item: lifted([item])[0])
         self._routines: dict[Any, Routine] = {}
 
+    @cached_property
+    def effort(self) -> float:
+        """The cost of a particle's step, for each component, where one normal draw and its weight cost 1."""
+        items = ordered(self.steps[1].values) if self.steps else []
+        cost = sum(
+            _COSTS.get(item.detail[0] if item.operation == "draw" else item.operation, 0.02) for item in items
+        )
+        return max(1.0, cost / self.trace.dimension)
+
     @property
     def has_scalar_gaussian_transition(self) -> bool:
-        return len(self.transition.mean) == 1
+        """With an sd that is free of the state."""
+        return bool(self.transition.mean) and not self.transition.scale[0].varies & ex.PARTICLE
 
     @property
     def has_gaussian_states(self) -> bool:

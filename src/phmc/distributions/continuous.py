@@ -46,6 +46,9 @@ class Normal(Distribution):
     def gaussian(self) -> tuple[list[Expression], list[list[Expression]]] | None:
         return [self.arguments[0]], [[self.arguments[1]]]
 
+    def placement(self) -> tuple[Any, Any]:
+        return self.arguments[0], self.arguments[1]
+
     @property
     def noiseless(self) -> bool:
         return self.arguments[1] is ex.ZERO
@@ -70,6 +73,9 @@ class StudentT(Distribution):
     def _mean(self, *arguments: Any) -> Any:
         return arguments[1]
 
+    def placement(self) -> tuple[Any, Any]:
+        return self.arguments[1], self.arguments[2]
+
     def draw(self, noise: Noise) -> Expression:
         df, loc, scale = self.arguments
         return loc + not_negative(scale) * noise("normal") * (df / 2 / noise("gamma", df / 2)) ** 0.5
@@ -93,6 +99,9 @@ class HalfNormal(_Positive):
     def _mean(self, *arguments: Any) -> Any:
         return arguments[0] * math.sqrt(2 / math.pi)
 
+    def placement(self) -> tuple[Any, Any]:
+        return log(self.arguments[0]), 1
+
     def draw(self, noise: Noise) -> Expression:
         return not_negative(self.arguments[0]) * abs(noise("normal"))
 
@@ -111,6 +120,9 @@ class LogNormal(_Positive):
     def _mean(self, *arguments: Any) -> Any:
         return exp(arguments[0] + arguments[1] ** 2 / 2)
 
+    def placement(self) -> tuple[Any, Any]:
+        return self.arguments[0], self.arguments[1]
+
     def draw(self, noise: Noise) -> Expression:
         return exp(Normal(*self.arguments).draw(noise))
 
@@ -127,6 +139,9 @@ class Exponential(_Positive):
 
     def _mean(self, *arguments: Any) -> Any:
         return 1 / arguments[0]
+
+    def placement(self) -> tuple[Any, Any]:
+        return -log(self.arguments[0]), 1
 
     def draw(self, noise: Noise) -> Expression:
         return -log(noise("uniform")) / not_negative(self.arguments[0])

@@ -1,13 +1,19 @@
 """Distributions of counts."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
+
+import numpy as np
 
 from phmc.distributions.continuous import log_rising
 from phmc.distributions.distribution import COUNT, NOT_NEGATIVE, POSITIVE, PROBABILITY, Distribution, Noise
+from phmc.errors import ModelError
 from phmc.expressions import expression as ex
 from phmc.expressions.expression import Expression, not_negative
 from phmc.expressions.functions import lgamma, softplus
+
+_ROUNDING = 1e-9  # by which probabilities may miss their sum
 
 
 def _times(count: Expression, logarithm: Expression) -> Expression:
@@ -86,3 +92,78 @@ class Binomial(_Counts):
 class Bernoulli(Binomial):
     def __init__(self, p: Any, **options: Any) -> None:
         super().__init__(1, p, **options)
+
+
+class _Choices(_Counts):
+    """A law with a vector of probabilities, `_chances`."""
+
+    def _take_chances(self, p: Any, least: float) -> None:
+        """Their sum must lie between `least` and 1."""
+        name = type(self).__name__
+        if np.ndim(p) != 1 or not len(p):
+            raise ModelError(f"{name}'s p must be a list with a probability for each outcome")
+        given = [part.arguments[1] for part in Binomial(1, p).parts()]
+        total = sum(given, ex.ZERO)
+        valid = (total >= least - _ROUNDING) & (total <= 1 + _ROUNDING)
+        if valid is ex.ZERO:
+            raise ModelError(f"{name}'s p must add up to 1{' or less' * (not least)}, not {total!r}")
+        self._chances = [ex.where(valid, not_negative(chance), math.nan) for chance in given]
+        self.arguments = [*self.arguments, *given]
+
+
+class Categorical(_Choices):
+    """One of 0, 1, ..., with the probabilities `p`, which add up to 1."""
+
+    def __init__(self, p: Any) -> None:
+        super().__init__()
+        self._take_chances(p, least=1)
+
+    def support(self) -> tuple[Any, Any]:
+        return 0, len(self._chances) - 1
+
+    def log_density(self, x: Expression) -> Expression:
+        return sum((ex.where(x == k, ex.log(p), 0) for k, p in enumerate(self._chances)), ex.ZERO)
+
+    def _mean(self, *arguments: Any) -> Any:
+        return sum(k * p for k, p in enumerate(arguments))
+
+    def draw(self, noise: Noise) -> Expression:
+        u, below, count = noise("uniform"), ex.ZERO, ex.ZERO
+        for p in self._chances[:-1]:
+            below += p
+            count += u > below
+        return ex.where(below + self._chances[-1] > 0, count, math.nan)
+
+
+class Multinomial(_Choices):
+    """How many of `n` take each outcome. If `p` adds up to less than 1, the others take none of them."""
+
+    rules, joint = {"n": COUNT}, True
+
+    def __init__(self, n: Any, p: Any) -> None:
+        super().__init__(n)
+        if self.shape:
+            raise ModelError("Multinomial's n must be one number")
+        self._take_chances(p, least=0)
+        self.size = len(self._chances)
+
+    def support(self) -> tuple[Any, Any]:
+        return 0, self.arguments[0]
+
+    def joint_log_density(self, x: Sequence[Expression], present: Sequence[Expression]) -> Expression:
+        """A missing count joins the others."""
+        others, rest, result = self.arguments[0], ex.ONE, lgamma(self.arguments[0] + 1)
+        for count, p, seen in zip(x, self._chances, present, strict=True):
+            others, rest = others - seen * count, rest - ex.where(seen, p, 0)
+            result += ex.where(seen, _times(count, ex.log(p)) - lgamma(count + 1), 0)
+        return result + _times(others, ex.log(ex.where(rest < _ROUNDING, 0, rest))) - lgamma(others + 1)
+
+    def means(self) -> list[Expression]:
+        return [self.arguments[0] * p for p in self.arguments[1:]]
+
+    def joint_draw(self, noise: Noise) -> list[Expression]:
+        others, rest, counts = self.arguments[0], ex.ONE, []
+        for p in self._chances:
+            counts.append(noise("binomial", others, ex.where(p > rest - _ROUNDING, 1, p / rest)))
+            others, rest = others - counts[-1], rest - p
+        return counts

@@ -5,7 +5,7 @@ import numbers
 from collections.abc import Callable, Sequence
 from copy import copy
 from inspect import signature
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, NoReturn, TypeVar
 
 import numpy as np
 
@@ -20,6 +20,10 @@ NOT_NEGATIVE = "zero or more", lambda value: 0 <= value < math.inf
 PROBABILITY = "between 0 and 1", lambda value: 0 <= value <= 1
 COUNT = "a whole number, zero or more", lambda value: value >= 0 and value.is_integer()
 Rule = tuple[str, Callable[[float], bool]]
+NOT_A_VALUE = (
+    "is a distribution, not a value. In initial() or transition(), take a value from it with phmc.draw(...); "
+    "in a prior, compute with other parameters in a function, as in lambda self: 2 * self.sigma"
+)
 Made = TypeVar("Made")
 _OPERATORS = {
     "add": "{} + {}",
@@ -50,8 +54,15 @@ def as_expressions(value: Any, owner: str) -> Any:
         for index in np.ndindex(array.shape):
             array[index] = as_expressions(array[index], owner)
         return array[()]
-    hint = "; a prior's arguments cannot be other parameters" if isinstance(value, Distribution) else ""
-    raise ModelError(f"{owner} must be a number or an expression, not {type(value).__name__}{hint}")
+    if isinstance(value, Distribution) or callable(value):  # in a prior, other parameters: see `parents`
+        shape = value.shape if isinstance(value, Distribution) else ()
+        places = [ex.symbol("parent", (value, k), ex.PARAMETER) for k in range(math.prod(shape))]
+        return np.array(places, dtype=object).reshape(shape)[()]
+    raise ModelError(f"{owner} must be a number or an expression, not {type(value).__name__}")
+
+
+def _no_arithmetic(law: "Distribution", *others: Any, **options: Any) -> NoReturn:
+    raise ModelError(f"dist.{type(law).__name__} {NOT_A_VALUE}")
 
 
 def _formula(x: Expression, nested: bool = False) -> str:
@@ -93,6 +104,10 @@ class Distribution(metaclass=_Named):
     discrete: ClassVar[bool] = False
     closed: ClassVar[bool] = False  # whether the ends of the support can be observed
     size = 1  # how many numbers one of `parts()` covers
+    joint: ClassVar[bool] = False  # whether those form a vector, even if there is only one
+
+    __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __truediv__ = __rtruediv__ = _no_arithmetic
+    __pow__ = __rpow__ = __neg__ = __abs__ = __lt__ = __le__ = __gt__ = __ge__ = __float__ = _no_arithmetic
 
     def __init__(
         self,
@@ -162,6 +177,10 @@ class Distribution(metaclass=_Named):
     def gaussian(self) -> tuple[list[Expression], list[list[Expression]]] | None:
         """The mean and the lower Cholesky factor of the covariance, if the law is normal."""
         return None
+
+    def placement(self) -> tuple[Any, Any]:
+        """As a prior: the shift and scale, on the unconstrained scale, by which its arguments act."""
+        return 0, 1
 
     def working_precision(self, x: Expression) -> tuple[Expression, Expression] | None:
         """For a law that is not log-concave in its location: that location, and a positive stand-in

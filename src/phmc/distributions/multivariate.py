@@ -38,6 +38,8 @@ def solve_lower(factor: Triangle, vector: Sequence[Expression]) -> list[Expressi
 class MvNormal(Distribution):
     """Correlated normal numbers, for a vector state or observation."""
 
+    joint = True
+
     def __init__(self, mean: Any, cov: Any) -> None:
         super().__init__()
         self._centre, self._cov = (

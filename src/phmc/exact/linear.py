@@ -12,9 +12,10 @@ from phmc.expressions import expression as ex
 from phmc.expressions.graph import evaluate, gradient, is_affine
 from phmc.language.binding import bind
 from phmc.language.form import noiseless_steps, score_obstacle
+from phmc.language.laws import Law
 from phmc.language.model import Model
 from phmc.language.series import Series
-from phmc.language.tracing import Law, Trace, symbols
+from phmc.language.tracing import Trace, symbols
 
 Array = NDArray[np.float64]
 

@@ -186,9 +186,7 @@ def grid(
     state).
     """
     _, traced, series, _ = bind(model, y, covariates)
-    if traced.dimension > 1 or any(
-        law.parts[0].discrete or law.parts[0].noiseless for law in traced.laws[:2]
-    ):
+    if traced.dimension > 1 or any(not law.has_density or law.parts[0].discrete for law in traced.laws[:2]):
         raise ModelError(
             "grid needs a scalar state with a density; for a linear Gaussian model use phmc.exact.kalman"
         )

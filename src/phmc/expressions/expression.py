@@ -149,6 +149,7 @@ NUMPY: dict[str, Callable[..., Any]] = {
     "less_equal": lambda a, b: 1.0 * np.less_equal(a, b),
     "equal": lambda a, b: 1.0 * np.equal(a, b),
     "where": np.where,
+    "held": lambda x: x,  # a value from phmc.draw: derivatives and substitutions stop at it
     "wrapped": lambda index, size: np.floor(index + 1e-9) % size,  # of the data alone, so never compiled
     "take": _take,
     "sum": lambda *terms: sum(terms),

@@ -55,12 +55,18 @@ def mean(values: Any) -> Expression:
 
 
 def take(values: Any, index: Any) -> Expression:
-    """The element of a vector that a covariate names: `values[floor(index) % len(values)]`."""
+    """The element of a vector that `index` names: `values[floor(index) % len(values)]` for a covariate.
+
+    A state must be a whole number within the vector.
+    """
     items, index = [ex.wrap(item) for item in np.ravel(values)], ex.wrap(index)
-    if index.varies & ~ex.DATA:
-        raise ModelError(
-            "the index of take() must be made of covariates and numbers; for a state, use where()"
-        )
+    if index.varies & ex.PARTICLE:
+        found = ex.wrap(np.nan)
+        for k, item in enumerate(items):
+            found = ex.where(index == k, item, found)
+        return found
+    if index.varies & ex.PARAMETER:
+        raise ModelError("the index of take() must be made of covariates, states and numbers, not parameters")
     index = ex.apply("wrapped", index, ex.wrap(len(items)))
     names = [item.detail if item.operation == "input" else ("", 0) for item in items]
     if not index.varies:

@@ -33,10 +33,15 @@ def inputs(roots: Iterable[Expression], name: str) -> list[Expression]:
     return [item for item in ordered(roots) if item.operation == "input" and item.detail[0] == name]
 
 
+def _usual_variate(law: str, *arguments: Any) -> Any:
+    """In place of a random one, where a model is only to be recognised by its values."""
+    return arguments[0] * arguments[-1] ** (len(arguments) - 1) if arguments else np.float64(0.3)
+
+
 def evaluate(
     roots: Sequence[Expression],
     values: Mapping[str, Any],
-    draw: Callable[..., Any] | None = None,
+    draw: Callable[..., Any] = _usual_variate,
 ) -> list[Any]:
     """The roots in NumPy. Input (name, index) is values[name][index]; `draw(law, *arguments)` gives noise."""
     results: dict[Expression, Any] = {}
@@ -52,7 +57,7 @@ def evaluate(
                 results[item] = np.float64(item.detail)
             elif item.operation == "input":
                 results[item] = values[item.detail[0]][item.detail[1]]
-            elif item.operation == "draw" and draw:
+            elif item.operation == "draw":
                 results[item] = draw(item.detail[0], *arguments)
             else:
                 results[item] = ex.NUMPY[item.operation](*arguments)
@@ -65,12 +70,11 @@ def substitute(root: Expression, changes: Mapping[Expression, Expression]) -> Ex
         name: getattr(ex, name) for name in ("add", "multiply", "log", "reciprocal", "power", "where")
     }
     became = dict(changes)
-    for item in ordered([root], descend=lambda item: item not in changes):
+    for item in ordered([root], descend=lambda item: item not in changes and item.operation != "held"):
         if item not in became:
             build = rebuild.get(item.operation, partial(ex.apply, item.operation))
-            became[item] = (
-                build(*(became[argument] for argument in item.arguments)) if item.arguments else item
-            )
+            atomic = not item.arguments or item.operation == "held"
+            became[item] = item if atomic else build(*(became[argument] for argument in item.arguments))
     return became[root]
 
 
@@ -156,6 +160,15 @@ def _accumulate(a: Expression, b: Expression) -> Expression:
     return a + b
 
 
+def moved_by(variables: Iterable[Expression], items: Sequence[Expression]) -> set[Expression]:
+    """The variables, and those of the ordered `items` that follow them while every draw is held."""
+    moved = set(variables)
+    for item in items:
+        if item.operation != "held" and any(argument in moved for argument in item.arguments):
+            moved.add(item)
+    return moved
+
+
 def gradient(root: Expression, variables: Sequence[Expression], careful: bool = False) -> list[Expression]:
     """The derivatives of `root`, by reverse accumulation: all of them cost about what the root does.
 
@@ -163,14 +176,11 @@ def gradient(root: Expression, variables: Sequence[Expression], careful: bool = 
     slope 0 where a covariate x is 0.
     """
     items = ordered([root])
-    active = set(variables)
-    for item in items:
-        if any(argument in active for argument in item.arguments):
-            active.add(item)
+    active = moved_by(variables, items)
     adjoints, chain = {root: ONE}, _careful_chain if careful else _chain
     for item in reversed(items):
         adjoint = adjoints.get(item, ZERO)
-        if adjoint is ZERO or item not in active or not item.arguments:
+        if adjoint is ZERO or item not in active or not item.arguments or item.operation == "held":
             continue
         if item.operation == "where":
             condition = item.arguments[0]

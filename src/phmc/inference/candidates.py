@@ -6,7 +6,7 @@ import numpy as np
 
 from phmc.expressions.graph import inputs, ordered
 from phmc.inference.problem import Array, Problem
-from phmc.language.prior_profile import profile_of
+from phmc.language.prior_profile import profiles_of
 
 _SCANNED, _SCAN_POINTS = 16, 24  # parameters, and points for each
 _MOST_WAVE_POINTS = 8000
@@ -16,7 +16,7 @@ class Candidates:
     def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
         parameters, y = problem.parameters, problem.series.y[~np.isnan(problem.series.y)]
         self._problem, self._rng = problem, rng
-        self._profiles = [profile_of(prior) for part, prior in parameters.priors for _ in range(prior.count)]
+        self._profiles = profiles_of(parameters)
         self._free = np.isinf(parameters.lower) & np.isinf(parameters.upper)
         self._scale = np.isinf(parameters.lower) ^ np.isinf(parameters.upper)
         y = y if y.size else np.zeros(1)

@@ -130,10 +130,10 @@ class Smooth(Hills):
 
 
 def search_filter(
-    problem: Problem, seed: int, scored: bool, proposal: Proposal = bootstrap
+    problem: Problem, seed: int, scored: bool, proposal: Proposal = bootstrap, most: int = _PARTICLES
 ) -> ParticleFilter:
     program, series = problem.program, problem.series
-    particles = min(_PARTICLES, max(64, _PARTICLE_STEPS // series.steps))
+    particles = min(most, problem.affordable(_PARTICLE_STEPS / program.effort**0.5))
     # The shrinkage score's bias would move the mode; the path score's noise averages out, in a short series.
     ancestral = "path" if series.steps <= particles else "shrinkage"
     score = ("fast" if program.has_scalar_gaussian_transition else ancestral) if scored else None

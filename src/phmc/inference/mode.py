@@ -83,5 +83,5 @@ def find_mode(
     with threadpool_limits(1):
         modes = find_modes(problem, inits, seed)
         position, root = _natural_mode(problem, modes, seed)
-    root = problem.stretch(position)[:, None] * root
+    root = parameters.natural_root(position, root)
     return Mode(parameters.named(problem.constrained(position)), root @ root.T, modes.method)

@@ -15,12 +15,14 @@ from phmc.inference.plan import Plan
 from phmc.inference.problem import Array, Problem, evaluated
 from phmc.inference.witness import shortfall, witness
 from phmc.language.form import is_log_concave
-from phmc.native.lanes import WIDTH
+from phmc.native.lanes import WIDTH, padded
 from phmc.native.random import generator
 
 _REPEATS = 5
 _CAUTION = 1.3  # a variance from a few runs is more often too low than too high
-_TAIL_VARIANCE, _TAIL_FACTOR = 1.0, 5  # the most in a tail, and how many times the particles that may cost
+# The most variance in the worst tail. Trajectories go there as often as the posterior does; jumps, which
+# serve without a proof of one mode, go more often and so stick less. Then the most that N grows for it.
+_TAIL_VARIANCE, _TAIL_VARIANCE_FOR_JUMPS, _TAIL_FACTOR = 1.0, 4.0, 5
 _MOST_PARTICLES, _MOST_PARTICLE_STEPS = 10_000, 50_000_000
 _FLOOR = -1e100  # stands for a log-density of -inf
 # Costs for one time step: of a run itself, of a Newton search, for each particle of a score, and of a pair.
@@ -30,7 +32,9 @@ _PAIR_COST = 0.4
 _DEFENCE_COST = 1.0  # for each particle of the defensive mixture
 _STEPS = 6  # in a typical trajectory
 _ARM = 1.5  # how far from the mode a tilt is measured, in sds
-FEWEST_FOR_RARE_WEIGHTS = 128  # which a few runs do not show, as where the states may have several modes
+_FEWEST_FOR_RARE_WEIGHTS = 128  # which a few runs do not show, as where the states may have several modes
+# A guide that looks ahead is the less defended. It gets so many particle-steps, within these many particles.
+_AHEAD_STEPS, _AHEAD_PARTICLES = 30_000, (32, 256)
 _MISSED = 0.1  # of the log-likelihood: a filter that usually falls short by more is missing a mode
 
 
@@ -40,10 +44,16 @@ class Pilot:
     def __init__(self, problem: Problem, seed: int, typical: Array) -> None:
         self._problem, self._random = problem, generator(seed, 0, 1)
         self._most = max(256, min(_MOST_PARTICLES, _MOST_PARTICLE_STEPS // problem.series.steps))
-        self._fewest = 0 if is_log_concave(problem.trace, problem.series) else FEWEST_FOR_RARE_WEIGHTS
+        self._one_mode = problem.trace.is_deterministic or is_log_concave(problem.trace, problem.series)
         self._typical, self._tails = typical, typical[:0]
         self._witness: Array | None = None
         self.variance = 0.0  # of the log-likelihood at typical points, under the plan that was last sized
+
+    def fewest(self, plan: Plan, rough: bool = False) -> int:
+        """Particles, whatever the noise seems to be. `rough` says that the weights are uneven."""
+        if plan.proposal == "laplace" and plan.guide and plan.guide.looks_ahead:
+            return padded(int(np.clip(_AHEAD_STEPS / self._problem.series.steps, *_AHEAD_PARTICLES)))
+        return 0 if self._one_mode and not rough else _FEWEST_FOR_RARE_WEIGHTS
 
     def visit(self, typical: Array, tails: Array, thorough: bool) -> None:
         """Work at these points from now on, and hold each filter to an independent estimate there."""
@@ -78,9 +88,9 @@ class Pilot:
         each = 1 + (_PAIR_COST * particles if plan.score == "dense" else _SCORE_COST[plan.score])
         if plan.proposal == "laplace" and plan.guide and not plan.guide.log_concave:
             each = each + _DEFENCE_COST
-        dimension = self._problem.trace.dimension
+        dimension, effort = self._problem.trace.dimension, self._problem.program.effort
         searches = (plan.proposal == "laplace") + _STEPS * (plan.score == "laplace")
-        cost = _RUN_COST + searches * _NEWTON_COST * dimension**2 + each * dimension * particles
+        cost = _RUN_COST + searches * _NEWTON_COST * dimension**2 + each * dimension * particles * effort
         if plan.score not in (None, "laplace"):
             cost = cost * (_STEPS + 4 * slope_noise / particles)
         return cost * inefficiency(_CAUTION * noise / particles)
@@ -109,15 +119,15 @@ class Pilot:
         would cost more than `to_beat` even without noise.
         """
         counts = np.unique(np.ceil(np.geomspace(1, self._most / WIDTH, 60))) * WIDTH
-        particles = plan.particles or max(self._fewest, (2 if plan.proposal == "laplace" else 8) * WIDTH)
-        least, best, enough = inf, self._most, self._fewest
+        least, best, enough = inf, self._most, self.fewest(plan)
+        allowed = _TAIL_VARIANCE if self._one_mode else _TAIL_VARIANCE_FOR_JUMPS
+        usual = 1 if self._problem.trace.is_deterministic else 2 if plan.proposal == "laplace" else 8
+        particles = plan.particles or max(enough, usual * WIDTH)
         while self._work(plan, np.array(particles), 0, 0) < to_beat:
             variance, tail, slope_variance, misses = self._noises(replace(plan, particles=particles))
             work = self._work(plan, counts, particles * max(variance, misses), particles * slope_variance)
             central = counts[work.argmin() if _CAUTION * particles * variance < 400 * self._most else -1]
-            wanted = max(
-                central, min(particles * tail / _TAIL_VARIANCE, _TAIL_FACTOR * central), particles / 3
-            )
+            wanted = max(central, min(particles * tail / allowed, _TAIL_FACTOR * central), particles / 3)
             enough = 3 * particles if misses else enough
             choice = min(int(np.searchsorted(counts, max(wanted, enough))), len(counts) - 1)
             least, best = work[choice] * (1 + 9 * misses), int(counts[choice])

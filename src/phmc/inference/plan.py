@@ -98,7 +98,8 @@ class Plan:
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Any]) -> "Plan":
-        guide = Guide(arrays["anchor"], bool(arrays["log_concave"])) if "anchor" in arrays else None
+        kind = (bool(arrays.get(name)) for name in ("log_concave", "looks_ahead"))
+        guide = Guide(arrays["anchor"], *kind) if "anchor" in arrays else None
         stored: dict[str, Any] = {name: arrays.get(name) for name in _ARRAYS}
         for name in (name for name in _MIXTURES if f"{name}_shares" in arrays):  # format 1 has none
             stored[name] = Mixture(*(arrays.get(f"{name}_{part}") for part in _PARTS))  # type: ignore[arg-type]

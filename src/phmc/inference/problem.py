@@ -30,6 +30,7 @@ class _Posterior(Record):
     target: Target
     frame: PriorFrame
     prior: Task
+    parents: Task
     likelihood: Likelihood
 
 
@@ -42,6 +43,7 @@ def _evaluate(s: _Posterior) -> int:
     s.target.cost = 0
     if abs(prior.log_density[0]) < inf:
         run(likelihood.evaluate)
+        run(s.parents)
         s.target.cost = likelihood.filter_runs
         point.log_likelihood = likelihood.log_likelihood[0]
         point.log_density = point.log_likelihood + prior.log_density[0]
@@ -67,6 +69,11 @@ class Problem:
     def score_obstacle(self) -> str | None:
         return score_obstacle(self.trace, self.series)
 
+    def affordable(self, work: float, shortest: int = 1) -> int:
+        """The particles for a bootstrap run that costs about as much as `work` steps of a normal state."""
+        steps = max(self.series.steps, shortest) * self.program.effort
+        return 2 if self.trace.is_deterministic else max(64, int(work / steps))
+
     def target(self, likelihood: Likelihood, transform: bool = True, jacobian: bool = True) -> Target:
         """The posterior: on the unconstrained scale if `transform`, else on the natural one."""
         size = self.parameters.size
@@ -76,16 +83,18 @@ class Problem:
             position=point.position,
             jacobian=jacobian,
             theta=likelihood.tables.theta,
+            score=likelihood.tables.score,
             stretch=zeros(size),
             gradient=zeros(size),
             log_density=zeros(1),
         )
         kernel = parameter_kernels.unconstrained_prior if transform else parameter_kernels.natural_prior
-        target = Target(point=point, evaluate=NOTHING)
+        passing = parameter_kernels.unconstrained_parents if transform else parameter_kernels.natural_parents
+        nested = any(prior.parents for _, prior in self.parameters.priors)
+        parents = self.program.task(passing, frame) if nested else NOTHING
+        target, prior = Target(point=point, evaluate=NOTHING), self.program.task(kernel, frame)
         target.evaluate = _evaluate(
-            _Posterior(
-                target=target, frame=frame, prior=self.program.task(kernel, frame), likelihood=likelihood
-            )
+            _Posterior(target=target, frame=frame, prior=prior, parents=parents, likelihood=likelihood)
         )
         return target
 

@@ -29,6 +29,18 @@ class Modes:
     method: str  # "laplace" or "particle"
 
 
+def _bumps(heights: Array, slack: float) -> list[int]:
+    """The tops that a valley parts from all higher ground. Ripples on one hill would crowd out the others."""
+    around = np.pad(heights, 1, constant_values=-inf)
+
+    def parted(way: Array) -> bool:
+        higher = np.flatnonzero(way > way[0])
+        return not higher.size or way[: higher[0]].min() < way[0] - slack
+
+    tops = np.flatnonzero((heights > around[:-2]) & (heights >= around[2:]))
+    return [int(k) for k in tops if parted(heights[k:]) and parted(heights[k::-1])]
+
+
 class _Search:
     def __init__(self, hills: Hills, tried: int) -> None:
         self.hills, self.climbs, self._tried = hills, 0, tried
@@ -68,10 +80,10 @@ class _Search:
         starts = candidates.mirrored(peak.position)
         values = [self.hills.value(start) for start in starts]
         for line in candidates.scans(peak.position):
-            heights = np.array([-inf, *map(self.hills.value, line), -inf])
-            for k in np.flatnonzero((heights[1:-1] > heights[:-2]) & (heights[1:-1] >= heights[2:])):
+            heights = np.array(list(map(self.hills.value, line)))
+            for k in _bumps(heights, self.hills.slack):
                 if peak.distance(line[k]) > 2:
-                    starts, values = [*starts, line[k]], [*values, heights[k + 1]]
+                    starts, values = [*starts, line[k]], [*values, heights[k]]
         hopeful = [k for k, value in enumerate(values) if value > peak.value - self.hills.hope]
         self.consider([starts[k] for k in hopeful], [values[k] for k in hopeful])
 

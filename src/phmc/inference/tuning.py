@@ -7,7 +7,7 @@ from math import ceil, inf
 import numpy as np
 
 from phmc.errors import ModelError
-from phmc.inference.pilot import FEWEST_FOR_RARE_WEIGHTS, Pilot, inefficiency
+from phmc.inference.pilot import Pilot, inefficiency
 from phmc.inference.plan import Plan
 from phmc.inference.problem import Array, Problem
 from phmc.inference.samplers import PHMC, GradientSampler, Sampler
@@ -27,6 +27,7 @@ _STARVED = 1.0  # the excess of that log-ratio in a tail, at which trajectories 
 _BEATS_LAPLACE, _BEATS_SCORE = 0.25, 0.06
 _ITERATIONS_A_DRAW, _MOST_REPEATS = 5, 10  # jumps are repeated until an effective draw takes so few
 _ROUNDS = 8
+_SHORT = 200  # steps, up to which a guide seldom gains by looking ahead
 _ROUGH = 0.5  # one particle's variance, past which a guide's rare large weights would hold a chain of jumps
 # Whitened states cost about as much as so many particles. In a shorter series, many particles mean a poor
 # approximation, which they bear better.
@@ -71,22 +72,35 @@ class _Tuner:
         problem, modes = self._problem, self.survey.modes
         places = np.concatenate([modes.centres[real_modes(modes)[:4]], *more])
         guide = guide_for(problem.program, problem.series, *problem.constrained(places))
+        guide = guide and replace(guide, looks_ahead=bool(plan.guide and plan.guide.looks_ahead))
         proposal = "laplace" if self._guided and guide else "bootstrap"
         return replace(plan, guide=guide, proposal=proposal)
+
+    def _proposals(self, plan: Plan) -> dict[str, Plan]:
+        """The plan with each filter that is open to it. The likeliest winner is first, to spare others."""
+        found = {}
+        if self._guided and (guide := plan.guide):
+            either = not (guide.log_concave or self._problem.program.linear)
+            order = (True, False) if self._problem.series.steps > _SHORT else (False, True)
+            for ahead in order if either else [False]:
+                found[f"guided {ahead}"] = replace(
+                    plan, proposal="laplace", guide=replace(guide, looks_ahead=ahead)
+                )
+        if not (found and self._sampler.proposal):
+            found["bootstrap"] = replace(plan, proposal="bootstrap")
+        return found
 
     def _cheapest(self, plan: Plan, scores: Sequence[str | None], sizes: dict[str, int]) -> Plan:
         """`sizes` holds each proposal's particles from the last call, to start from."""
         if self._sampler.particles:
             return replace(plan, score=scores[0])
-        guided = self._guided and plan.guide
-        proposals = ["laplace", *["bootstrap"] * (not self._sampler.proposal)] if guided else ["bootstrap"]
         least, best = inf, None
-        for proposal in proposals:
+        for name, proposed in self._proposals(plan).items():
             for score in scores:
-                trial = replace(plan, proposal=proposal, score=score, particles=sizes.get(proposal, 0))
+                trial = replace(proposed, score=score, particles=sizes.get(name, 0))
                 work, sized = self._pilot.sized(trial, least)
                 if work < inf and score != "dense":
-                    sizes[proposal] = sized.particles
+                    sizes[name] = sized.particles
                 if work < least or best is None:
                     least, best = work, sized
         assert best is not None
@@ -164,7 +178,7 @@ class _Tuner:
             return replace(plan, jumps=0.2)
         share, noise = 0.85, float(inefficiency(min(self._pilot.variance, 1.0)))
         if not self._sampler.particles and self._pilot.variance * plan.particles > _ROUGH:
-            plan = replace(plan, particles=max(plan.particles, FEWEST_FOR_RARE_WEIGHTS))
+            plan = replace(plan, particles=max(plan.particles, self._pilot.fewest(plan, rough=True)))
         repeats = ceil((2 / efficiency - 1) * noise / share / _ITERATIONS_A_DRAW)
         return replace(plan, jumps=share, repeats=min(repeats, _MOST_REPEATS))
 

@@ -15,7 +15,7 @@ _THOROUGH, _BRIEF = 1_000_000, 100_000  # particle-steps in a run
 
 def witness(problem: Problem, thetas: Array, random: Words, thorough: bool) -> Array:
     """The lesser of two log-likelihoods at each theta, so that one lucky run accuses nobody."""
-    particles = max(64, (_THOROUGH if thorough else _BRIEF) // max(problem.series.steps, 30))
+    particles = problem.affordable(_THOROUGH if thorough else _BRIEF, shortest=30)
     engine = ParticleFilter(problem.program, problem.series, particles, path=False, random=random)
     runs = np.array([[engine.run(theta), engine.run(theta)] for theta in thetas])
     return np.maximum(runs.min(axis=1), -1e100) - (0 if thorough else 2)

@@ -9,9 +9,10 @@ from phmc.expressions import expression as ex
 from phmc.expressions.curvature import is_concave
 from phmc.expressions.expression import Expression
 from phmc.expressions.graph import evaluate
+from phmc.language.laws import Law
 from phmc.language.linear import linear_form
 from phmc.language.series import Series
-from phmc.language.tracing import Law, Trace, symbols
+from phmc.language.tracing import Trace, symbols
 
 
 def is_log_concave(trace: Trace, series: Series) -> bool:
@@ -54,7 +55,7 @@ def _draws(trace: Trace, series: Series, law: Law, place: float, noise: float) -
 def _without_noise(trace: Trace, series: Series, law: Law) -> NDArray[np.bool_]:
     """As (components, steps): where the covariates take away a noise that the law has at other steps."""
     found = np.zeros((law.size, series.steps), bool)
-    if any(argument.varies & ex.DATA for argument in law.arguments):
+    if law.spans() and any(argument.varies & ex.DATA for argument in law.arguments):
         same = [
             _draws(trace, series, law, place, 0.3) == _draws(trace, series, law, place, 0.8)
             for place in (1, 2)

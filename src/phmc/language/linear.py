@@ -14,7 +14,8 @@ from phmc.expressions import expression as ex
 from phmc.expressions.curvature import affine_parts
 from phmc.expressions.expression import ZERO, Expression
 from phmc.expressions.graph import gradient, inputs, is_affine, substitute
-from phmc.language.tracing import Law, Trace, symbols
+from phmc.language.laws import Law
+from phmc.language.tracing import Trace, symbols
 
 Entries = list[tuple[int, int, Expression]]  # row, column and value, without the zeros
 

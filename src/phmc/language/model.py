@@ -1,5 +1,6 @@
 """The class that a model is written as."""
 
+import numbers
 from collections.abc import Mapping
 from copy import copy
 from typing import Any
@@ -22,7 +23,39 @@ class Covariate:
         self.shape = () if shape is None else (shape,)
 
 
-class Clock(Covariate):
+class Filled(Covariate):
+    """A covariate that phmc fills in."""
+
+
+class Previous(Filled):
+    """The observation at the step before; in simulations and forecasts, the one that was drawn there.
+
+    Where there is none, it is the latest that there is, and 0 before the first. With `fill`, it is that
+    number at the first step and after each missing observation. `shape=k` is for k observed components.
+    """
+
+    def __init__(self, shape: int | None = None, *, fill: float | None = None) -> None:
+        super().__init__(shape)
+        if fill is not None and (not isinstance(fill, numbers.Real) or np.isnan(fill)):
+            raise ModelError(f"Previous's fill must be a number, not {fill!r}")
+        self.fill = fill
+
+
+class Elapsed(Filled):
+    """The time since the row before, from the series' index; at the first row, the median of the others.
+
+    Dates are counted in `unit`: "W", "D", "h", "m" or "s". Numbers keep their own, and rows with no index are
+    1 apart. Values given under its name in `covariates` are taken instead.
+    """
+
+    def __init__(self, unit: str = "D") -> None:
+        super().__init__()
+        if unit not in ("W", "D", "h", "m", "s"):
+            raise ModelError(f"Elapsed's unit must be 'W', 'D', 'h', 'm' or 's', not {unit!r}")
+        self.unit = unit
+
+
+class Clock(Filled):
     """A covariate that phmc fills in: the step, counted by the local clock or calendar.
 
     It counts from the first row, or from the Monday before it if rows are less than a day apart. A season
@@ -81,7 +114,7 @@ class Model:
     @property
     def covariate_names(self) -> tuple[str, ...]:
         """Those that a user gives."""
-        return tuple(name for name, item in declared(self, Covariate).items() if not isinstance(item, Clock))
+        return tuple(name for name, item in declared(self, Covariate).items() if not isinstance(item, Filled))
 
     def _scales_of(self, y: np.ndarray, covariates: Mapping[str, np.ndarray]) -> dict[str, Any]:
         """What a model whose priors follow the data's scale needs to know of them, as JSON values."""

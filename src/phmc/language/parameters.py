@@ -20,6 +20,11 @@ def labels(shapes: Mapping[str, tuple[int, ...]]) -> list[str]:
     ]
 
 
+def _by_parameter(theta: NDArray[Any]) -> NDArray[Any]:
+    """A view in which each parameter's values broadcast against a slice of `theta`."""
+    return np.moveaxis(theta, -1, 0)[..., None]
+
+
 class Parameters:
     def __init__(self, laws: Mapping[str, Distribution]) -> None:
         self.shapes = {name: law.shape for name, law in laws.items()}
@@ -93,11 +98,12 @@ class Parameters:
         ]
 
     def _each(self, positions: NDArray[Any], slope: bool) -> NDArray[Any]:
-        result = np.empty_like(positions)
+        theta, result = np.empty((2, *np.shape(positions)))
         for part, prior in self.priors:
             value = prior.constrained(THETA)[0]
-            root = gradient(value, [THETA])[0] if slope else value
-            result[..., part] = evaluate([root], {"value": [positions[..., part]]})[0]
+            known = {"value": [positions[..., part]], "theta": _by_parameter(theta)}
+            found = evaluate([value, gradient(value, [THETA])[0] if slope else value], known)
+            theta[..., part], result[..., part] = found
         return result
 
     def constrained(self, positions: NDArray[Any]) -> NDArray[Any]:
@@ -105,8 +111,19 @@ class Parameters:
         return self._each(positions, slope=False)
 
     def stretch(self, positions: NDArray[Any]) -> NDArray[Any]:
-        """The derivative of each parameter in its position."""
+        """The derivative of each parameter in its own position."""
         return self._each(positions, slope=True)
 
+    def natural_root(self, position: NDArray[Any], root: NDArray[Any]) -> NDArray[Any]:
+        """A lower triangular root of a covariance around a position, carried to the natural scale."""
+        result, theta = self.stretch(position)[:, None] * root, self.constrained(position)
+        for part, prior in self.priors:
+            slopes = gradient(prior.constrained(THETA)[0], prior.parents)
+            values = evaluate(slopes, {"value": [position[part, None]], "theta": theta})
+            for parent, slope in zip(prior.parents, values, strict=True):
+                result[part] += slope * result[parent.detail[1]]
+        return result
+
     def unconstrained(self, theta: NDArray[Any]) -> NDArray[Any]:
-        return np.concatenate([prior.unconstrained(theta[..., part]) for part, prior in self.priors], -1)
+        parts = [prior.unconstrained(theta[..., part], _by_parameter(theta)) for part, prior in self.priors]
+        return np.concatenate(parts, -1)

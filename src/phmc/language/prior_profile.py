@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmc.expressions.graph import evaluate
+from phmc.language.parameters import Parameters
 from phmc.language.priors import THETA, Prior
 
 _REACH = np.geomspace(1e-24, 1e66, 900)
@@ -58,3 +59,15 @@ def profile_of(prior: Prior) -> Profile:
     density = np.exp(logs[1] - logs[1].max())
     below = np.concatenate([[0], np.cumsum((density[1:] + density[:-1]) * np.diff(grid))])
     return Profile(prior, grid, below / below[-1], float(peak), logs.max(axis=1))
+
+
+def profiles_of(parameters: Parameters, position: NDArray[np.float64] | None = None) -> list[Profile]:
+    """One for each number. A prior's parents stand at `position`, or else at their own medians."""
+    at, found = np.zeros(parameters.size) if position is None else position, []
+    for part, prior in parameters.priors:
+        found += [
+            profile_of(prior.given(parameters.constrained(at)) if prior.parents else prior)
+        ] * prior.count
+        if position is None:
+            at[part] = found[-1].quantile(0.5)
+    return found

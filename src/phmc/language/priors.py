@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import groupby
 from typing import Any
 
@@ -13,7 +13,7 @@ from phmc.distributions.distribution import Distribution
 from phmc.errors import ModelError
 from phmc.expressions import expression as ex
 from phmc.expressions.expression import Expression
-from phmc.expressions.graph import evaluate, gradient, substitute
+from phmc.expressions.graph import evaluate, gradient, inputs, substitute
 
 THETA = ex.symbol("value", 0, ex.PARAMETER)  # the number that a prior speaks of
 
@@ -34,15 +34,32 @@ _INVERSES: dict[str, Callable[..., Any]] = {
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """The prior of `count` numbers in a row, as an expression in THETA between `lower` and `upper`."""
+    """The prior of `count` numbers in a row, as an expression in THETA between `lower` and `upper`.
+
+    It may read earlier parameters too. Then a sampler's position is relative to the `shift` and `scale` that
+    they give, or else the posterior would be a funnel with no mode.
+    """
 
     count: int
     lower: float
     upper: float
     log_density: Expression
+    shift: Expression = ex.ZERO
+    scale: Expression = ex.ONE
+
+    @cached_property
+    def parents(self) -> list[Expression]:
+        return inputs([self.log_density], "theta")
+
+    def given(self, theta: Any) -> "Prior":
+        """With numbers for its parents."""
+        changes = {parent: ex.wrap(theta[parent.detail[1]]) for parent in self.parents}
+        terms = (substitute(term, changes) for term in (self.log_density, self.shift, self.scale))
+        return Prior(self.count, self.lower, self.upper, *terms) if changes else self
 
     def constrained(self, u: Expression) -> tuple[Expression, Expression]:
-        """The value at the point u of the real line, and the log of its derivative's size."""
+        """The value at the point u of the real line, and the log of its derivative's size, less `scale`'s."""
+        u = self.shift + self.scale * u
         if math.isinf(self.lower) and math.isinf(self.upper):
             return u, ex.ZERO
         if math.isinf(self.upper):
@@ -55,7 +72,12 @@ class Prior:
     def log_density_at(self, value: Expression) -> Expression:
         return substitute(self.log_density, {THETA: value})
 
-    def unconstrained(self, value: Any) -> Any:
+    def unconstrained(self, value: Any, theta: Any) -> Any:
+        """`theta` has the parents' values along its first axis."""
+        shift, scale = evaluate([self.shift, self.scale], {"theta": theta})
+        return (self._straightened(value) - shift) / scale
+
+    def _straightened(self, value: Any) -> Any:
         below = 0 if math.isinf(self.lower) else np.log(value - self.lower)
         above = 0 if math.isinf(self.upper) else np.log(self.upper - value)
         if math.isinf(self.lower):
@@ -83,9 +105,15 @@ def _prior(law: Distribution, count: int) -> Prior:
             f"{law!r} cannot be a prior, which must have a density for each number alone; "
             "to fix a parameter, give it a number"
         )
+    if any(ex.wrap(end).varies for end in law.support()):
+        raise ModelError(
+            "its support cannot move with another parameter; give a prior to their ratio instead"
+        )
     ends = [ex.wrap(end).detail for end in law.support()]
     if law.on is None:
-        return Prior(count, ends[0], ends[1], law.log_density(THETA))
+        placed = any(argument.varies for argument in law.arguments)
+        placement = map(ex.wrap, law.placement() if placed else ())
+        return Prior(count, ends[0], ends[1], law.log_density(THETA), *placement)
     try:
         transform = ex.wrap(law.on(THETA))
     except TypeError:

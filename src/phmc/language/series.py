@@ -16,6 +16,8 @@ from phmc.checks import MAX_STEPS, within_limit
 from phmc.errors import InputError, SamplingWarning
 from phmc.expressions import expression as ex
 from phmc.expressions.graph import evaluate, ordered
+from phmc.language.filled import filled_rows
+from phmc.language.model import Elapsed
 from phmc.language.tracing import Trace
 
 _DATED = ("datetime64", "datetime", "date", "period")
@@ -88,15 +90,20 @@ def covariate_rows(
     covariates: Mapping[str, Any] | None,
     steps: int,
     idle: Mapping[str, Any] | None = None,
-    clock: Any = None,
+    filled: Mapping[str, Any] | None = None,
 ) -> NDArray[np.float64]:
-    """The model's covariates as rows. `idle` marks the steps at which a method does not run."""
+    """The model's covariates as rows. `idle` marks the steps at which a method does not run.
+
+    `filled` has those that phmc fills in; without it they are as for a series not yet seen.
+    """
+    filled = filled or filled_rows(trace, np.full((trace.observation.size, steps), np.nan))
     given = [] if covariates is None else _column_names(covariates)
     if given is None:
         raise InputError(
             f"covariates must be a mapping or a table with named columns, not {type(covariates).__name__}"
         )
-    if len(trace.covariates) == len(trace.clocks) and given:
+    timed = [name for name, item in trace.filled.items() if isinstance(item, Elapsed) and name in given]
+    if given and not (trace.given or timed):
         raise InputError(
             f"covariates has {given}, but the model reads none; declare each as a phmc.Covariate(), "
             "or name them in a built-in model's regressors="
@@ -108,8 +115,8 @@ def covariate_rows(
         return [law.method for law in trace.laws if read in set(ordered(law.arguments + law.ends))]
 
     for name, shape in trace.covariates.items():
-        if name in trace.clocks:
-            rows.append(np.arange(float(steps)) if clock is None else clock)
+        if name in filled and name not in timed:
+            rows += list(np.reshape(filled[name], (-1, steps)))
             continue
         if covariates is None or name not in given:
             users = " and ".join(f"{method}()" for method in readers()) or "the model"
@@ -194,7 +201,10 @@ def _warn_of_indexes(trace: Trace, y: Any, covariates: Any) -> None:
     while frame and frame.f_globals.get("__name__", "").startswith("phmc."):  # point at the user's call
         frame, level = frame.f_back, level + 1
     pairings = (indexes.pairing_doubt(y, values, argument) for argument, values in given.items())
-    for doubt in filter(None, (indexes.index_doubt(y, "y"), next(filter(None, pairings), None))):
+    uneven = any(isinstance(item, Elapsed) for item in trace.filled.values())
+    for doubt in filter(
+        None, (None if uneven else indexes.index_doubt(y, "y"), next(filter(None, pairings), None))
+    ):
         warnings.warn(doubt, SamplingWarning, stacklevel=level)
 
 
@@ -217,8 +227,7 @@ def checked_series(trace: Trace, y: Any, covariates: Mapping[str, Any] | None) -
     rows = np.ascontiguousarray(values.reshape(len(values), width).T)
     first = np.arange(len(values)) == 0
     idle = {"initial": ~first, "transition": first, "observation": np.isnan(rows).all(axis=0)}
-    clock = _with_pandas("phmc.language.times").clock_of(y, len(values)) if trace.clocks else None
-    series = Series(rows, covariate_rows(trace, covariates, len(values), idle, clock))
+    series = Series(rows, covariate_rows(trace, covariates, len(values), idle, filled_rows(trace, rows, y)))
     _check_alignment(trace, y, covariates)
     _check_arguments(trace, series, idle)
     _check_support(trace, series)

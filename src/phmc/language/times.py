@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from phmc.errors import InputError
 from phmc.language.calendars import find_calendar
 from phmc.language.indexes import time_index
 
@@ -70,6 +71,23 @@ def _clock(times: pd.Index | None, steps: int, known: int) -> Any:
 
 def clock_of(y: Any, steps: int) -> Any:
     return _clock(_labels(y), steps, steps)
+
+
+def gaps_between(times: pd.Index, unit: str) -> Any:
+    gaps = np.diff((times.tz_convert(None) if getattr(times, "tz", None) else times).to_numpy())
+    return gaps / np.timedelta64(1, unit) if gaps.dtype.kind == "m" else gaps.astype(float)  # type: ignore[call-overload]
+
+
+def elapsed_of(y: Any, steps: int, unit: str) -> Any:
+    if not hasattr(y, "attrs") or steps < 2:
+        return np.ones(steps)
+    if (times := time_index(y)) is None or not times.is_monotonic_increasing:
+        fault = "cannot be read as times" if times is None else "is not in rising order, or has a blank"
+        raise InputError(
+            f"the model has a phmc.Elapsed(), but the index of y {fault}; index it by time, and sort it"
+        )
+    gaps = gaps_between(times, unit)
+    return np.append(np.median(gaps), gaps)
 
 
 def later_clock(times: pd.Index, later: Any, attributes: Mapping[Any, Any]) -> Any:

@@ -2,22 +2,24 @@
 
 import math
 from collections import OrderedDict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from copy import copy
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from phmc.checks import MAX_COMPONENTS, MAX_PARAMETERS, within_limit
-from phmc.distributions.distribution import Distribution, Noise
-from phmc.distributions.multivariate import MvNormal, Triangle
+from phmc.distributions.distribution import Distribution
 from phmc.errors import ModelError
 from phmc.expressions import expression as ex
-from phmc.expressions.expression import Expression
 from phmc.expressions.graph import jumps
-from phmc.language.model import Clock, Covariate, Model, declared, state_names
+from phmc.language.laws import Law
+from phmc.language.model import Covariate, Filled, Model, Previous, declared, state_names
 from phmc.language.parameters import Parameters
+from phmc.language.parents import with_parents
+from phmc.language.steps import Call, Steps, dynamics, obstacle_in_steps
 
 _RESERVED = ("h", "chain", "draw", "time", "state")  # names that a fit uses for itself
 _FEWER_COMPONENTS = "make a pattern that does not evolve a vector parameter, or use a few harmonics"
@@ -32,64 +34,6 @@ def symbols(name: str, varies: int, shape: tuple[int, ...], start: int = 0) -> A
     return array.reshape(shape)[()]
 
 
-class Law:
-    """What one method returned: independent parts that together cover `size` numbers."""
-
-    def __init__(self, method: str, result: Any) -> None:
-        listed = isinstance(result, list | tuple | np.ndarray)
-        laws = list(result) if listed else [result]
-        if not laws or not all(isinstance(law, Distribution) for law in laws):
-            odd = next((law for law in laws if not isinstance(law, Distribution)), result)
-            kind = type(odd).__name__
-            found = {"Expression": "an expression", "NoneType": "None"}.get(kind, kind)
-            mend = (
-                "; for a step with no noise, return dist.Normal(value, 0)" if method == "transition" else ""
-            )
-            raise ModelError(
-                f"it must return a distribution from phmc.dist, or a list of them, not {found}{mend}"
-            )
-        if any(law.on for law in laws):
-            raise ModelError("`on` is for priors only")
-        self.method = method
-        self.parts = [part for law in laws for part in law.parts()]
-        self.size = sum(part.size for part in self.parts)
-        self.shape = (self.size,) if listed or result.shape or isinstance(result, MvNormal) else ()
-        self.arguments = [argument for part in self.parts for argument in part.arguments]
-        self.ends = [ex.wrap(end) for part in self.parts for end in part.support()]
-
-    def spans(self) -> list[tuple[slice, Distribution]]:
-        stops = np.cumsum([part.size for part in self.parts])
-        return [(slice(stop - part.size, stop), part) for stop, part in zip(stops, self.parts, strict=True)]
-
-    def log_density(self, x: Sequence[Expression], present: Sequence[Expression] | None = None) -> Expression:
-        """The log-density of the components that have one."""
-        present = [ex.ONE] * self.size if present is None else present
-        terms = [
-            part.joint_log_density(x[span], present[span])
-            for span, part in self.spans()
-            if not part.noiseless
-        ]
-        return sum(terms, ex.ZERO)
-
-    def draw(self) -> list[Expression]:
-        noise = Noise()
-        try:
-            return [value for part in self.parts for value in part.joint_draw(noise)]
-        except ModelError as error:
-            raise ModelError(f"{self.method}(): {error}") from None
-
-    def gaussian(self, singular: bool = False) -> tuple[list[Expression], Triangle] | None:
-        """The mean and Cholesky factor, if the law is normal with a covariance that no state changes."""
-        means: list[Expression] = []
-        factor: Triangle = []
-        for part in self.parts:
-            if (moments := part.gaussian()) is None or (part.noiseless and not singular):
-                return None
-            factor += [[ex.ZERO] * len(means) + row for row in moments[1]]
-            means += moments[0]
-        return None if any(entry.varies & ex.PARTICLE for row in factor for entry in row) else (means, factor)
-
-
 class Trace:
     """A model as expressions in the inputs theta, covariate, source (the state before) and state."""
 
@@ -98,16 +42,18 @@ class Trace:
     ) -> None:
         self.parameters = Parameters(priors)
         self.covariates = {name: covariate.shape for name, covariate in covariates.items()}
-        self.clocks = [name for name, covariate in covariates.items() if isinstance(covariate, Clock)]
-        self.given = [name for name in covariates if name not in self.clocks]
+        self.filled = {name: item for name, item in covariates.items() if isinstance(item, Filled)}
+        self.given = [name for name in covariates if name not in self.filled]
         self.initial, self.transition, self.observation = self.laws = laws
-        self.dimension = self.initial.size
+        self.dimension, self.stepwise = self.initial.size, isinstance(self.transition, Steps)
         self.source = symbols("source", ex.SOURCE, (self.dimension,))
         self.state = symbols("state", ex.STATE, (self.dimension,))
 
     @cached_property
     def gradient_obstacle(self) -> str | None:
         """Why the likelihood's gradient cannot be had from those of the laws; None if it can."""
+        if self.stepwise:
+            return obstacle_in_steps(self.laws)
         for law in self.laws:
             if any(end.varies & ex.PARAMETER for end in law.ends):
                 return f"the support of {law.method}() moves with a parameter"
@@ -119,18 +65,24 @@ class Trace:
     def score_obstacle(self) -> str | None:
         """Why Fisher's identity, on which every particle score rests, does not hold; None if it does."""
         for law in self.laws:
-            if any(part.noiseless and part.arguments[0].varies & ex.PARAMETER for part in law.parts):
+            if law.is_moved_by_parameters:
                 return f"{law.method}() has no noise in a component that depends on a parameter"
         return self.gradient_obstacle
 
+    @cached_property
+    def is_deterministic(self) -> bool:
+        """Whether the parameters settle the states, so that one particle is exact."""
+        return all(part.noiseless for law in self.laws[:2] for part in law.parts)
+
     @property
     def has_transition_density(self) -> bool:
-        return not any(part.noiseless for part in self.transition.parts)
+        return self.transition.has_density
 
 
-def _call(model: Model, method: str, *state: Any) -> Law:
+@contextmanager
+def _explained(model: Model, method: str) -> Iterator[None]:
     try:
-        return Law(method, getattr(model, method)(*state))
+        yield
     except Exception as error:
         cause = error if isinstance(error, ModelError) else error.__cause__ or error
         if isinstance(cause, ModelError):
@@ -144,6 +96,11 @@ def _call(model: Model, method: str, *state: Any) -> Law:
         else:
             message = f"{type(error).__name__}: {error}"
         raise ModelError(f"{type(model).__name__}.{method}(): {message}") from None
+
+
+def _call(model: Model, method: str, *state: Any) -> Call:
+    with _explained(model, method):
+        return Call(method, partial(getattr(model, method), *state))
 
 
 def symbolic(model: Model) -> Model:
@@ -175,16 +132,26 @@ def trace(model: Model) -> Trace:
     for clash in set(priors).intersection(_RESERVED):
         raise ModelError(f"{name}: a parameter cannot be called {clash!r}, which a fit uses; rename it")
     symbolic(stand_in)
-    initial = _call(stand_in, "initial")
-    needed = 8 * 1000 * initial.size**2
-    within_limit("the number of state components", initial.size, MAX_COMPONENTS, needed, _FEWER_COMPONENTS)
-    transition = _call(stand_in, "transition", symbols("source", ex.SOURCE, initial.shape))
-    observation = _call(stand_in, "observation", symbols("state", ex.STATE, initial.shape))
-    if transition.size != initial.size:
+    priors = with_parents(model, stand_in, priors)
+    first = _call(stand_in, "initial")
+    size = math.prod(first.shape)
+    within_limit("the number of state components", size, MAX_COMPONENTS, 8000 * size**2, _FEWER_COMPONENTS)
+    later = _call(stand_in, "transition", symbols("source", ex.SOURCE, first.shape))
+    observation = _call(stand_in, "observation", symbols("state", ex.STATE, first.shape)).law
+    assert observation is not None
+    if math.prod(later.shape) != size:
         raise ModelError(
-            f"{name}.transition(): it gives {transition.size} state components, but "
-            f"initial() gives {initial.size}"
+            f"{name}.transition(): it gives {math.prod(later.shape)} state components, but "
+            f"initial() gives {size}"
         )
+    with _explained(model, "transition"):
+        initial, transition = dynamics(first, later, symbols("source", ex.SOURCE, (size,)))
+    for label, previous in declared(model, Previous).items():
+        if math.prod(previous.shape) != observation.size:
+            raise ModelError(
+                f"{name}: the observation has {observation.size} components, so declare "
+                f"{label} = phmc.Previous(shape={observation.size})"
+            )
     if (named := len(state_names(model))) not in (0, initial.size):
         raise ModelError(f"{name}: States names {named} components, but initial() gives {initial.size}")
     if any(part.noiseless for part in observation.parts):
@@ -193,8 +160,8 @@ def trace(model: Model) -> Trace:
     # Expressions are unique, and a stored trace keeps its own alive, so their ids identify the model.
     key = (
         *priors.items(),
-        *((label, covariate.shape, type(covariate)) for label, covariate in covariates.items()),
-        *((law.shape, *map(type, law.parts), *map(id, law.arguments + law.ends)) for law in laws),
+        *((label, type(covariate), *vars(covariate).values()) for label, covariate in covariates.items()),
+        *((type(law), law.shape, *map(type, law.parts), *map(id, law.arguments + law.ends)) for law in laws),
     )
     _RECENT[key] = found = _RECENT.pop(key, None) or Trace(priors, covariates, laws)
     if len(_RECENT) > 32:

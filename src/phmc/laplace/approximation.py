@@ -101,6 +101,7 @@ class Approximation:
             anchors=zeros(len(anchors), *shape),
             base=zeros(*shape),
             step=zeros(*shape),
+            held=zeros(0 if program.has_scalar_gaussian_transition else tables.data.shape[1]),
             tolerance=tolerance,
             terms=zeros(tables.data.shape[1]),
         )

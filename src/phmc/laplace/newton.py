@@ -5,7 +5,7 @@ from math import inf, pi
 from phmc.laplace.system import System
 from phmc.native.lanes import WIDTH, fma, load, log, spread, store, total
 from phmc.native.records import Cube, Matrix, Record, Vector
-from phmc.native.tasks import DONE, Routine, Task, helper, inline, run
+from phmc.native.tasks import DONE, Routine, Task, copy, helper, inline, run
 
 ENOUGH = 1e-4  # a sampler needs a fixed function that is close, not the mode to the last digit
 ITERATIONS, HALVINGS = 100, 60
@@ -24,6 +24,7 @@ class Newton(Record):
     anchors: Cube  # it takes the likeliest; if none is possible, the mean of the states before any data
     base: Matrix
     step: Matrix  # from the path, where the expansion is taken, to the expansion's own mode
+    held: Vector  # each step's precision at the base, if it depends on the state; else empty
     tolerance: float  # on the log-density still to be gained
     terms: Vector  # each step's part of the result
     log_likelihood: float  # the log of the expansion's integral; -inf if there is none
@@ -57,6 +58,15 @@ def clear_rows(rows: Matrix) -> None:
 def _log_density(s: Newton) -> float:
     run(s.expand)
     return sum_of(s.system.expansion.value[0]) + sum_of(s.system.expansion.value[1])
+
+
+@helper
+def _held_log_density(s: Newton) -> float:
+    """With the held precisions, since a mode that could shrink its own noise would be biased."""
+    e, squares = s.system.expansion, spread(0.0)
+    for t in range(0, s.held.size, WIDTH):
+        squares = fma(load(s.held, t) * load(e.residual, 0, t), load(e.residual, 0, t), squares)
+    return sum_of(e.value[1]) - total(squares) / 2
 
 
 @helper
@@ -101,10 +111,15 @@ def approximate(s: Newton) -> int:
         if rise < s.tolerance or previous <= rise < CLOSE or iteration == ITERATIONS - 1:
             break
         move_along(e.path, s.step, 0.0, s.base)
+        if s.held.size:
+            copy(e.precision[0, 0], s.held)
+            value = _held_log_density(s)
         length, trial = 1.0, -inf
         for _ in range(HALVINGS):
             move_along(s.base, s.step, length, e.path)
             trial = _log_density(s)
+            if s.held.size and trial > -inf:
+                trial = _held_log_density(s)
             if trial > value or (rise < CLOSE and trial > -inf):
                 break
             length /= 2

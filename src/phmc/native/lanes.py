@@ -19,6 +19,7 @@ from phmc.native.primitive import primitive, register
 
 WIDTH = 8
 WIDE = 16  # two vectors at once, for recurrences that would otherwise wait on their own last result
+BROAD = 32  # four, for loops whose exit the processor cannot foresee
 
 Lanes = Any  # to the type checker
 
@@ -106,6 +107,7 @@ polygamma3 = _elementwise(lambda x: formulas.polygamma(3, x))
 sqrt = _elementwise(lambda x: x.call("sqrt"))
 sin = _elementwise(formulas.sine)
 cos = _elementwise(lambda x: formulas.sine(x, 1))
+floor = _elementwise(lambda x: x.call("floor"))
 absolute = _elementwise(lambda x: x.call("fabs"))
 reciprocal = _elementwise(lambda x: x.like(1.0) / x)
 fma = _elementwise(Real.fma)
@@ -189,6 +191,7 @@ def _loader(width: int) -> Any:
 
 load = _loader(WIDTH)
 load_wide = _loader(WIDE)
+load_broad = _loader(BROAD)
 
 
 @primitive(lambda value, array, *index: types.none if _indexes(array, index) else None)

@@ -20,7 +20,6 @@ from phmc.native.tasks import helper, inline
 
 _WORDS = ir.VectorType(ir.IntType(64), WIDTH)
 _REALS = ir.VectorType(ir.DoubleType(), WIDTH)
-_FEW = 16.0  # counts up to this are drawn event by event
 
 
 def generator(seed: int, *stream: int) -> Words:
@@ -59,6 +58,18 @@ def uniforms(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return _open_unit(builder, *_next_words(context, builder, signature.args[0], values[0], 1)).value
 
 
+@primitive(lambda state, like: like)
+def uniforms_like(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """As many as the second argument has lanes."""
+    parts = _next_words(context, builder, signature.args[0], values[0], signature.return_type.width // WIDTH)
+    parts = [_open_unit(builder, word).value for word in parts]
+    while len(parts) > 1:
+        count = 2 * parts[0].type.count
+        both = ir.Constant(ir.VectorType(ir.IntType(32), count), list(range(count)))
+        parts = [builder.shuffle_vector(*pair, both) for pair in zip(parts[::2], parts[1::2], strict=True)]
+    return parts[0]
+
+
 @primitive(lambda state: types.float64)
 def uniform(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     lanes = _open_unit(builder, *_next_words(context, builder, signature.args[0], values[0], 1))
@@ -90,62 +101,29 @@ def fill_normal(state: Words, out: Vector) -> None:
             store(second, out, i + WIDTH)
 
 
+@inline
+def _gamma_try(state: Words, d: Lanes, c: Lanes, x: Lanes) -> Lanes:
+    """From the normals x; -1 where one is rejected."""
+    root, u = 1 + c * x, uniforms(state)
+    v = root * root * root
+    if highest(u + 0.0331 * (x * x) * (x * x)) < 1:  # sure, with no logarithm
+        return d * v
+    # For a huge shape the test is lost in rounding, and its chance of failing is below 1e-13.
+    return where((log(u) < 0.5 * x * x + d * (1 - v + log(v))) + (d > 1e12), d * v, -1.0)
+
+
 @helper
 def gammas(state: Words, shape: Lanes) -> Lanes:
     """Gamma variates of unit rate, by Marsaglia and Tsang's rejection method; NaN for a bad shape."""
     valid = (shape > 0.0) * (shape < np.inf)
     shape = where(valid, shape, 1.0)
     d = where(shape < 1.0, shape + 1.0, shape) - 1 / 3
-    c = 1 / sqrt(9 * d)
-    result = spread(-1.0)
+    c, result = 1 / sqrt(9 * d), spread(-1.0)
     while lowest(result) < 0:
-        x = normal_pair(state)[0]
-        root = 1 + c * x
-        v = root * root * root
-        # For a huge shape the test is lost in rounding, and its chance of failing is below 1e-13.
-        accepted = (log(uniforms(state)) < 0.5 * x * x + d * (1 - v + log(v))) + (d > 1e12)
-        result = where(accepted * (result < 0.0), d * v, result)
+        first, spare = normal_pair(state)
+        result = where(result < 0.0, _gamma_try(state, d, c, first), result)
+        if lowest(result) < 0:
+            result = where(result < 0.0, _gamma_try(state, d, c, spare), result)
     if lowest(shape) < 1:
         result *= where(shape < 1.0, exp(log(uniforms(state)) / shape), 1.0)
     return where(valid, result, np.nan)
-
-
-@inline
-def _floor(x: Lanes) -> Lanes:
-    rounded = where(x < 2.0**52, (x + 2.0**52) - 2.0**52, x)
-    return rounded - (rounded > x)
-
-
-@helper
-def binomials(state: Words, n: Lanes, p: Lanes) -> Lanes:
-    """Count the uniforms below p among n, halving n by drawing their median from its beta law."""
-    valid = (n > -1.0) * (n < 2.0**53) * (n == _floor(n)) * (p <= 1.0) * (-p <= 0.0)
-    n, count = where(valid, n, 0.0), spread(0.0)
-    while highest(n) > _FEW:
-        rank = _floor(n / 2) + 1
-        lower = gammas(state, rank)
-        median = lower / (lower + gammas(state, n + 1 - rank))
-        split, below = n > _FEW, median < p
-        count += split * below * rank
-        p = where(split, where(below, (p - median) / (1 - median), p / median), p)
-        n = where(split, where(below, n - rank, rank - 1), n)
-    for trial in range(int(highest(n))):
-        count += (n > trial) * (uniforms(state) < p)
-    return where(valid, count, np.nan)
-
-
-@helper
-def poissons(state: Words, rate: Lanes) -> Lanes:
-    """Count the arrivals before `rate`, skipping most of them at once by their gamma waiting time."""
-    valid = (-rate <= 0.0) * (rate < 2.0**52)
-    rate, count = where(valid, rate, 0.0), spread(0.0)
-    while highest(rate) > _FEW:
-        skipped = _floor(0.875 * rate)
-        arrival = gammas(state, skipped)
-        early, late = (rate > _FEW) * (arrival < rate), (rate > _FEW) * (rate <= arrival)
-        count += early * skipped + binomials(state, late * (skipped - 1), where(late, rate / arrival, 0.0))
-        rate = where(early, rate - arrival, where(late, 0.0, rate))
-    while highest(rate) > 0:
-        rate += log(uniforms(state))
-        count += rate > 0.0
-    return where(valid, count, np.nan)

@@ -11,12 +11,11 @@ from phmc import checks
 from phmc.errors import SamplingWarning
 from phmc.inference.problem import Array
 from phmc.language.model import Model
-from phmc.language.series import covariate_rows
-from phmc.language.times import later_clock, later_times
 from phmc.language.tracing import Trace
+from phmc.posterior.ahead import steps_ahead
 from phmc.posterior.draws import flat_parameters, parameter_draws, state_draws
-from phmc.posterior.matching import check_dates, matched, stored_covariates
-from phmc.smc.simulation import draw_observations, draw_states
+from phmc.posterior.matching import matched, stored_covariates
+from phmc.smc.simulation import draw_observations, draw_series
 
 
 def _dataset(traced: Trace, posterior: xr.Dataset, times: Any, **arrays: Array) -> xr.Dataset:
@@ -45,16 +44,11 @@ def forecast(
     theta = flat_parameters(traced.parameters.shapes, posterior)
     needed = 32 * steps * theta.shape[1] * (traced.dimension + traced.observation.size)
     checks.fits_in_memory(f"a forecast of {steps:,} steps", needed, "take fewer steps, or thin the fit")
-    past = fit["observed_data"]["time"]
-    times = later_times(past.to_index(), steps, past.attrs)
-    clock = later_clock(past.to_index(), times, past.attrs) if traced.clocks else None
-    rows = covariate_rows(traced, covariates, steps, clock=clock)
-    check_dates(traced, covariates, times)
+    times, rows = steps_ahead(traced, fit, steps, covariates)
     last = fit["constant_data"]["last_state"].sel(
         chain=fit["posterior"]["chain"], draw=fit["posterior"]["draw"]
     )
-    h = draw_states(traced, theta, rows, last.to_numpy().reshape(theta.shape[1], -1).T, rng)
-    y = draw_observations(traced, theta, rows, h, rng)
+    h, y = draw_series(traced, theta, rows, last.to_numpy().reshape(theta.shape[1], -1).T, rng)
     if lost := int(np.isnan(y).any(axis=(0, 1)).sum()):
         message = (
             f"{lost} of {y.shape[2]} forecasts are NaN: an argument of a distribution overflowed or was not "

@@ -12,6 +12,7 @@ from phmc.compiler import parameter_kernels, particle_kernels
 from phmc.compiler.frames import Frame
 from phmc.compiler.likelihood import Likelihood
 from phmc.compiler.program import Program
+from phmc.compiler.tape import tape_task
 from phmc.language.series import Series
 from phmc.native.lanes import padded
 from phmc.native.random import generator
@@ -39,12 +40,9 @@ Proposal = Callable[[Program, Cloud], Moves]
 
 def bootstrap(program: Program, cloud: Cloud) -> Moves:
     """Propose from the transition, and weigh by the observation."""
-    return Moves(
-        *(
-            program.task(kernel, cloud.frame)
-            for kernel in (particle_kernels.draw_states, particle_kernels.observe)
-        )
-    )
+    frame = cloud.frame
+    draw = tape_task(program, frame) if program.steps else program.task(particle_kernels.draw_states, frame)
+    return Moves(draw, program.task(particle_kernels.observe, frame))
 
 
 class _Run(Record):
@@ -113,6 +111,7 @@ def _cloud(program: Program, series: Series, particles: int, rows: int, random: 
         weights=weights,
         equal=equal,
         parents=parents,
+        seeds=np.zeros(0, np.uint64),
         ess=zeros(steps),
         increments=zeros(steps),
         path=zeros(d, steps),
@@ -170,7 +169,7 @@ class ParticleFilter:
         self.likelihood = Likelihood(
             evaluate=_run(whole), tables=tables, log_likelihood=log_likelihood, path=cloud.path, filter_runs=1
         )
-        self._slow = steps * particles ** (2 if method == "dense" else 1) > _QUICK
+        self._slow = steps * program.effort * particles ** (2 if method == "dense" else 1) > _QUICK
 
     def run(self, theta: NDArray[np.float64], random: Words | None = None) -> float:
         """The log of an unbiased estimate of the likelihood. Without `random`, the last stream goes on."""

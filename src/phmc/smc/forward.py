@@ -18,8 +18,8 @@ from phmc.native.lanes import (
     where,
 )
 from phmc.native.random import uniform
-from phmc.native.records import Cube, IndexMatrix, Indices, Matrix, Record, Vector
-from phmc.native.tasks import DONE, Routine, Task, helper, inline, run
+from phmc.native.records import Cube, IndexMatrix, Indices, Matrix, Record, Vector, Words
+from phmc.native.tasks import DONE, Routine, Task, copy, helper, inline, run
 from phmc.native.threads import Stop
 from phmc.smc.resampling import pick, systematic
 
@@ -41,6 +41,7 @@ class Cloud(Record):
     weights: Vector  # exp(log_weights) of the latest step
     equal: Vector  # the log-weights after resampling
     parents: Matrix
+    seeds: Words  # the random state before each step's draws, if the backward pass is to repeat them
     ess: Vector
     increments: Vector  # of the log-likelihood
     log_likelihood: float
@@ -112,6 +113,8 @@ def forward(s: Cloud) -> int:
         elif t > 0:
             frame.source, carried = s.states[before], s.log_weights[before]
         frame.t, frame.state = t, s.states[row]
+        if s.seeds.size:
+            copy(frame.random, s.seeds[t * frame.random.size :])
         run(s.propose)
         run(s.weigh)
         top = add_log_weights(carried, frame.out, s.log_weights[row])

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from phmc.compiler import particle_kernels
 from phmc.compiler.program import Program
 from phmc.language.form import is_log_concave
 from phmc.language.series import Series
@@ -23,10 +22,11 @@ _SCOUTS = 1_000_000  # particle-steps of the bootstrap run that looks for the st
 
 @dataclass(frozen=True, eq=False)
 class Guide:
-    """A proposal for ParticleFilter. Both fields are fixed before a chain starts."""
+    """A proposal for ParticleFilter. Its fields are fixed before a chain starts."""
 
     anchor: NDArray[np.float64]  # one state path or several, from which Newton's method sets out
     log_concave: bool
+    looks_ahead: bool = False  # for a scalar state without that proof; all other guides do
 
     def _in_noises(self, program: Program, cloud: Cloud, plain: Moves) -> Moves:
         approximation = VectorApproximation(
@@ -67,10 +67,7 @@ class Guide:
                 approximation.task,
                 twisted.remove_look_ahead(guided) if cloud.scored else NOTHING,
             )
-        mixture = defensive.Defensive(
-            guided=guided, mean=program.task(particle_kernels.transition_mean, cloud.frame)
-        )
-        return Moves(defensive.propose(mixture), defensive.weigh(mixture), approximation.task)
+        return defensive.defended(program, guided, approximation.task, self.looks_ahead)
 
 
 def guide_for(program: Program, series: Series, *thetas: NDArray[np.float64]) -> Guide | None:

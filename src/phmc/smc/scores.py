@@ -10,7 +10,7 @@ from phmc.language.form import noiseless_steps, score_obstacle
 from phmc.language.series import Series
 from phmc.native.lanes import WIDTH
 from phmc.native.records import zeros
-from phmc.native.tasks import Task
+from phmc.native.tasks import NOTHING, Task
 from phmc.smc.backward import Ancestral, Backward, Smoothing, ancestral_step, backward
 from phmc.smc.block import new_block
 from phmc.smc.dense import Dense, dense_step
@@ -18,6 +18,7 @@ from phmc.smc.fast import Fast, fast
 from phmc.smc.forward import Cloud
 from phmc.smc.gaussian import AllPairs, Gaussian, Moments, all_pairs, gaussian_step
 from phmc.smc.panels import in_panels, new_wide
+from phmc.smc.retrace import retracing
 
 SCORES = ("path", "dense", "fast", "shrinkage", "auto")
 _SHRINKAGE = 0.95  # its authors' advice
@@ -47,7 +48,8 @@ def chosen_score(program: Program, score: str, series: Series, particles: int) -
         )
     if score in ("fast", "dense") and not dense:
         raise ModelError(
-            f"score={score!r} needs noise in every component of transition(); use score='shrinkage'"
+            f"score={score!r} needs transition() to have a density: distributions with noise in every "
+            "component; use score='shrinkage' or 'path'"
         )
     if score == "fast" and not fast:
         raise ModelError(
@@ -77,7 +79,11 @@ def _gaussian_step(program: Program, score: str, smoothing: Smoothing) -> Task:
 def _step(program: Program, score: str, smoothing: Smoothing) -> Task:
     if score in ("fast", "dense") and program.has_scalar_gaussian_transition:
         return _gaussian_step(program, score, smoothing)
-    frame = smoothing.cloud.frame
+    frame, memory = smoothing.cloud.frame, _SHRINKAGE if score == "shrinkage" else 1.0
+    if program.steps:
+        return ancestral_step(
+            Ancestral(smoothing=smoothing, features=NOTHING, gradient=NOTHING, memory=memory)
+        )
     frame.features = zeros(kernels.feature_count(program), frame.out.size)
     pairs = {
         "smoothing": smoothing,
@@ -87,17 +93,17 @@ def _step(program: Program, score: str, smoothing: Smoothing) -> Task:
     if score == "dense":
         single, density = zeros(program.trace.dimension, WIDTH), program.task(kernels.pair_density, frame)
         return dense_step(Dense(**pairs, density=density, single=single, pairs=zeros(frame.out.size)))
-    return ancestral_step(Ancestral(**pairs, memory=_SHRINKAGE if score == "shrinkage" else 1.0))
+    return ancestral_step(Ancestral(**pairs, memory=memory))
 
 
 def backward_task(program: Program, series: Series, score: str, cloud: Cloud) -> Task:
     """Adds the score to the adjoints of the cloud's tables, after a forward pass of finite likelihood."""
     smoothing = Smoothing(cloud=cloud, current=zeros(cloud.weights.size), earlier=zeros(cloud.weights.size))
     state_gradient = program.task(kernels.state_gradient, cloud.frame)
-    noiseless, step = (
-        noiseless_steps(program.trace, series).astype(np.int32),
-        _step(program, score, smoothing),
-    )
+    if program.steps:
+        state_gradient = retracing(program, cloud, state_gradient)
+    noiseless = noiseless_steps(program.trace, series).astype(np.int32)
+    step = _step(program, score, smoothing)
     return backward(
         Backward(smoothing=smoothing, state_gradient=state_gradient, step=step, noiseless=noiseless)
     )

@@ -12,6 +12,7 @@ from phmc import checks
 from phmc.errors import InputError
 from phmc.expressions.expression import Expression, wrap
 from phmc.expressions.graph import evaluate
+from phmc.language.filled import previous_places
 from phmc.language.model import Model
 from phmc.language.series import check_length, covariate_rows
 from phmc.language.tracing import Trace, trace
@@ -87,6 +88,25 @@ def draw_observations(
     return _draw(traced.observation.draw(), paths.shape[1:], rng, **inputs)
 
 
+def draw_series(
+    traced: Trace, theta: Any, covariates: Any, start: Any, rng: np.random.Generator
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """States and observations together, so that each observation can be the next step's Previous."""
+    if not (places := previous_places(traced)):
+        h = draw_states(traced, theta, covariates, start, rng)
+        return h, draw_observations(traced, theta, covariates, h, rng)
+    steps, shape = covariates.shape[1], theta.shape[1:]
+    initial, transition, observation = (law.draw() for law in traced.laws)
+    h, y = np.empty((traced.dimension, steps, *shape)), np.empty((traced.observation.size, steps, *shape))
+    for t in range(steps):
+        inputs = {"theta": theta, "covariate": np.repeat(covariates[:, t, None], shape, axis=1)}
+        for place in places if t else ():
+            inputs["covariate"][place] = y[:, t - 1]
+        h[:, t] = start = _draw(initial if start is None else transition, shape, rng, **inputs, source=start)
+        y[:, t] = _draw(observation, shape, rng, **inputs, state=start)
+    return h, y
+
+
 def along_paths(term: Any, theta: Any, covariates: Any, paths: Any) -> NDArray[np.float64]:
     """An expression in the state, as (steps, replicates), for such paths."""
     inputs = {"theta": theta, "covariate": covariates[:, :, None], "state": paths}
@@ -105,8 +125,7 @@ def simulate(
     traced, rng = trace(model), np.random.default_rng(checks.chosen_seed(seed))
     check_length(steps := checks.whole("steps", steps, 1))
     theta, rows = traced.parameters.flatten(params)[:, None], covariate_rows(traced, covariates, steps)
-    h = draw_states(traced, theta, rows, None, rng)
-    y = draw_observations(traced, theta, rows, h, rng)
+    h, y = draw_series(traced, theta, rows, None, rng)
     for drawn, methods in ((h, "initial() or transition()"), (y, "observation()")):
         for step in np.flatnonzero(np.isnan(drawn).any(axis=(0, 2)))[:1]:
             raise InputError(

@@ -4,7 +4,7 @@ import numpy as np
 
 from phmc.inference.diagnostics.run import Run
 from phmc.inference.problem import Array
-from phmc.language.prior_profile import Profile, profile_of
+from phmc.language.prior_profile import Profile, profiles_of
 from phmc.native.random import generator
 
 # In log-density under a prior's top: those of a normal law at three sds and at six.
@@ -37,9 +37,9 @@ def _pressed_end(run: Run, k: int, profile: Profile, low: float, high: float) ->
 
 def conflicts(run: Run) -> list[str]:
     parameters, some = run.problem.parameters, run.positions[:: len(run.positions) // 400 + 1]
-    profiles = [profile_of(prior) for part, prior in parameters.priors for _ in range(prior.count)]
     lows, middles, highs = np.quantile(some, [0.1, 0.5, 0.9], axis=0)
-    drops = np.concatenate([profile_of(prior).drop(middles[part]) for part, prior in parameters.priors])
+    profiles = profiles_of(parameters, middles)
+    drops = np.concatenate([profiles[part.start].drop(middles[part]) for part, _ in parameters.priors])
     strained, outward = drops > _STRAINED, np.sign(middles - [profile.peak for profile in profiles])
     leap = parameters.unconstrained(run.central) + _LEAP * strained * outward * some.std(axis=0)
     fighting = (

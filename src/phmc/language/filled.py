@@ -1,0 +1,47 @@
+"""The values of the covariates that phmc fills in."""
+
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmc.language.model import Clock, Elapsed, Previous
+from phmc.language.parameters import labels
+from phmc.language.tracing import Trace
+
+Array = NDArray[np.float64]
+
+
+def previous_rows(item: Previous, y: Array) -> Array:
+    """For y of (components, steps); the result has one step more."""
+    rows = np.column_stack([np.full(len(y), item.fill or 0.0), y])
+    if item.fill is not None:
+        return np.where(np.isnan(rows), item.fill, rows)
+    latest = np.maximum.accumulate(np.where(np.isnan(rows), 0, np.arange(rows.shape[1])), axis=1)
+    return np.take_along_axis(rows, latest, axis=1)
+
+
+def previous_places(trace: Trace) -> list[slice]:
+    """Of each Previous among the covariates' rows."""
+    places, start = [], 0
+    for name, shape in trace.covariates.items():
+        size = len(labels({name: shape}))
+        places += [slice(start, start + size)] * isinstance(trace.filled.get(name), Previous)
+        start += size
+    return places
+
+
+def filled_rows(trace: Trace, y: Array, labelled: Any = None) -> dict[str, Array]:
+    """By name. `y` is as (components, steps), and `labelled` the same with its index, if it has one."""
+    found, steps = {}, y.shape[1]
+    for name, item in trace.filled.items():
+        if isinstance(item, Previous):
+            found[name] = previous_rows(item, y)[:, :-1]
+            continue
+        times = import_module("phmc.language.times")  # by name, to keep pandas out of the long chains' keys
+        if isinstance(item, Clock):
+            found[name] = times.clock_of(labelled, steps)
+        elif isinstance(item, Elapsed):
+            found[name] = times.elapsed_of(labelled, steps, item.unit)
+    return found

@@ -1,0 +1,69 @@
+"""Priors whose arguments are other parameters: find which, and put their symbols in."""
+
+from collections.abc import Mapping
+from copy import copy
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from phmc.distributions.distribution import Distribution, as_expressions
+from phmc.errors import ModelError
+from phmc.expressions import expression as ex
+from phmc.expressions.expression import Expression
+from phmc.expressions.graph import inputs, substitute
+from phmc.language.model import Model
+
+
+def _value(model: Model, stand_in: Model, parent: Any) -> Any:
+    """A parent is known by the name that it was declared under, so it can be replaced or fixed."""
+    if not isinstance(parent, Distribution):
+        try:
+            value = as_expressions(parent(stand_in), "the function's result")
+        except (AttributeError, TypeError) as error:
+            raise ModelError(f"its function of the model failed: {error}") from None
+        if np.size(value) != 1:
+            raise ModelError("a function in a prior must return one number")
+        return value
+    for owner in (model, *type(model).__mro__):
+        for name, value in vars(owner).items():
+            if value is parent:
+                return getattr(stand_in, name)
+    raise ModelError(f"its argument {parent!r} is not a parameter; declare it first, under a name of its own")
+
+
+@lru_cache(maxsize=256)
+def _resolved(
+    law: Distribution, places: tuple[Expression, ...], values: tuple[Expression, ...]
+) -> Distribution:
+    """Cached, because a trace is known by its priors."""
+    changes, law = dict(zip(places, values, strict=True)), copy(law)
+    replace = np.frompyfunc(lambda item: substitute(item, changes), 1, 1)
+    law.arguments = [replace(np.asarray(argument, dtype=object)) for argument in law.arguments]
+    return law
+
+
+def with_parents(
+    model: Model, stand_in: Model, priors: Mapping[str, Distribution]
+) -> dict[str, Distribution]:
+    """`stand_in` is the model with symbols for its parameters."""
+    found, earlier = dict(priors), 0
+    for name, law in priors.items():
+        roots = [item for argument in law.arguments for item in np.ravel(np.asarray(argument, dtype=object))]
+        if places := tuple(inputs(roots, "parent")):
+            try:
+                values = tuple(
+                    ex.wrap(np.ravel(np.asarray(_value(model, stand_in, parent), dtype=object))[k])
+                    for parent, k in (place.detail[1] for place in places)
+                )
+                if inputs(values, "covariate") or any(
+                    x.detail[1] >= earlier for x in inputs(values, "theta")
+                ):
+                    raise ModelError(
+                        "its arguments can only be made of parameters that are declared before it"
+                    )
+            except ModelError as error:
+                raise ModelError(f"{type(model).__name__}: the prior of {name}: {error}") from None
+            found[name] = _resolved(law, places, values)
+        earlier += int(np.prod(law.shape))
+    return found

@@ -1,0 +1,214 @@
+"""`draw`, and the law of a method that draws and computes its way to the next state.
+
+Such a law has no density, but its draws have. Holding them, Fisher's identity gives the score from their
+log-densities, and from the way that the parameters move the state directly.
+"""
+
+import numbers
+from collections.abc import Callable, Sequence
+from contextvars import ContextVar
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from phmc.distributions.continuous import Normal
+from phmc.distributions.distribution import Distribution, Noise
+from phmc.errors import ModelError
+from phmc.expressions import expression as ex
+from phmc.expressions.expression import Expression
+from phmc.expressions.graph import comparisons, gradient, inputs, is_affine, moved_by, ordered, substitute
+from phmc.language.laws import Law, is_listed, parts_of
+
+_CALL: ContextVar["Call | None"] = ContextVar("call", default=None)
+_SHORT = 60  # operations on a particle, besides a matrix product's, that compile quickly as a formula
+
+
+class _Draw(NamedTuple):
+    law: Distribution
+    values: list[Expression]
+    log_density: Expression
+
+
+def draw(law: Distribution) -> Any:
+    """A value from `law`, to compute with inside a model's `initial` or `transition`.
+
+    Each call is a new, independent draw. A law of several numbers gives an array.
+    """
+    call = _CALL.get()
+    if call is None or call.method == "observation":
+        raise ModelError(
+            "phmc.draw works only inside a model's initial() and transition(); an observation needs a "
+            "density, so make what it draws a component of the state"
+        )
+    if not isinstance(law, Distribution):
+        raise ModelError(f"phmc.draw takes a distribution from phmc.dist, not {type(law).__name__}")
+    return call.draw(law)
+
+
+class Call:
+    """What a method returned, and what it drew on the way."""
+
+    def __init__(self, method: str, function: Callable[[], Any]) -> None:
+        self.method, self._noise, self._draws = method, Noise(), dict[Expression, _Draw]()
+        token = _CALL.set(self)
+        try:
+            result = function()
+        finally:
+            _CALL.reset(token)
+        items = list(result) if is_listed(result) else [result]
+        self._items = [
+            one for item in items for one in (item.flat if isinstance(item, np.ndarray) else [item])
+        ]
+        usable = all(isinstance(item, Distribution | Expression | numbers.Real) for item in self._items)
+        self.only_laws = not self._draws and all(isinstance(item, Distribution) for item in self._items)
+        if method == "observation" or self.only_laws or not (usable and self._items):
+            odd = [item for item in self._items if not isinstance(item, Expression | numbers.Real)]
+            self.law: Law | None = Law(method, result if usable else odd)
+            self.shape = self.law.shape
+        else:
+            laws = [item for item in self._items if isinstance(item, Distribution)]
+            size = len(self._items) - len(laws) + sum(part.size for law in laws for part in parts_of(law))
+            self.shape = (size,) if is_listed(result) or size > 1 else ()
+            self.law = self._as_law()
+
+    def _one(self, law: Distribution) -> list[Expression]:
+        if law.noiseless:
+            return [law.arguments[0]]
+        values = [ex.node("held", (value,), varies=ex.STATE) for value in law.joint_draw(self._noise)]
+        log_density = law.joint_log_density(values, [ex.ONE] * law.size)
+        if isinstance(law, Normal) and (sd := law.arguments[1]).varies & ~ex.PARAMETER:  # it may be 0
+            values = [ex.where(sd == 0, law.arguments[0], values[0])]
+            log_density = ex.where(sd == 0, 0, log_density)
+        self._draws |= dict.fromkeys(values, _Draw(law, values, log_density))
+        return values
+
+    def draw(self, law: Distribution) -> Any:
+        values = np.array([value for part in parts_of(law) for value in self._one(part)], dtype=object)
+        return values if law.joint else values.reshape(law.shape)[()]
+
+    def _drawn(self, roots: Sequence[Expression]) -> list[Expression]:
+        return [item for item in ordered(roots) if item in self._draws]
+
+    def _law_of(self, item: Any) -> Distribution | None:
+        if isinstance(item, Distribution):
+            return None if self._drawn([x for part in item.parts() for x in part.arguments]) else item
+        value = ex.wrap(item)
+        if not (drawn := self._drawn([value])):
+            return Normal(value, 0)
+        one, law = drawn[0], self._draws[drawn[0]].law
+        if len(drawn) > 1 or law.joint:
+            return None
+        if value is one:
+            return law
+        noise = ex.symbol("noise", 0, ex.STATE)
+        value = substitute(value, {one: noise})
+        slope = gradient(value, [noise])[0]
+        if not isinstance(law, Normal) or inputs([slope], "noise") or comparisons([value], ex.STATE):
+            return None
+        return Normal(substitute(value, {noise: law.arguments[0]}), abs(slope) * law.arguments[1])
+
+    def _as_law(self) -> Law | None:
+        """The same law as independent distributions, if it is short and can be written so."""
+        values = [ex.wrap(item) for item in self._items if not isinstance(item, Distribution)]
+        if sum(bool(item.varies & ex.PARTICLE) for item in ordered(values)) > _SHORT + 4 * len(values) ** 2:
+            return None
+        laws = [self._law_of(item) for item in self._items]
+        if None in laws or sum(len(self._drawn([value])) for value in values) > len(self._drawn(values)):
+            return None
+        return Law(self.method, laws if self.shape else laws[0])
+
+    def steps(self) -> "Steps":
+        drawn = (self.draw(item) if isinstance(item, Distribution) else item for item in self._items)
+        values = [ex.wrap(value) for item in drawn for value in np.ravel(np.array(item, dtype=object))]
+        used = {id(self._draws[item]): self._draws[item] for item in self._drawn(values)}
+        return Steps(self.method, self.shape, values, list(used.values()))
+
+
+class Steps(Law):
+    """`parts` are the laws of the draws, and `values` the state that comes of them."""
+
+    def __init__(
+        self, method: str, shape: tuple[int, ...], values: list[Expression], draws: list[_Draw]
+    ) -> None:
+        self.method, self.shape, self.size, self.values = method, shape, len(values), values
+        self.parts = [one.law for one in draws]
+        self.drawn = [value for one in draws for value in one.values]
+        self.draws_log_density = sum((one.log_density for one in draws), ex.ZERO)
+        self.arguments = [*(argument for part in self.parts for argument in part.arguments), *values]
+        self.ends = [ex.wrap(end) for part in self.parts for end in part.support()]
+
+    def spans(self) -> list[tuple[slice, Distribution]]:
+        return []
+
+    def draw(self) -> list[Expression]:
+        return self.values
+
+    def gaussian(self, singular: bool = False) -> None:
+        return None
+
+    @property
+    def has_density(self) -> bool:
+        return False
+
+
+def dynamics(initial: Call, transition: Call, source: Sequence[Expression]) -> tuple[Law, Law]:
+    """Distributions allow guides and every score, so they are taken unless that would lose the score."""
+    if (first := initial.law) and (later := transition.law):
+        moments = first.gaussian(singular=True) and later.gaussian(singular=True)
+        if (
+            (initial.only_laws and transition.only_laws)
+            or not (first.is_moved_by_parameters or later.is_moved_by_parameters)
+            or (moments and is_affine(moments[0], source))
+        ):
+            return first, later
+    return initial.steps(), transition.steps()
+
+
+def _moved(law: Law, components: Sequence[int]) -> set[Expression]:
+    """What the parameters move while the draws are held, if they move these components of the given state."""
+    items = ordered(law.arguments + law.ends)
+    sources = [
+        item
+        for item in items
+        if item.operation == "input"
+        and (item.detail[0] == "theta" or (item.varies & ex.PARTICLE and item.detail[1] in components))
+    ]
+    return moved_by(sources, items)
+
+
+def moved_components(laws: Sequence[Law]) -> list[int]:
+    """Those of the state that the parameters move, while the draws are held."""
+    found: list[int] = []
+    while True:
+        pairs = [(law.draw(), _moved(law, found)) for law in laws[:2]]
+        now = sorted({k for values, moved in pairs for k, value in enumerate(values) if value in moved})
+        if now == found:
+            return found
+        found = now
+
+
+def _only_bends(user: Expression, comparison: Expression) -> bool:
+    """As `maximum` and `minimum` do, or a guard whose other branch is NaN."""
+    if user.operation != "where" or user.arguments[0] is not comparison:
+        return False
+    branches = user.arguments[1:]
+    return set(branches) == set(comparison.arguments) or any(x.detail != x.detail for x in branches)
+
+
+def obstacle_in_steps(laws: Sequence[Law]) -> str | None:
+    """Why Fisher's identity does not hold over the draws; None if it does."""
+    components = moved_components(laws)
+    for law in laws:
+        moved = _moved(law, components)
+        if moved.intersection(law.ends):
+            return f"the support of a distribution in {law.method}() moves with a parameter"
+        items = ordered(law.arguments, descend=moved.__contains__)
+        uses = [(user, item) for user in items if user in moved for item in user.arguments]
+        for user, item in (*uses, *((root, root) for root in law.arguments)):
+            if (
+                item in moved
+                and item.operation in ("less", "less_equal", "equal")
+                and not _only_bends(user, item)
+            ):
+                return f"{law.method}() jumps at a threshold that a parameter moves"
+    return None

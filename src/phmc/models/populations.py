@@ -1,0 +1,24 @@
+"""Populations whose growth falls as they crowd."""
+
+from typing import Any
+
+from phmc import dist
+from phmc.language.model import Model
+from phmc.math import exp
+
+
+class Ricker(Model):
+    """h ~ Normal(log_r + h - exp(h), sigma) and y ~ Poisson(phi exp(h)), for a log-population h."""
+
+    log_r: Any = dist.HalfNormal(3)
+    sigma: Any = dist.HalfNormal(1)
+    phi: Any = dist.LogNormal(3, 3)
+
+    def initial(self) -> Any:
+        return dist.Normal(0, 3)
+
+    def transition(self, h: Any) -> Any:
+        return dist.Normal(self.log_r + h - exp(h), self.sigma)
+
+    def observation(self, h: Any) -> Any:
+        return dist.Poisson(self.phi * exp(h))
