@@ -114,3 +114,9 @@ def test_the_two_normals_of_a_pair_are_independent():
 
 def test_bad_arguments_give_nan_and_never_hang():
     assert np.isnan(compute(variates, [-1.0, np.nan, np.inf, -np.inf] * 2)[2:5]).all()
+
+
+@pytest.mark.parametrize("shape", [0.02, 0.999, 1.0, 1e14])
+def test_gamma_variates_follow_their_law_at_both_ends_of_its_range(shape):
+    law = stats.norm(shape, shape**0.5) if shape > 1e12 else stats.gamma(shape)
+    assert stats.kstest(compute(variates, np.full(80_000, shape))[2], law.cdf).pvalue > 1e-3

@@ -108,6 +108,7 @@ class Distribution(metaclass=_Named):
 
     __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __truediv__ = __rtruediv__ = _no_arithmetic
     __pow__ = __rpow__ = __neg__ = __abs__ = __lt__ = __le__ = __gt__ = __ge__ = __float__ = _no_arithmetic
+    __array_ufunc__ = _no_arithmetic
 
     def __init__(
         self,

@@ -137,11 +137,14 @@ def units_at(value: Value, start: Array, widest: Array, like: Any, noise: float)
     return steps[like]
 
 
-def drift(value: Value, start: Array, units: Array, rng: np.random.Generator) -> tuple[Array, Array, float]:
+def drift(
+    value: Value, start: Array, units: Array, rng: np.random.Generator, known: Callable[[Array], bool]
+) -> tuple[Array, Array, float]:
     """The centre, a root of the covariance and the log-mass of the hill at `start`, from noisy values alone.
 
     A cloud is moved to the mean of its tempered importance weights. Its spread is measured around the old
-    centre, so that it lengthens while it travels and takes the hill's shape once it has arrived.
+    centre, so that it lengthens while it travels and takes the hill's shape once it has arrived. It stops at a
+    place that is `known`.
     """
     size, centre, root, settled, log_mass = len(start), start, np.diag(units), 0, -inf
     count = 16 + 8 * min(size, 16)
@@ -158,6 +161,6 @@ def drift(value: Value, start: Array, units: Array, rng: np.random.Generator) ->
         scatter = (1 - keep) * (z.T * weights) @ z + keep * np.eye(size)
         centre, root = centre + root @ shift, root @ np.linalg.cholesky(scatter)
         steady = shift @ shift < 0.05 + 4 * size / count and abs(np.log(np.trace(scatter) / size)) < 0.35
-        if (settled := settled + 1 if steady else 0) == 2:
+        if (settled := settled + 1 if steady else 0) == 2 or known(centre):
             break
     return centre, root, log_mass

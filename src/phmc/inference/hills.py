@@ -1,7 +1,7 @@
 """The posterior as a search sees it: exactly enough through Laplace's method, or through a filter's noise."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from math import inf
 
@@ -15,12 +15,13 @@ from phmc.laplace.approximation import approximation_of
 from phmc.mcmc.mixture import LEARNABLE
 from phmc.native.random import generator
 from phmc.smc.filter import ParticleFilter, Proposal, bootstrap
-from phmc.smc.guide import guide_for
+from phmc.smc.guide import SHORT, guide_for
 
 _TOLERANCE = (
     1e-10  # of Newton's method; its last step is taken into the gradient, so that is far closer still
 )
 _PARTICLES, _PARTICLE_STEPS = 512, 500_000  # a long series gets fewer particles
+_AHEAD_PARTICLES = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,7 @@ class Hills:
     def value(self, position: Array) -> float:
         raise NotImplementedError
 
-    def climb(self, start: Array) -> Peak:
+    def climb(self, start: Array, known: Sequence[Peak]) -> Peak:
         raise NotImplementedError
 
     def settle(self, peak: Peak) -> Peak:
@@ -113,7 +114,7 @@ class Smooth(Hills):
         if guide := guide_for(self._problem.program, self._problem.series, self._problem.constrained(best)):
             self._objective = laplace_objective(self._problem, anchor=guide.anchor)
 
-    def climb(self, start: Array) -> Peak:
+    def climb(self, start: Array, known: Sequence[Peak]) -> Peak:
         """Far from the top, the units are soon out of date; so a long climb is followed by another."""
         value = self.value(start)
         for _ in range(8):
@@ -151,10 +152,22 @@ class Noisy(Hills):
         self._scored = problem.parameters.size > LEARNABLE and not problem.score_obstacle
         self._use(bootstrap)
 
-    def _use(self, proposal: Proposal) -> None:
-        self._engine = search_filter(self._problem, self._seed, self._scored, proposal)
+    def _use(self, proposal: Proposal, most: int = _PARTICLES) -> None:
+        self._engine = search_filter(self._problem, self._seed, self._scored, proposal, most)
         target = self._problem.target(self._engine.likelihood)
         self._objective = partial(evaluated, target, run=self._engine.wait_for)
+
+    def _try_looking_ahead(self, start: Array) -> None:
+        """In a long series, a few guided particles may do as well on one hill as the search's own filter."""
+        problem, before = self._problem, (self._engine, self._objective)
+        if problem.series.steps > SHORT and (
+            guide := guide_for(problem.program, problem.series, problem.constrained(start))
+        ):
+            plain = self._repeated(start)
+            self._use(replace(guide, looks_ahead=True), most=_AHEAD_PARTICLES)
+            guided = self._repeated(start)
+            if guided.mean() < plain.mean() - 1 or guided.std() > max(1, plain.std()):
+                self._engine, self._objective = before
 
     def _repeated(self, position: Array, count: int = 4) -> Array:
         return np.maximum([self.value(position) for _ in range(count)], -1e100)
@@ -175,13 +188,20 @@ class Noisy(Hills):
             if self._repeated(best, 8).mean() < plain.mean():
                 self._use(bootstrap)
 
-    def climb(self, start: Array) -> Peak:
+    def climb(self, start: Array, known: Sequence[Peak]) -> Peak:
+        general = self._engine, self._objective
+        self._try_looking_ahead(start)
         units = self._units(start, min(self._repeated(start).std(), 1e4))
         if self._scored:
             position, root = noisy_ascent(self._objective, start, units, self._rng)
-            return _gaussian_peak(position, root, float(np.median(self._repeated(position))))
-        position, root, log_mass = drift(self.value, start, units, self._rng)
-        return Peak(position, root, float(np.median(self._repeated(position))), max(log_mass, -1e100))
+            found = _gaussian_peak(position, root, float(np.median(self._repeated(position))))
+        else:
+            position, root, log_mass = drift(
+                self.value, start, units, self._rng, lambda at: any(peak.distance(at) < 1 for peak in known)
+            )
+            found = Peak(position, root, float(np.median(self._repeated(position))), max(log_mass, -1e100))
+        self._engine, self._objective = general
+        return found
 
     def failed_step(self) -> int:
         return int(self._engine.cloud.increments.argmin())

@@ -29,12 +29,15 @@ _FLOOR = -1e100  # stands for a log-density of -inf
 _RUN_COST, _NEWTON_COST = 15, 15
 _SCORE_COST = {None: 0.0, "laplace": 0.0, "path": 0.5, "shrinkage": 0.7, "fast": 2.5}
 _PAIR_COST = 0.4
-_DEFENCE_COST = 1.0  # for each particle of the defensive mixture
+_DEFENCE_COST = {
+    False: 1.0,
+    True: 2.5,
+}  # for each particle of the defensive mixture, by whether it looks ahead
 _STEPS = 6  # in a typical trajectory
 _ARM = 1.5  # how far from the mode a tilt is measured, in sds
 _FEWEST_FOR_RARE_WEIGHTS = 128  # which a few runs do not show, as where the states may have several modes
-# A guide that looks ahead is the less defended. It gets so many particle-steps, within these many particles.
-_AHEAD_STEPS, _AHEAD_PARTICLES = 30_000, (32, 256)
+# A guide that looks ahead gets so many particle-steps, within these numbers of particles.
+_AHEAD_STEPS, _AHEAD_PARTICLES = 30_000, (32, _FEWEST_FOR_RARE_WEIGHTS)
 _MISSED = 0.1  # of the log-likelihood: a filter that usually falls short by more is missing a mode
 
 
@@ -87,7 +90,7 @@ class Pilot:
         """
         each = 1 + (_PAIR_COST * particles if plan.score == "dense" else _SCORE_COST[plan.score])
         if plan.proposal == "laplace" and plan.guide and not plan.guide.log_concave:
-            each = each + _DEFENCE_COST
+            each = each + _DEFENCE_COST[plan.guide.looks_ahead]
         dimension, effort = self._problem.trace.dimension, self._problem.program.effort
         searches = (plan.proposal == "laplace") + _STEPS * (plan.score == "laplace")
         cost = _RUN_COST + searches * _NEWTON_COST * dimension**2 + each * dimension * particles * effort

@@ -60,7 +60,7 @@ class _Search:
 
     def climb(self, start: Array) -> Peak:
         self.climbs += 1
-        found = self.hills.climb(start)
+        found = self.hills.climb(start, self.peaks)
         twin = self._known(found.position, found.value)
         if twin and found.value < twin.value + max(self.hills.slack, 0.1):
             return twin

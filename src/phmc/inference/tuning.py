@@ -15,7 +15,7 @@ from phmc.inference.search import find_modes
 from phmc.inference.survey import Survey, real_modes
 from phmc.inference.whitening import Whitening
 from phmc.mcmc.mixture import LEARNABLE
-from phmc.smc.guide import guide_for
+from phmc.smc.guide import SHORT, guide_for
 from phmc.smc.scores import chosen_score, require_score
 
 _DENSE_UP_TO = 400  # parameters; a dense mass matrix costs their square at each step
@@ -27,7 +27,6 @@ _STARVED = 1.0  # the excess of that log-ratio in a tail, at which trajectories 
 _BEATS_LAPLACE, _BEATS_SCORE = 0.25, 0.06
 _ITERATIONS_A_DRAW, _MOST_REPEATS = 5, 10  # jumps are repeated until an effective draw takes so few
 _ROUNDS = 8
-_SHORT = 200  # steps, up to which a guide seldom gains by looking ahead
 _ROUGH = 0.5  # one particle's variance, past which a guide's rare large weights would hold a chain of jumps
 # Whitened states cost about as much as so many particles. In a shorter series, many particles mean a poor
 # approximation, which they bear better.
@@ -58,11 +57,12 @@ class _Tuner:
         self._pilot = Pilot(problem, seed, self.survey.typical())
         self._guided = sampler.proposal == "laplace" or not (sampler.proposal or sampler.particles)
         self._asked = getattr(sampler, "score", None) == "laplace"
+        self._noisier = 1.0  # the survey's filter, than the one that was sized after it
 
     @property
     def efficiency(self) -> float:
         """The mixture's own, net of the filter's noise."""
-        measured = min(self.survey.efficiency * np.exp(min(self._pilot.variance, 1.5)), 0.9)
+        measured = min(self.survey.efficiency * np.exp(min(self._pilot.variance * self._noisier, 1.5)), 0.9)
         # In many dimensions, a few points miss the rare ones at which a chain of jumps would stick.
         return measured if self._problem.parameters.size <= LEARNABLE else min(measured, _BEATS_SCORE)
 
@@ -81,7 +81,7 @@ class _Tuner:
         found = {}
         if self._guided and (guide := plan.guide):
             either = not (guide.log_concave or self._problem.program.linear)
-            order = (True, False) if self._problem.series.steps > _SHORT else (False, True)
+            order = (True, False) if self._problem.series.steps > SHORT else (False, True)
             for ahead in order if either else [False]:
                 found[f"guided {ahead}"] = replace(
                     plan, proposal="laplace", guide=replace(guide, looks_ahead=ahead)
@@ -135,6 +135,7 @@ class _Tuner:
             before, tails = plan, survey.tails(self._problem.noisiest_axes())
             self._pilot.visit(survey.typical(), tails, thorough=not self._smooth)
             plan = self._cheapest(plan if self._smooth else self._anchored(plan, tails), [None], sizes)
+            self._noisier = max(1.0, plan.particles / before.particles)
             if plan.particles < 4 * before.particles:
                 break
         return plan

@@ -205,10 +205,6 @@ def obstacle_in_steps(laws: Sequence[Law]) -> str | None:
         items = ordered(law.arguments, descend=moved.__contains__)
         uses = [(user, item) for user in items if user in moved for item in user.arguments]
         for user, item in (*uses, *((root, root) for root in law.arguments)):
-            if (
-                item in moved
-                and item.operation in ("less", "less_equal", "equal")
-                and not _only_bends(user, item)
-            ):
+            if item in moved and item.operation in ("less", "less_equal") and not _only_bends(user, item):
                 return f"{law.method}() jumps at a threshold that a parameter moves"
     return None

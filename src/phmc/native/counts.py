@@ -36,8 +36,8 @@ def _inverted(state: Words, mass: Lanes, top: Lanes, odds: Lanes) -> Lanes:
         if highest(left) <= 0:
             break
         for j in range(4):
-            count += left > 0.0
-            mass *= absolute(fma(top, _INVERSES[k + j], -odds))  # past n, rounding may make it negative
+            count = where(left > 0.0, k + j + 1, count)
+            mass *= fma(top, _INVERSES[k + j], -odds)
             left -= mass
     return count
 

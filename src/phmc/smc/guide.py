@@ -17,6 +17,7 @@ from phmc.smc.filter import Moves, ParticleFilter, bootstrap
 from phmc.smc.forward import Cloud
 
 PROPOSALS = ("bootstrap", "laplace")
+SHORT = 200  # steps, up to which a defended guide seldom gains by looking ahead
 _SCOUTS = 1_000_000  # particle-steps of the bootstrap run that looks for the states' best mode
 
 
