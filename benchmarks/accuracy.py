@@ -49,7 +49,7 @@ def main() -> None:
     for problem in chosen:
         reference = reference_for(problem)
         answer = benchmark.call(
-            "phmc_sample", {"problem": asdict(problem), "sampler": "default", "seeds": SEEDS}
+            "phmc_timed", {"models": "phmc_models", "problem": asdict(problem), "seeds": SEEDS}
         )
         for seed, run in zip(SEEDS, answer["runs"], strict=True):
             verdict = judge(draws.scalars(run["draws"]), reference)

@@ -1,6 +1,4 @@
-"""Simulation-based calibration of structural models with seasons; the exit status is 1 if the ranks are not
-uniform.
-"""
+"""Simulation-based calibration of seasonal models and an epidemic; the exit status is 1 if it fails."""
 
 import warnings
 from typing import Any
@@ -11,7 +9,7 @@ from scipy import stats
 import phmc
 from benchmarks.harness import Benchmark, command_line
 from phmc import dist
-from phmc.models import Structural
+from phmc.models import SIR, Structural
 
 REPLICATES, STEPS, KEPT, LEVEL = 100, 40, 50, 0.01
 
@@ -36,27 +34,41 @@ CASES = {
 }
 
 
-def _ranks(law: str, seed: int) -> np.ndarray:
-    """Of each parameter, and each component of the middle state; scaled to (0, 1)."""
-    (structure, sds), rng = CASES[law], np.random.default_rng([seed, len(law)])
+EPIDEMIC = {"beta": (0.6, 2.0), "gamma": (0.2, 0.8), "rho": (0.3, 0.9)}  # the ends of its uniform priors
+
+
+def _drawn(law: str, rng: np.random.Generator) -> tuple[phmc.Model, dict[str, float], int]:
+    """The model, parameters from its priors, and the length of a series."""
+    if law == "SIR":
+        priors = {name: dist.Uniform(*ends) for name, ends in EPIDEMIC.items()}
+        truth = {name: rng.uniform(*ends) for name, ends in EPIDEMIC.items()}
+        return SIR(200, infected=3, substeps=2, dispersion=10, **priors), truth, 14
+    structure, sds = CASES[law]
     model = Unscaled(observation=law, **structure, **{name: dist.HalfNormal(sd) for name, sd in sds.items()})
-    truth = {name: abs(rng.normal(0, sd)) for name, sd in sds.items()}
-    series = phmc.simulate(model, truth, STEPS, seed=int(rng.integers(2**32)))
+    return model, {name: abs(rng.normal(0, sd)) for name, sd in sds.items()}, STEPS
+
+
+def _ranks(law: str, seed: int) -> np.ndarray:
+    """Of each parameter, and each component of the middle state, in (0, 1), with ties broken at random."""
+    model, truth, steps = _drawn(law, rng := np.random.default_rng([seed, len(law)]))
+    series = phmc.simulate(model, truth, steps, seed=int(rng.integers(2**32)))
     posterior = phmc.sample(
         model, series.y, chains=1, draws=30 * KEPT, warmup=200, seed=seed, progress=False
     )["posterior"]
-    drawn = np.column_stack([*(posterior[name][0] for name in truth), posterior["h"][0, :, STEPS // 2]])[::30]
-    below = (drawn < [*truth.values(), *series.h[STEPS // 2]]).sum(axis=0)
-    return (below + rng.random(len(below))) / (KEPT + 1)
+    drawn = np.column_stack([*(posterior[name][0] for name in truth), posterior["h"][0, :, steps // 2]])[::30]
+    true = [*truth.values(), *series.h[steps // 2]]
+    return ((drawn < true).sum(axis=0) + rng.random(len(true)) * (1 + (drawn == true).sum(axis=0))) / (
+        KEPT + 1
+    )
 
 
 def main() -> None:
     benchmark = Benchmark("calibration", command_line(__doc__).parse_args().out)
     warnings.simplefilter("ignore", phmc.SamplingWarning)
-    for law in CASES:
+    for law in (laws := [*CASES, "SIR"]):
         ranks = np.array([_ranks(law, seed) for seed in range(REPLICATES)])
         tests = [stats.kstest(u, "uniform").pvalue for u in (*ranks.T, *np.abs(2 * ranks - 1).T)]
-        passes = bool(min(tests) > LEVEL / len(tests) / len(CASES))
+        passes = bool(min(tests) > LEVEL / len(tests) / len(laws))
         benchmark.add(
             model=law, replicates=REPLICATES, tests=len(tests), least_p=float(min(tests)), passes=passes
         )

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from arviz_stats.base import array_stats
 
+from benchmarks.harness import Benchmark, Row
+
 QUANTILES = {"q05": 0.05, "q95": 0.95}
 KAPPA_MEAN = "mean(kappa)"
 
@@ -41,3 +43,27 @@ def estimates(values: np.ndarray) -> dict[str, tuple[float, float]]:
         error = array_stats.mcse(values, method="quantile", prob=level)
         found[name] = (float(np.quantile(values, level)), float(error))
     return found
+
+
+def add_speed(benchmark: Benchmark, problem: str, tool: str, answer: Row, **more: Any) -> None:
+    """One row for all of a worker's runs: their total ESS over their total time."""
+    runs = answer["runs"]
+    found = [scalars(run["draws"]) for run in runs]
+    mixed, seconds = [mixing(one) for one in found], [run["seconds"] for run in runs]
+    ess, shown = [one["ess"] for one in mixed], list(found[0])[:5]
+    benchmark.add(
+        problem=problem,
+        tool=tool,
+        method=runs[0].get("method"),
+        settings=runs[0].get("settings"),
+        rate=sum(ess) / sum(seconds),
+        rates=[float(f"{a / b:.3g}") for a, b in zip(ess, seconds, strict=True)],
+        ess=float(np.mean(ess)),
+        seconds=float(np.mean(seconds)),
+        compile_seconds=answer.get("compile_seconds"),
+        r_hat=max(one["r_hat"] for one in mixed),
+        divergences=float(np.mean([run.get("divergences", 0) for run in runs])),
+        warnings=sum(len(run.get("warnings", ())) for run in runs),
+        means={name: float(f"{np.mean([one[name] for one in found]):.3g}") for name in shown},
+        **more,
+    )

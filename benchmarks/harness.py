@@ -1,11 +1,13 @@
 """Run workers on one core in their own environments, and store what they measured."""
 
 import argparse
+import io
 import json
 import os
 import platform
 import subprocess
 import sys
+import tarfile
 from collections.abc import Callable
 from datetime import date
 from pathlib import Path
@@ -16,6 +18,7 @@ HERE = Path(__file__).parent
 ROOT = HERE.parent
 RESULTS = HERE / "results"
 FORMAT = 1
+RELEASE = "c906dc9"
 ONE_THREAD = {
     "OMP_NUM_THREADS": "1",
     "OPENBLAS_NUM_THREADS": "1",
@@ -48,6 +51,18 @@ def peer_python(name: str) -> Path:
     return python
 
 
+def released_source() -> Path:
+    """The release's src/, taken from git once."""
+    folder = ROOT / f".venv-{RELEASE}"
+    if not (folder / "src").exists():
+        archive = subprocess.run(
+            ["git", "archive", RELEASE, "src"], cwd=ROOT, capture_output=True, check=True
+        )
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+            files.extractall(folder, filter="data")
+    return folder / "src"
+
+
 def _pin_to_one_core() -> None:
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
@@ -64,20 +79,27 @@ class Benchmark:
         self.versions: dict[str, dict[str, str]] = {}
         self.merged = False
 
-    def call(self, worker: str, request: Row, *, peer: str | None = None) -> Row:
-        """A worker's answer, from a peer's environment or ours."""
+    def call(self, worker: str, request: Row, *, peer: str | None = None, release: bool = False) -> Row:
+        """A worker's answer, from a peer's environment or ours; with `release`, on that commit's source."""
+        settings = {"PHMC_CACHE_DIR": self.cache.name} if self.cache else {}
         done = subprocess.run(
             [peer_python(peer) if peer else sys.executable, "-m", f"benchmarks.workers.{worker}"],
             input=json.dumps(request),
             stdout=subprocess.PIPE,
             text=True,
             cwd=ROOT,
-            env=os.environ | ONE_THREAD | ({"PHMC_CACHE_DIR": self.cache.name} if self.cache else {}),
+            env=os.environ
+            | ONE_THREAD
+            | settings
+            | ({"PYTHONPATH": str(released_source())} if release else {}),
             preexec_fn=_pin_to_one_core,
             check=True,
         )
         answer = json.loads(done.stdout)
-        self.versions.setdefault(peer or "phmc", {}).update(answer.pop("versions"))
+        versions = answer.pop("versions")
+        self.versions.setdefault("release" if release else peer or "phmc", {}).update(
+            {"release": RELEASE} if release else versions
+        )
         return answer
 
     def add(self, **row: Any) -> None:

@@ -1,7 +1,6 @@
 """Effective draws a second of the worst parameter: phmc against NumPyro's NUTS and PMMH in `particles`."""
 
 from dataclasses import asdict
-from statistics import mean
 
 import numpy as np
 
@@ -12,32 +11,19 @@ from benchmarks.problems import Problem
 
 DRAWS = 2000  # for each of NumPyro's four chains, as in phmc's default call
 SEEDS, SLOW_SEEDS = [1, 2, 3], [1]
+# A random walk gets five times the iterations, so that its warm-up weighs no more than the others'.
+SIZES = {
+    "PMMH": {"thin": 5},
+    "jumps": {"warmup": 500},
+    "particle score": {"chains": 2, "draws": 1000, "warmup": 250},
+}
 PMMH_PARTICLES, PMMH_ITERATIONS_A_PARAMETER, PMMH_BUDGET = 500, 1200, 120
 
 
-def _add(benchmark: Benchmark, problem: Problem, tool: str, answer: Row, settings: str) -> None:
-    """One row for all seeds: their total ESS over their total time."""
-    runs = answer["runs"]
-    found = [draws.mixing(draws.scalars(run["draws"])) for run in runs]
-    ess, seconds = mean(each["ess"] for each in found), mean(run["seconds"] for run in runs)
-    benchmark.add(
-        problem=problem.name,
-        tool=tool,
-        settings=settings,
-        rate=ess / seconds,
-        ess=ess,
-        seconds=seconds,
-        compile_seconds=answer["compile_seconds"],
-        r_hat=max(each["r_hat"] for each in found),
-        divergences=float(mean(run.get("divergences", 0) for run in runs)),
-        rates=[float(f"{each['ess'] / run['seconds']:.3g}") for each, run in zip(found, runs, strict=True)],
-    )
-
-
 def _phmc(benchmark: Benchmark, problem: Problem, sampler: str, seeds: list[int]) -> Row:
-    request = {"problem": asdict(problem), "sampler": sampler, "seeds": seeds}
-    answer = benchmark.call("phmc_sample", request)
-    _add(benchmark, problem, f"phmc {sampler}", answer, answer["runs"][0]["settings"])
+    request = {"models": "phmc_models", "problem": asdict(problem), "sampler": sampler, "seeds": seeds}
+    answer = benchmark.call("phmc_timed", request | SIZES.get(sampler, {}))
+    draws.add_speed(benchmark, problem.name, f"phmc {sampler}", answer)
     return answer["runs"][0]["draws"]
 
 
@@ -48,7 +34,8 @@ def _numpyro(benchmark: Benchmark, problem: Problem, seeds: list[int]) -> None:
         forms["NumPyro centred"] = centred
     for tool, best in forms.items():
         answer = run_nuts(benchmark, problem, form=best["form"], mass=best["mass"], draws=DRAWS, seeds=seeds)
-        _add(benchmark, problem, tool, answer, f"{best['form']}, {best['mass']} mass")
+        answer["runs"][0]["settings"] = f"{best['form']}, {best['mass']} mass"
+        draws.add_speed(benchmark, problem.name, tool, answer)
 
 
 def _particles(benchmark: Benchmark, problem: Problem, posterior: Row) -> None:
@@ -62,7 +49,8 @@ def _particles(benchmark: Benchmark, problem: Problem, posterior: Row) -> None:
     settings = f"N={PMMH_PARTICLES}, {iterations:,} iterations"
     if "draws" in answer:
         halves = {name: np.reshape(chain, (2, -1)) for name, chain in answer["draws"].items()}  # for R-hat
-        _add(benchmark, problem, "particles PMMH", answer | {"runs": [answer | {"draws": halves}]}, settings)
+        run = answer | {"draws": halves, "settings": settings}
+        draws.add_speed(benchmark, problem.name, "particles PMMH", answer | {"runs": [run]})
     else:
         benchmark.add(problem=problem.name, tool="particles PMMH", settings=settings, rate=None, **answer)
 
@@ -73,7 +61,7 @@ def main() -> None:
     for problem in chosen:
         seeds = SEEDS if problem.family == "poisson" else SLOW_SEEDS
         posterior = _phmc(benchmark, problem, "default", seeds)
-        for sampler in ("particle score", "PMMH"):
+        for sampler in ("NUTS", "jumps", "particle score", "PMMH"):
             _phmc(benchmark, problem, sampler, SLOW_SEEDS)
         _numpyro(benchmark, problem, seeds)
         _particles(benchmark, problem, posterior)

@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 
 import phmc
-from benchmarks import draws, problems
+from benchmarks import problems
 from benchmarks.counters import year_of_hours
+from benchmarks.draws import add_speed
 from benchmarks.harness import Benchmark, Row, command_line
 from benchmarks.workers.seasonal_models import Basic
 
@@ -25,28 +26,13 @@ GAUSSIAN = {
 SEEDS = [1, 2, 3]
 
 
-def _add(benchmark: Benchmark, problem: str, tool: str, answer: Row, **more: Any) -> None:
-    runs = answer["runs"]
-    scalars = [draws.scalars(run["draws"]) for run in runs]
-    ess, seconds = [draws.mixing(one)["ess"] for one in scalars], [run["seconds"] for run in runs]
-    benchmark.add(
-        problem=problem,
-        tool=tool,
-        method=runs[0].get("method"),
-        rate=sum(ess) / sum(seconds),
-        rates=[float(f"{a / b:.3g}") for a, b in zip(ess, seconds, strict=True)],
-        compile_seconds=answer.get("compile_seconds"),
-        warnings=sum(len(run.get("warnings", ())) for run in runs),
-        means={name: float(f"{np.mean([one[name] for one in scalars]):.3g}") for name in scalars[0]},
-        **more,
-    )
-
-
 def _phmc(
     benchmark: Benchmark, y: Any, period: int = 0, law: Any = None, seeds: list[int] = SEEDS, **sizes: Any
 ) -> Row:
-    request = {"y": list(map(float, y)), "period": period, "law": law, "seeds": seeds, "sizes": sizes}
-    return benchmark.call("phmc_seasonal", request)
+    problem = {"y": list(map(float, y)), "period": period, "law": law}
+    return benchmark.call(
+        "phmc_timed", {"models": "seasonal_models", "problem": problem, "seeds": seeds, **sizes}
+    )
 
 
 def _gaussian(benchmark: Benchmark, name: str, path: Path) -> None:
@@ -65,9 +51,9 @@ def _gaussian(benchmark: Benchmark, name: str, path: Path) -> None:
         ),
         "state_gap": float(np.abs(ours.mean - theirs["states"]).max()),
     }
-    _add(benchmark, name, "phmc", _phmc(benchmark, y, period), **gaps)
+    add_speed(benchmark, name, "phmc", _phmc(benchmark, y, period), **gaps)
     answer = benchmark.call("numpyro_seasonal", {"y": y, "period": period, "draws": 1000}, peer="jax")
-    _add(benchmark, name, "NumPyro", answer)
+    add_speed(benchmark, name, "NumPyro", answer)
 
 
 def _year(benchmark: Benchmark) -> None:
@@ -111,17 +97,17 @@ def main() -> None:
     parser.add_argument("--vans", type=Path, required=True, help="CSV with columns killed and law")
     options = parser.parse_args()
     benchmark, vans = Benchmark("seasonal", options.out, cold=True), pd.read_csv(options.vans)
-    _add(benchmark, "poisson", "phmc", _phmc(benchmark, problems.counts(options.poisson).y))
+    add_speed(benchmark, "poisson", "phmc", _phmc(benchmark, problems.counts(options.poisson).y))
     for name in GAUSSIAN:
         _gaussian(benchmark, name, getattr(options, name))
-    _add(benchmark, "vans", "phmc", _phmc(benchmark, vans["killed"], law=vans["law"].tolist()))
+    add_speed(benchmark, "vans", "phmc", _phmc(benchmark, vans["killed"], law=vans["law"].tolist()))
     wide = phmc.simulate(Basic(49), dict.fromkeys(Basic(49).parameter_names, 0.1), 200, seed=1).y
-    _add(benchmark, "50 states", "phmc", _phmc(benchmark, wide, 49, seeds=[1], draws=300, warmup=100))
+    add_speed(benchmark, "50 states", "phmc", _phmc(benchmark, wide, 49, seeds=[1], draws=300, warmup=100))
     for steps in (1000, 10_000):
         answer = _phmc(
             benchmark, problems.counts(None, steps).y, seeds=[1, 2], draws=500, warmup=125, states=False
         )
-        _add(benchmark, f"T = {steps:,}", "phmc", answer)
+        add_speed(benchmark, f"T = {steps:,}", "phmc", answer)
     _year(benchmark)
     benchmark.save()
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from benchmarks.generated.fitting import trial
 from benchmarks.generated.linear import linear_problem
-from benchmarks.generated.problems import problem
+from benchmarks.generated.problems import problem, varied_problem
 from benchmarks.generated.quadrature import posterior
 from benchmarks.harness import Benchmark, command_line
 
@@ -17,13 +17,16 @@ def main() -> None:
     parser.add_argument("--count", type=int, default=300)
     parser.add_argument("--seconds", type=float, default=20, help="the processor time allowed for a fit")
     parser.add_argument("--linear", action="store_true", help="vector states, in place of scalar ones")
+    parser.add_argument(
+        "--varied", action="store_true", help="scales that move with the state, and phmc.draw"
+    )
     parser.add_argument("--name", default="generated", help="of the result file")
     parser.add_argument(
         "--answers", type=Path, help="a folder that keeps the quadrature's answers between runs"
     )
     options = parser.parse_args()
     benchmark = Benchmark(options.name, options.out)
-    drawn = linear_problem if options.linear else problem
+    drawn = linear_problem if options.linear else varied_problem if options.varied else problem
     trial(warm := drawn(0), posterior(warm))  # so that no fit pays for compiling the engine
     unjudged = []
     for seed in count(options.first):

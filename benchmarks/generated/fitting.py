@@ -56,7 +56,13 @@ def _scalar_model(problem: Problem) -> Any:
 
         def transition(self, x: Any) -> Any:
             p = _values(self, problem)
-            return dist.Normal(unit * MEANS[problem.mean](phmc.math, x / unit, p), unit * p["sigma"])
+            mean, sd = (
+                unit * MEANS[problem.mean](phmc.math, x / unit, p),
+                unit * problem.sd(phmc.math, x / unit, p),
+            )
+            if problem.form == "drawn":
+                return phmc.draw(dist.Normal(mean, 0.6 * sd)) + 0.8 * sd * phmc.draw(dist.Normal())
+            return dist.Normal(mean, sd)
 
         def observation(self, x: Any) -> Any:
             p = _values(self, problem)

@@ -48,6 +48,7 @@ class Problem:
     priors: dict[str, tuple[str, float, float]]  # of the free ones
     y: np.ndarray
     reach: float  # of the simulated states
+    form: str = "plain"  # or "moving": the noise grows with the state; or "drawn": it is the sum of two draws
 
     @property
     def law(self) -> str:
@@ -57,11 +58,16 @@ class Problem:
         season = 0 if p["period"] is None else 2 * SEASON * f.sin(2 * np.pi * t / p["period"])
         return OBSERVATIONS[self.observation][1](f, z + p["level"] + season)
 
+    def sd(self, f: Any, z: Any, p: Values) -> Any:
+        """Of the step from z."""
+        return p["sigma"] * (1 + z * z / (2 + z * z) if self.form == "moving" else 1)
+
     def scale_of(self, name: str) -> float:
         return self.unit if name in IN_UNITS else 1.0
 
     def __str__(self) -> str:
-        return f"{self.mean}, {self.observation}, start sd {self.start_sd:g}, unit {self.unit:g}"
+        form = "" if self.form == "plain" else f", {self.form}"
+        return f"{self.mean}, {self.observation}, start sd {self.start_sd:g}, unit {self.unit:g}{form}"
 
 
 def prior_of(rng: np.random.Generator, name: str) -> tuple[str, float, float]:
@@ -75,7 +81,7 @@ def _series(rng: np.random.Generator, problem: Problem, steps: int) -> Problem:
     far = problem.observation in _UNBOUNDED and problem.mean in ("walk", "drift")
     z = np.full(steps, rng.normal(0, min(problem.start_sd, 15 if far else 1)))
     for t in range(1, steps):
-        z[t] = rng.normal(MEANS[problem.mean](np, z[t - 1], p), p["sigma"])
+        z[t] = rng.normal(MEANS[problem.mean](np, z[t - 1], p), problem.sd(np, z[t - 1], p))
     argument = problem.argument(np, z, np.arange(steps), p)
     y = {
         "normal": lambda: rng.normal(argument, p["tau"]),
@@ -98,7 +104,7 @@ def _series(rng: np.random.Generator, problem: Problem, steps: int) -> Problem:
     return replace(problem, y=y, reach=float(np.abs(z).max()))
 
 
-def problem(seed: int) -> Problem:
+def problem(seed: int, form: str = "plain") -> Problem:
     rng = np.random.default_rng([seed, 11])
     mean, observation = (str(rng.choice(list(kinds))) for kinds in (MEANS, OBSERVATIONS))
     truth: Values = {
@@ -118,5 +124,9 @@ def problem(seed: int) -> Problem:
     start_sd = float(rng.choice([0.3, 1, 5 if observation == "periodic" else 30]))
     unit = float(10.0 ** rng.choice([-9, -3, 0, 0, 0, 4, 9, 15]))
     priors = {name: prior_of(rng, name) for name in sorted(free)}
-    empty = Problem(seed, mean, observation, start_sd, unit, truth, priors, np.empty(0), 0)
+    empty = Problem(seed, mean, observation, start_sd, unit, truth, priors, np.empty(0), 0, form)
     return _series(rng, empty, int(rng.integers(20, 41)))
+
+
+def varied_problem(seed: int) -> Problem:
+    return problem(seed, ("moving", "drawn")[seed % 2])

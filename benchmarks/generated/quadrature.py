@@ -21,9 +21,9 @@ _AGREEMENT = 0.03
 
 
 @numba.njit(fastmath=True)
-def _forward(first_weights, first_means, means, densities, low, spacing, sd):  # noqa: ANN001, ANN202
+def _forward(first_weights, first_means, means, first_sds, sds, densities, low, spacing):  # noqa: ANN001, ANN202
     """The log-likelihood, less the logs of the densities' scales."""
-    size, half = len(means), int(11 * sd / spacing) + 1
+    size, half = len(means), int(11 * sds.max() / spacing) + 1
     rows, places = np.empty((size, 2 * half + 1)), np.full(size, -(2**40))
     row, weights, total = np.empty(2 * half + 1), first_weights, np.log(first_weights.sum() + 1e-300)
     for t in range(len(densities)):
@@ -31,7 +31,7 @@ def _forward(first_weights, first_means, means, densities, low, spacing, sd):  #
         for i in range(len(weights)):
             if weights[i] < 1e-150 * mass:
                 continue
-            mean = means[i] if t else first_means[i]
+            mean, sd = (means[i], sds[i]) if t else (first_means[i], first_sds[i])
             place, kernel = int((mean - low) / spacing) - half, rows[i] if t else row
             if t == 0 or places[i] != place:
                 gap, step = (low + place * spacing - mean) / sd, spacing / sd
@@ -44,12 +44,12 @@ def _forward(first_weights, first_means, means, densities, low, spacing, sd):  #
                     kernel[j], value, ratio = value, value * ratio, ratio * bend
                 if t:
                     places[i] = place
-            first, last, share = max(0, -place), min(len(kernel), size - place), weights[i] / mass
+            first, last, share = max(0, -place), min(len(kernel), size - place), weights[i] / mass / sd
             if first < last:
                 target, source = ahead[place + first : place + last], kernel[first:last]
                 for j in range(last - first):
                     target[j] += share * source[j]
-        weights = ahead * densities[t] * (spacing / sd / np.sqrt(2 * np.pi))
+        weights = ahead * densities[t] * (spacing / np.sqrt(2 * np.pi))
         total += np.log(weights.sum() + 1e-300)
     return total
 
@@ -87,7 +87,8 @@ def log_likelihood(problem: Problem, free: Values, care: float = 1) -> float:
         start = _log_observation(problem, first, np.array([0]), p) - 0.5 * (first / problem.start_sd) ** 2
         tops = logs.max(axis=1, keepdims=True)
         means = (MEANS[problem.mean](np, points, p) for points in (first, z))
-        total = _forward(np.exp(start - start.max()), *means, np.exp(logs - tops), z[0], spacing, p["sigma"])
+        sds = (problem.sd(np, points, p) + 0 * points for points in (first, z))
+        total = _forward(np.exp(start - start.max()), *means, *sds, np.exp(logs - tops), z[0], spacing)
     total += tops.sum() + start.max() + np.log(spacing / problem.start_sd / np.sqrt(2 * np.pi))
     return total if np.isfinite(total) else -np.inf
 

@@ -116,11 +116,15 @@ class Driven(phmc.Model):
         return dist.Poisson(self.phi * exp(h))
 
 
-def build(name: str, y: list[float] | None) -> tuple[Any, Any, dict[str, Any] | None]:
+def case(name: str, y: list[float] | None) -> tuple[Any, Any, dict[str, Any] | None]:
     """The model, its series and its covariates. Those with no file are simulated."""
     if name == "growth":
         times = {"t": np.arange(1, 101)}
-        return Growth(), phmc.simulate(Growth(), {"sx": 10**0.5, "sy": 1}, 100, seed=1, covariates=times).y, times
+        return (
+            Growth(),
+            phmc.simulate(Growth(), {"sx": 10**0.5, "sy": 1}, 100, seed=1, covariates=times).y,
+            times,
+        )
     if name == "outliers":
         level = phmc.simulate(Outliers(), {"sx": 0.2, "sy": 0.5}, 80, seed=1).y
         return Outliers(), level + 8 * (np.arange(80) // 8 == 5), None
@@ -129,8 +133,13 @@ def build(name: str, y: list[float] | None) -> tuple[Any, Any, dict[str, Any] | 
         weather = {"weather": rng.standard_normal((200, 47))}
         truth = {"log_r": 1.5, "sigma": 0.3, "phi": 10, "effects": rng.normal(0, 0.05, 47)}
         return Driven(), phmc.simulate(Driven(), truth, 200, seed=1, covariates=weather).y, weather
-    if name == "leverage":
-        return phmc.models.LeverageVolatility(), y, None
+    if name in ("poisson", "leverage"):
+        return (phmc.models.PoissonAR if name == "poisson" else phmc.models.LeverageVolatility)(), y, None
     if name == "flu":
         return Flu(), [np.nan, *(y or [])], None
     return {"ricker": Ricker, "nutria": Nutria}[name](), y, None
+
+
+def build(problem: dict[str, Any]) -> tuple[phmc.Model, dict[str, Any]]:
+    model, y, covariates = case(problem["name"], problem["y"])
+    return model, {"y": y, "covariates": covariates}

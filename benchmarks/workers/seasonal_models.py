@@ -50,3 +50,9 @@ class Vans(phmc.Model):
 
     def observation(self, x: Any) -> Any:
         return dist.Poisson(exp(x[0] + x[1] + self.effect * self.law))
+
+
+def build(problem: dict[str, Any]) -> tuple[phmc.Model, dict[str, Any]]:
+    if problem["law"]:
+        return Vans(), {"y": problem["y"], "covariates": {"law": problem["law"]}}
+    return Basic(problem["period"]) if problem["period"] else phmc.models.PoissonAR(), {"y": problem["y"]}

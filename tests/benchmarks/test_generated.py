@@ -7,7 +7,7 @@ from scipy import stats
 import phmc
 from benchmarks.generated.fitting import as_model, trial
 from benchmarks.generated.linear import linear_problem
-from benchmarks.generated.problems import problem
+from benchmarks.generated.problems import problem, varied_problem
 from benchmarks.generated.quadrature import log_likelihood, posterior
 
 
@@ -20,6 +20,12 @@ def test_the_default_is_right_and_silent(seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_and_with_a_vector_state(seed):
     row = trial(case := linear_problem(seed), posterior(case))
+    assert (row["outcome"], row["warnings"]) == ("right", [])
+
+
+@pytest.mark.parametrize("seed", [2, 5])
+def test_and_with_a_moving_scale_or_with_draws(seed):
+    row = trial(case := varied_problem(seed), posterior(case))
     assert (row["outcome"], row["warnings"]) == ("right", [])
 
 

@@ -158,13 +158,12 @@ class Noisy(Hills):
         self._objective = partial(evaluated, target, run=self._engine.wait_for)
 
     def _try_looking_ahead(self, start: Array) -> None:
-        """In a long series, a few guided particles may do as well on one hill as the search's own filter."""
+        """Where a climb is dear, a few guided particles may do as well on one hill as the search's filter."""
         problem, before = self._problem, (self._engine, self._objective)
-        if problem.series.steps > SHORT and (
-            guide := guide_for(problem.program, problem.series, problem.constrained(start))
-        ):
+        dear = self._scored or problem.series.steps > SHORT
+        if dear and (guide := guide_for(problem.program, problem.series, problem.constrained(start))):
             plain = self._repeated(start)
-            self._use(replace(guide, looks_ahead=True), most=_AHEAD_PARTICLES)
+            self._use(replace(guide, looks_ahead=True), most=_AHEAD_PARTICLES * (1 + 2 * self._scored))
             guided = self._repeated(start)
             if guided.mean() < plain.mean() - 1 or guided.std() > max(1, plain.std()):
                 self._engine, self._objective = before
