@@ -8,9 +8,11 @@ LOCK := envs/requirements.lock
 
 quick: setup
 	$(BIN)/snakemake --cores all figures --config size=quick
+	@echo "The figures are in results/quick/figures/. The report, at the paper's size, is paper/report.pdf."
 
 paper: setup
 	$(BIN)/snakemake --cores all
+	@echo "The figures are in results/paper/figures/. The report is paper/report.pdf."
 
 test: setup
 	$(BIN)/pytest -n auto

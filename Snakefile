@@ -26,9 +26,10 @@ rule chains:
 
 
 rule studies:
-    """The four studies that the paper lacks, each as a figure and its table."""
+    """The studies that the paper lacks, each as a figure and its table."""
     input:
-        ancient(PLAN.paths("exactness", "growth", "efficiency", "convergence")),
+        ancient(PLAN.paths("stationarity", "readings", "exactness", "exactness_noisy")),
+        ancient(PLAN.paths("growth", "efficiency", "convergence")),
 
 
 rule notebooks:

@@ -27,8 +27,9 @@ TINY = {
 
 def config(*overrides):
     """The paper's config, with each of `overrides` laid over it."""
-    merged = yaml.safe_load((CHECKOUT / "workflow/config/paper.yaml").read_text())
-    for override in overrides:
+    files = (CHECKOUT / f"workflow/config/{name}.yaml" for name in ("fairness", "paper"))
+    merged = {}
+    for override in (*(yaml.safe_load(file.read_text()) for file in files), *overrides):
         update_config(merged, override)
     return merged
 

@@ -57,7 +57,7 @@ application: {iterations: 10000, burn_in: 1000, thin: 10, step_size: 0.0015, ste
 # To use a file of your own, give this entry; `read` holds the options of phmc.read_series.
 # counts: {file: my-counts.csv, label: "Broomielaw, September 2013", read: {column: total_trip_count}}
 
-# The four studies that the paper lacks.
+# Studies that the paper lacks; fairness.yaml holds the others.
 studies:
   # Exactness: figure 2's chains, and the same with these numbers of particles.
   few_particles: [10, 25]

@@ -17,3 +17,16 @@ studies:
     pmmh: {chains: 3, warmup: 500, draws: 200, thin: 5}
   repeats: 2
 calibration: {replicates: 16, length: 50}
+stationarity:
+  settle: 4
+  walk: 2
+  acceptance: {chains: 10, iterations: 4}
+  heatmap: {chains: 10, iterations: 2}
+  dimension: {chains: 10, iterations: 2}
+readings:
+  stationary: {chains: 10, iterations: 2}
+  started: {chains: 4, burn_in: 2, iterations: 4}
+  cases: [{name: second, series: shared}, {name: priors, starts: priors}]
+noisy:
+  particles: [50]
+  chains: {count: 4, iterations: 300, burn_in: 100}

@@ -24,6 +24,7 @@ USE_CONDA = any(method.name == "CONDA" for method in workflow.deployment_setting
 PYTHON = shlex.join(["env", f"PYTHONPATH={CHECKOUT / 'src'}", "python" if USE_CONDA else sys.executable])
 
 
+configfile: CHECKOUT / "workflow/config/fairness.yaml"
 configfile: CHECKOUT / "workflow/config/paper.yaml"
 
 

@@ -1,5 +1,6 @@
 """Targets that look after stored results. None of them starts the long jobs."""
 
+from phmc.cache.graph import rule_graph
 from phmc.experiments.chains.jobs import to_verify
 
 
@@ -10,6 +11,15 @@ rule status:
         f"{PLAN.folder}/logs/status.log",
     run:
         print(store.listing(PLAN))
+
+
+rule graph:
+    """Print the rule graph, as Mermaid text."""
+    localrule: True
+    log:
+        f"{PLAN.folder}/logs/graph.log",
+    run:
+        print(rule_graph(PLAN))
 
 
 rule prune:

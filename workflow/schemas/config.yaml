@@ -1,5 +1,5 @@
 $schema: "https://json-schema.org/draft/2020-12/schema"
-description: The workflow's config; workflow/config/paper.yaml explains each entry.
+description: The workflow's config; paper.yaml and fairness.yaml in workflow/config/ explain each entry.
 type: object
 additionalProperties: false
 
@@ -20,7 +20,7 @@ $defs:
     <<: *section
     properties: {rho: *rho, sigma_h: *positive, alpha: {type: number}}
 
-# paper.yaml is always read first, so only what it lacks needs to be `required`.
+# fairness.yaml and paper.yaml are always read first, so only what they lack needs to be `required`.
 properties:
   size: {enum: [paper, quick]}
   results: {type: string, pattern: "^[^{}]+$"}
@@ -35,7 +35,7 @@ properties:
       params:
         <<: *section
         properties: {kappa: {type: number}, sigma_y: *positive, sigma_h: *positive, rho: *rho}
-  chains:
+  chains: &chains
     <<: *section
     properties: {count: *several, iterations: *count, burn_in: *burn_in, thin: *count}
   starts:
@@ -103,3 +103,33 @@ properties:
   calibration:
     <<: *section
     properties: {replicates: *several, length: *several, level: {<<: *positive, exclusiveMaximum: 1}}
+  stationarity:
+    <<: *section
+    properties:
+      settle: *burn_in
+      walk: *count
+      acceptance: &short
+        <<: *section
+        properties: {chains: *several, iterations: *several, burn_in: *burn_in}
+      heatmap: *short
+      dimension: *short
+  readings:
+    <<: *section
+    properties:
+      stationary: *short
+      started: *short
+      cases:
+        type: array
+        items:
+          <<: *section
+          required: [name]
+          minProperties: 2
+          maxProperties: 2
+          properties:
+            name: {type: string, pattern: "^[a-z0-9-]+$", not: {const: ours}}
+            prior: *law
+            series: {enum: [shared, each]}
+            starts: {enum: [equal, spread, kappa_prior, priors]}
+  noisy:
+    <<: *section
+    properties: {params: *poisson_params, particles: {<<: *list, items: *several}, chains: *chains}

@@ -16,6 +16,7 @@ FOLDERS = (
     "figures.fig5to9_application",
     "studies.prior_starts",
     "studies.exactness",
+    "studies.stationarity",
     "studies.growth",
     "studies.efficiency",
     "studies.convergence",
@@ -26,8 +27,9 @@ FOLDERS = (
 
 def _check(config: Config) -> None:
     """What a schema cannot say."""
-    for name in ("chains", "application"):
-        burn_in, thin, iterations = (config[name][key] for key in ("burn_in", "thin", "iterations"))
+    sections = {name: config[name] for name in ("chains", "application")}
+    for name, section in (sections | {"noisy.chains": config["noisy"]["chains"]}).items():
+        burn_in, thin, iterations = (section[key] for key in ("burn_in", "thin", "iterations"))
         if iterations < burn_in + 10 * thin:
             raise InputError(
                 f"{name}.iterations is {iterations}, which leaves under 10 draws after a burn-in of "

@@ -1,12 +1,18 @@
 """A cell: the chains of one setting, put back together from the jobs that ran them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from phmc.cache.results import Result
+
+
+def sampler_label(sampler: Mapping[str, Any]) -> str:
+    if sampler["kernel"] == "walk":
+        return "PMMH"
+    return "PHMC (paper)" if sampler["refresh"] else "PHMC (exact)"
 
 
 class Cell:
@@ -20,9 +26,7 @@ class Cell:
 
     @property
     def label(self) -> str:
-        if self.sampler["kernel"] == "walk":
-            return "PMMH"
-        return "PHMC (paper)" if self.sampler["refresh"] else "PHMC (exact)"
+        return sampler_label(self.sampler)
 
     @property
     def parameters(self) -> list[str]:

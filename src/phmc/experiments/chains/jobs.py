@@ -33,6 +33,13 @@ def add_starts(plan: Plan, name: str, laws: Mapping[str, Any], chains: int) -> J
     return plan.add(Job(name, "phmc.experiments.chains.starts:run", spec))
 
 
+def chain_seconds(sampler: Mapping[str, Any], data: Job, iterations: int) -> float:
+    steps = min(sampler["steps"], max(1, (REACH / sampler["step_size"]) ** 2))
+    filter_runs = iterations * (steps + sampler["refresh"])
+    length = data.spec.get("length", 100)  # That of a file is not known until it is read.
+    return filter_runs * sampler["particles"] * length * SECONDS_PER_PARTICLE_STEP
+
+
 def add_chains(
     plan: Plan,
     name: str,
@@ -47,10 +54,7 @@ def add_chains(
     states_every: int = 0,
 ) -> list[Job]:
     """The jobs of one cell. A chain's seed comes from `name` and its number, never from its job."""
-    steps = min(sampler["steps"], max(1, (REACH / sampler["step_size"]) ** 2))
-    filter_runs = iterations * (steps + sampler["refresh"])
-    length = data.spec.get("length", 100)  # That of a file is not known until it is read.
-    seconds = filter_runs * sampler["particles"] * length * SECONDS_PER_PARTICLE_STEP
+    seconds = chain_seconds(sampler, data, iterations)
     count = math.ceil(chains / max(1, JOB_SECONDS // seconds))
     common = {"model": model, "sampler": sampler, "iterations": iterations}
     common |= {"keep_every": keep_every, "states_every": states_every}

@@ -15,9 +15,12 @@ class Estimate(NamedTuple):
     upper: float
 
 
-def around(value: float, error: float, units: int) -> Estimate:
-    """Student's interval, for a standard error that was estimated from `units` replicates."""
-    half = stats.t.ppf(0.975, units - 1) * error
+def around(value: float, error: float, units: int, among: int = 1) -> Estimate:
+    """Student's interval, for a standard error that was estimated from `units` replicates.
+
+    By Bonferroni's rule, `among` such intervals hold at once.
+    """
+    half = stats.t.ppf(1 - 0.025 / among, units - 1) * error
     return Estimate(float(value), float(value - half), float(value + half))
 
 

@@ -25,8 +25,8 @@ def start_laws(config: Config, *names: str) -> dict[str, Any]:
 
 
 def add_posterior(plan: Plan, data: str) -> Job:
-    needs = {"data": plan.jobs[f"data/{data}"]}
-    return plan.add(Job(f"posterior/{data}", "phmc.experiments.reference.posterior:run", needs=needs))
+    spec, needs = {"seed": plan.seed("posterior", data)}, {"data": plan.jobs[f"data/{data}"]}
+    return plan.add(Job(f"posterior/{data}", "phmc.experiments.reference.posterior:run", spec, needs))
 
 
 def add_tuned(plan: Plan, case: str, model: Config, data: str, calls: Config) -> Job:

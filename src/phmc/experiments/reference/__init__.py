@@ -1,1 +1,1 @@
-"""The exact posterior of the paper's Poisson model, which the studies judge draws by."""
+"""Exact posteriors of the paper's two models, which the studies judge draws by and start chains from."""

@@ -10,6 +10,7 @@ from scipy.special import gammaln
 from phmc.experiments.reference.lattice import LatentAR, explore, log_precision_prior, marginal
 
 PARAMETERS = ("rho", "sigma_h", "alpha")
+DRAWS = 20_000  # Far more than any study starts chains from, so that they are as good as independent.
 
 
 def poisson_ar(y: np.ndarray) -> LatentAR:
@@ -26,7 +27,11 @@ def poisson_ar(y: np.ndarray) -> LatentAR:
 
 
 def run(spec: Mapping[str, Any], inputs: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """A row for each parameter. `mean_error` is the change in the mean at twice the lattice's spacing."""
+    """A row for each parameter. `mean_error` is the change in the mean at twice the lattice's spacing.
+
+    Under each parameter's own name are joint draws: points of the lattice, chosen by their weights. A smooth
+    function's mean over them is as accurate as the quadrature itself.
+    """
     model = poisson_ar(inputs["data"]["y"].astype(float))
     points, weights = explore(model.log_density)
     even, rows = np.all(points % 2 == 0, axis=1), []
@@ -35,6 +40,10 @@ def run(spec: Mapping[str, Any], inputs: Mapping[str, Any], folder: Path) -> dic
         sd = np.sqrt(np.average((value(index) - found.mean) ** 2, weights=weights))
         error = abs(marginal(index[even], weights[even], value).mean - found.mean)
         rows.append({**found._asdict(), "sd": sd, "mean_error": error})
-    return {"parameter": np.array(PARAMETERS)} | {
-        name: np.array([row[name] for row in rows]) for name in rows[0]
+    chosen = np.random.default_rng(spec["seed"]).choice(points, DRAWS, p=weights / weights.sum())
+    draws = (value(index).astype(np.float32) for index, value in zip(chosen.T, model.axes, strict=True))
+    return {
+        "parameter": np.array(PARAMETERS),
+        **{name: np.array([row[name] for row in rows]) for name in rows[0]},
+        **dict(zip(PARAMETERS, draws, strict=True)),
     }

@@ -1,78 +1,112 @@
-"""What the paper says about acceptance rates, judged on its own sampler.
+"""What the paper says about acceptance rates, judged on its own sampler at stationarity.
 
-The chains of different settings share their starting values, so they are resampled together.
+So no verdict rests on our starting values. Every row of a table comes from chains of its own.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from phmc.experiments.common.intervals import Estimate, resampled
+from phmc.experiments.common.intervals import Estimate, around
 from phmc.experiments.report.verdicts import Claim, Part
 
 PAPER = "PHMC (paper)"
+SAMPLERS = {"PHMC": PAPER, "PMMH": "PMMH"}
 LITTLE = 0.05  # A change in an acceptance rate that counts as none.
+CHANGE = "At stationarity: change in the rate"
 
 
-class Medians:
-    """The median rates of a figure, as an array with an axis for each of `settings`, in rising order."""
+def difference(first: pd.DataFrame, second: pd.DataFrame, among: int = 1) -> Estimate:
+    """The mean rate of the rows `second` less that of `first`, as one `among` several such."""
+    error = np.hypot(*(np.linalg.norm(rows["standard_error"]) / len(rows) for rows in (first, second)))
+    chains = min(first["chains"].min(), second["chains"].min())
+    return around(second["acceptance"].mean() - first["acceptance"].mean(), error, chains, among)
 
-    def __init__(self, table: pd.DataFrame, *settings: str) -> None:
-        rates = table.set_index([*settings, "chain"])["acceptance"].sort_index()
-        self.levels, self._rates = rates.index.levels, rates.to_numpy().reshape(rates.index.levshape)
 
-    def estimate(self, contrast: Callable[[np.ndarray], float]) -> Estimate:
-        return resampled(
-            lambda chains: contrast(np.median(self._rates[..., chains], -1)), self._rates.shape[-1]
-        )
+def _at(rows: pd.DataFrame, **settings: object) -> pd.DataFrame:
+    return rows[(rows[list(settings)] == pd.Series(settings)).all(axis=1)]
 
-    def change(self, first: tuple[int, ...], second: tuple[int, ...]) -> Estimate:
-        return self.estimate(lambda medians: medians[second] - medians[first])
+
+def _across(rows: pd.DataFrame, setting: str, among: int = 1) -> Estimate:
+    """From the setting's least value to its greatest."""
+    first, last = (rows[rows[setting] == end] for end in rows[setting].agg(["min", "max"]))
+    return difference(first, last, among)
+
+
+def _lead(rows: pd.DataFrame, size: int, among: int = 1) -> Estimate:
+    pmmh, phmc = (_at(rows, sampler=name, parameters=size) for name in ("PMMH", PAPER))
+    return difference(pmmh, phmc, among)
 
 
 def by_particles(fig2: pd.DataFrame) -> Iterator[Claim]:
-    medians = Medians(fig2[fig2["sampler"] == PAPER], "particles")
-    particles, measure = medians.levels[0], "Change in the median rate"
-    if len(particles) < 2:
+    rows = _at(fig2, sampler=PAPER).sort_values("particles")
+    if len(particles := rows["particles"].tolist()) < 2:
         return
-    rise = Part(f"N = {particles[0]} to {particles[-1]}", medians.change((0,), (-1,)), least=0)
-    yield Claim("rises", "Acceptance rises with the number of particles.", measure, [rise])
-    last = Part(f"N = {particles[-2]} to {particles[-1]}", medians.change((-2,), (-1,)), -LITTLE, LITTLE)
-    yield Claim("levels", "With many particles, acceptance changes little.", measure, [last])
+    rise = Part(f"N = {particles[0]} to {particles[-1]}", _across(rows, "particles"), least=0)
+    yield Claim("rises", "Acceptance rises with the number of particles.", CHANGE, [rise])
+    last = Part(f"N = {particles[-2]} to {particles[-1]}", _across(rows[-2:], "particles"), -LITTLE, LITTLE)
+    yield Claim("levels", "With many particles, acceptance changes little.", CHANGE, [last])
 
 
 def by_trajectory(fig3: pd.DataFrame) -> Iterator[Claim]:
-    medians = Medians(fig3, "step_size", "steps")
     yield Claim(
         "trajectory",
         "Larger steps, and more steps, lower acceptance.",
-        "Change in the median rate from the least to the greatest, averaged over the other setting",
+        f"{CHANGE} from the least to the greatest, averaged over the other setting",
         [
-            Part("step size", medians.estimate(lambda m: (m[-1] - m[0]).mean()), most=0),
-            Part("steps", medians.estimate(lambda m: (m[:, -1] - m[:, 0]).mean()), most=0),
+            Part(setting.replace("_", " "), _across(fig3, setting), most=0)
+            for setting in ("step_size", "steps")
         ],
     )
-    yield Claim(
-        "corner",
-        "Acceptance is highest when both are low.",
-        "Median rate at the least of both, less the highest median rate",
-        [Part("shortfall", medians.estimate(lambda m: m[0, 0] - m.max()), least=-LITTLE)],
-    )
+    rows = fig3.sort_values(["step_size", "steps"])
+    if len(others := rows[1:]):
+        yield Claim(
+            "corner",
+            "Acceptance is highest when both are low.",
+            "At stationarity: the rate at the least of both, less the highest other rate",
+            [
+                Part(
+                    "lead", difference(others.nlargest(1, "acceptance"), rows[:1], len(others)), least=-LITTLE
+                )
+            ],
+        )
 
 
-def by_dimension(fig4: pd.DataFrame) -> Iterator[Claim]:
-    medians = Medians(fig4, "sampler", "parameters")
-    sizes, (phmc, pmmh) = medians.levels[1], medians.levels[0].get_indexer([PAPER, "PMMH"])
-    yield Claim(
-        "above-pmmh",
-        "PHMC accepts more often than PMMH.",
-        "PHMC's median rate less PMMH's",
-        [Part(f"{n} parameters", medians.change((pmmh, k), (phmc, k)), least=0) for k, n in enumerate(sizes)],
-    )
-    yield Claim(
-        "falls",
-        "Acceptance falls as the parameters grow in number.",
-        f"Change in the median rate from {sizes[0]} to {sizes[-1]} parameters",
-        [Part(name, medians.change((k, 0), (k, -1)), most=0) for name, k in (("PHMC", phmc), ("PMMH", pmmh))],
-    )
+def contrasts(readings: pd.DataFrame) -> pd.DataFrame:
+    """For each reading, each sampler's change over the sizes, and PHMC's lead at each end.
+
+    Each interval holds for all the readings at once, so that trying many cannot by itself find a trend.
+    """
+    found, among = [], readings["reading"].nunique()
+    fewest, most = readings["parameters"].agg(["min", "max"])
+    for reading, rows in readings.groupby("reading", sort=False):
+        estimates = {
+            name: _across(_at(rows, sampler=one), "parameters", among) for name, one in SAMPLERS.items()
+        }
+        estimates |= {"fewest": _lead(rows, fewest, among), "most": _lead(rows, most, among)}
+        common = {"reading": reading, "stationary": rows["stationary"].all()}
+        found += [{**common, "contrast": name, **one._asdict()} for name, one in estimates.items()]
+    return pd.DataFrame(found)
+
+
+def by_dimension(fig4: pd.DataFrame, readings: pd.DataFrame) -> Iterator[Claim]:
+    """Our reading counts, and so does the kindest one: a claim that any reading supports holds in part."""
+    sizes, others = sorted(fig4["parameters"].unique()), contrasts(readings).query("stationary")
+
+    def kindest(contrast: str, sign: int) -> Estimate:
+        rows = _at(others, contrast=contrast)
+        surest = rows["lower"].idxmax() if sign > 0 else rows["upper"].idxmin()
+        return Estimate(*rows.loc[surest, list(Estimate._fields)])
+
+    leads = [Part(f"{size} parameters", _lead(fig4, size), least=0) for size in sizes]
+    for end, size in (("fewest", sizes[0]), ("most", sizes[-1])):
+        leads.append(Part(f"{size}, kindest reading", kindest(end, 1), least=0))
+    measure = "At stationarity: PHMC's rate less PMMH's"
+    yield Claim("above-pmmh", "PHMC accepts more often than PMMH.", measure, leads)
+    falls = [
+        Part(name, _across(_at(fig4, sampler=one), "parameters"), most=0) for name, one in SAMPLERS.items()
+    ]
+    falls += [Part(f"{name}, kindest reading", kindest(name, -1), most=0) for name in SAMPLERS]
+    measure = f"{CHANGE} from {sizes[0]} to {sizes[-1]} parameters"
+    yield Claim("falls", "Acceptance falls as the parameters grow in number.", measure, falls)

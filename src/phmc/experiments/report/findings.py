@@ -21,6 +21,8 @@ from phmc.experiments.studies.prior_starts.table import FOUND, arrivals
 
 FORMAT = 1
 _DIGITS = 6
+EXACTNESS = ("exactness", "exactness_noisy")
+WHOLE = ("stationarity", "readings", "efficiency", "convergence", "run_times")  # copied as they are
 Tables = Mapping[str, pd.DataFrame]
 
 
@@ -42,18 +44,23 @@ def _rounded(number: str) -> float:
 def _replays(chains: Sequence[Result]) -> dict[str, Any]:
     counts = Counter(history(result.replay) for result in chains if result.replay)
     groups = [{"count": count, "history": words} for words, count in counts.items()]
-    return {"of": len(chains), "share": REPLAYED, "groups": groups}
+    files = pd.DataFrame(
+        {"rule": one.meta["name"].partition("/")[0], "replayed": bool(one.replay)} for one in chains
+    )
+    rules = files.groupby("rule", sort=False)["replayed"].agg(files="size", replayed="sum").reset_index()
+    return {"of": len(chains), "share": REPLAYED, "groups": groups, "rules": _records(rules)}
 
 
 def _claims(tables: Tables, inputs: Mapping[str, Any], arrived: pd.DataFrame) -> list[Claim]:
+    stationary = dict(list(tables["stationarity"].groupby("figure")))
     return [
         *score_claims.by_particles(inputs["scores"]),
         *score_claims.by_length(tables["growth"]),
-        sampler_claims.exact(tables["exactness"]),
+        sampler_claims.exact(tables["exactness"], tables["exactness_noisy"]),
         sampler_claims.prior_starts(arrived, inputs["moves"].spec["iterations"]),
-        *acceptance_claims.by_particles(tables["fig2"]),
-        *acceptance_claims.by_trajectory(tables["fig3"]),
-        *acceptance_claims.by_dimension(tables["fig4"]),
+        *acceptance_claims.by_particles(stationary["fig2"]),
+        *acceptance_claims.by_trajectory(stationary["fig3"]),
+        *acceptance_claims.by_dimension(stationary["fig4"], tables["readings"]),
         sampler_claims.outperforms(tables["efficiency"]),
         *sampler_claims.application(tables["convergence"]),
     ]
@@ -105,13 +112,18 @@ def run(spec: Mapping[str, Any], inputs: Mapping[str, Any], folder: Path) -> dic
     frames = {
         "claims": claims,
         "arrivals": arrived,
-        "plainest": pd.DataFrame(sampler_claims.plainest_error(tables["exactness"], one) for one in samplers),
+        "plainest": pd.DataFrame(
+            {"table": name, **sampler_claims.plainest_error(tables[name], sampler)}
+            for name in EXACTNESS
+            for sampler in samplers
+        ),
+        "contrasts": acceptance_claims.contrasts(tables["readings"]),
         "exponents": _exponents(tables["growth"]),
         "biases": _biases(tables["growth"], spec["config"]["studies"]["scores"]["runs"]),
         "calibration": outcomes(tables["uniformity"]),
         "costs": _costs(inputs),
         **{name: _medians(tables[name]) for name in ("fig2", "fig3", "fig4")},
-        **{name: tables[name] for name in ("exactness", "efficiency", "convergence", "run_times")},
+        **{name: tables[name] for name in (*EXACTNESS, *WHOLE)},
     }
     findings = {
         "format": FORMAT,
@@ -121,7 +133,11 @@ def run(spec: Mapping[str, Any], inputs: Mapping[str, Any], folder: Path) -> dic
         "rules": {"mixed": MIXED, "found": FOUND, "level": LEVEL},
         "ranked": inputs["cost of calibration"][0].spec,
         "warned": sum(int((result["warnings"] > 0).sum()) for result in inputs["cost of calibration"]),
-        "quadrature_error": float((inputs["posterior"]["mean_error"] / inputs["posterior"]["sd"]).max()),
+        "quadrature_error": max(
+            float((inputs[name]["mean_error"] / inputs[name]["sd"]).max())
+            for name in ("posterior", "noisy posterior")
+        ),
+        "mode_replayed": bool(inputs["mode"].replay),
         "versions": inputs["scores"].meta["versions"],
     }
     rounded = json.loads(json.dumps(findings, allow_nan=False), parse_float=_rounded)

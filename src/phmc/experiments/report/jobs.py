@@ -5,12 +5,21 @@ from typing import Any
 from phmc.cache.jobs import Job, Plan
 from phmc.cache.keys import CHECKOUT
 from phmc.cache.store import carried
-from phmc.experiments.common.jobs import (
-    Config,
-)
+from phmc.experiments.common.jobs import Config
 
 HERE = "phmc.experiments.report"
 PAPER = CHECKOUT / "paper"
+# A result that several of these share is charged to the first.
+ADDITIONS = (
+    "exactness",
+    "exactness_noisy",
+    "stationarity",
+    "readings",
+    "growth",
+    "efficiency",
+    "convergence",
+    "calibration",
+)
 
 
 def _add_run_times(plan: Plan) -> Job:
@@ -26,11 +35,15 @@ def _add_findings(plan: Plan, config: Config, figures: list[Job]) -> Job:
         "scores": plan.jobs["gradients/scores"],
         "moves": plan.jobs["prior_starts/moves"],
         "posterior": plan.jobs["posterior/poisson"],
+        "noisy posterior": plan.jobs["posterior/noisy"],
+        "mode": plan.jobs["starts/mode"],
         "chains": [job for job in plan.jobs.values() if job.opening],
     }
-    papers_own = set(run_times.parents())
-    for name in ("exactness", "growth", "efficiency", "convergence", "calibration"):
-        needs[f"cost of {name}"] = [job for job in plan.jobs[name].ancestors() if job not in papers_own]
+    counted = set(run_times.parents())
+    for name in ADDITIONS:
+        own = [job for job in plan.jobs[name].ancestors() if job not in counted]
+        needs[f"cost of {name}"] = own
+        counted.update(own)
     spec = {
         "config": {name: section for name, section in config.items() if name not in ("results", "counts")},
         "data": plan.jobs["fig5"].spec["data"],

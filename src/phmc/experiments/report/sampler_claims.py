@@ -17,15 +17,19 @@ def plainest_error(exactness: pd.DataFrame, sampler: str) -> pd.Series:
     return rows.loc[(rows["error"].abs() / rows["margin"]).fillna(0).idxmax()]
 
 
-def exact(exactness: pd.DataFrame) -> Claim:
-    """Runs can refute this claim, but never prove it."""
+def _error(exactness: pd.DataFrame, series: str) -> Part:
     row = plainest_error(exactness, PAPER)
     error = Estimate(row["error"], row["error"] - row["margin"], row["error"] + row["margin"])
+    return Part(f"{series}{row['statistic']} of {row['parameter']}, N = {row['particles']}", error, 0, 0)
+
+
+def exact(exactness: pd.DataFrame, noisy: pd.DataFrame) -> Claim:
+    """Runs can refute this claim, but never prove it."""
     return Claim(
         "exact",
         "PHMC as printed is a particle MCMC method, and so samples the posterior at any N.",
         f"The plainest error against the exact posterior, with a simultaneous {1 - LEVEL:.0%} interval",
-        [Part(f"{row['statistic']} of {row['parameter']}, N = {row['particles']}", error, 0, 0)],
+        [_error(exactness, ""), _error(noisy, "noisier series: ")],
     )
 
 
@@ -66,12 +70,14 @@ def application(convergence: pd.DataFrame) -> Iterator[Claim]:
         "On the Strava counts the acceptance rate is 0.532.",
         "Not the paper's data: the mean over runs",
         [Part("acceptance", mean_of(runs.get_group("rho")["acceptance"]), decisive=False)],
+        public=False,
     )
     yield Claim(
         "application-mixing",
         "There, rho mixes more slowly than the other two, whose autocorrelations fall within a few lags.",
         "Not the paper's data: the ESS of one thinned run",
         [Part(parameter, mean_of(rows["ess"]), decisive=False) for parameter, rows in runs],
+        public=False,
     )
     skews = (
         (name, rows["q95"] + rows["q05"] - 2 * rows["median"], rows["q95"] - rows["q05"])
@@ -82,4 +88,5 @@ def application(convergence: pd.DataFrame) -> Iterator[Claim]:
         "There, the histograms have Gaussian shapes.",
         "Not the paper's data: skewness of the central 90% interval, from \N{MINUS SIGN}1 to 1",
         [Part(name, mean_of(lean / width), decisive=False) for name, lean, width in skews],
+        public=False,
     )

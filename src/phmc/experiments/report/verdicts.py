@@ -7,7 +7,8 @@ from typing import Any
 
 from phmc.experiments.common.intervals import Estimate
 
-HOLDS, IN_PART, DOES_NOT_HOLD, UNCHECKED = "holds", "holds in part", "does not hold", "cannot be checked"
+HOLDS, IN_PART, DOES_NOT_HOLD = "holds", "holds in part", "does not hold"
+UNDECIDED, UNCHECKED = "undecided", "cannot be checked"  # by our runs; for want of the paper's data
 
 
 @dataclass(frozen=True)
@@ -35,19 +36,25 @@ class Part:
 
 @dataclass(frozen=True)
 class Claim:
-    """`statement` is the paper's claim in our words; `measure` says what its parts are."""
+    """`statement` is the paper's claim in our words; `measure` says what its parts are.
+
+    A claim is not `public` if it is about data that we lack. Its parts are then only shown.
+    """
 
     name: str
     statement: str
     measure: str
     parts: Sequence[Part]
+    public: bool = True
 
     @property
     def verdict(self) -> str:
+        if not self.public:
+            return UNCHECKED
         outcomes = {part.outcome for part in self.parts}
         if "supports" in outcomes:
             return HOLDS if len(outcomes) == 1 else IN_PART
-        return DOES_NOT_HOLD if "contradicts" in outcomes else UNCHECKED
+        return DOES_NOT_HOLD if "contradicts" in outcomes else UNDECIDED
 
     def rows(self) -> list[dict[str, Any]]:
         common = {

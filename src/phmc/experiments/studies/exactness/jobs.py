@@ -1,12 +1,27 @@
-"""Figure 2's chains, and the same with fewer particles than the paper tries."""
+"""Figure 2's chains; the same with fewer particles than the paper tries; and on a noisier series."""
 
 from itertools import product
 
-from phmc.cache.jobs import Plan
-from phmc.experiments.chains.jobs import add_again
-from phmc.experiments.common.jobs import VARIANTS, Config, add_figure, add_posterior
+from phmc.cache.jobs import Job, Plan
+from phmc.experiments.chains.jobs import add_again, add_cell
+from phmc.experiments.common.jobs import POISSON, VARIANTS, Config, add_figure, add_posterior, add_series
 
 HERE = "phmc.experiments.studies.exactness"
+
+
+def _add_noisy(plan: Plan, config: Config, like: Job) -> None:
+    """The chains start from exact posterior draws, so any error is the sampler's own."""
+    section, runs, cells = config["noisy"], config["noisy"]["chains"], {}
+    params = config["poisson"]["params"] | section["params"]
+    data = add_series(plan, "data/noisy", POISSON, params, config["poisson"]["length"])
+    posterior = add_posterior(plan, "noisy")
+    for (variant, refresh), particles in product(VARIANTS.items(), section["particles"]):
+        name, sampler = (
+            f"noisy/{variant}-n{particles}",
+            like.spec["sampler"] | {"refresh": refresh, "particles": particles},
+        )
+        cells[name] = add_cell(plan, runs, POISSON, data, posterior, name, sampler, keep_every=runs["thin"])
+    add_figure(plan, "exactness_noisy", HERE, {**cells, "posterior": posterior}, burn_in=runs["burn_in"])
 
 
 def add(plan: Plan, config: Config) -> None:
@@ -18,3 +33,4 @@ def add(plan: Plan, config: Config) -> None:
         cells[name] = add_again(plan, name, first, runs["count"], runs["thin"], **changes)
     needs = {**cells, "posterior": add_posterior(plan, "poisson")}
     add_figure(plan, "exactness", HERE, needs, burn_in=runs["burn_in"])
+    _add_noisy(plan, config, first)
