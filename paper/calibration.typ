@@ -9,11 +9,11 @@
   [ on the #models.at(one.model) model (least #box[$p$-value] #p-value(one.p))]
 }))
 
-Simulation-based calibration (Talts and others) needs no exact answer. Draw parameters from the prior and a series from
+Simulation-based calibration @talts2018 needs no exact answer. Draw parameters from the prior and a series from
 the model, and fit it: if the draws follow the posterior, the truth's rank among them is uniform. We did so #replicates
 times for each of two models, with $T = #length$, and dropped no replicate. The Poisson model has
 $rho tilde "U"(-1, 1)$, $log sigma_h tilde cal(N)(-1, 0.5^2)$ and $alpha tilde cal(N)(1, 1)$. The stochastic volatility
-model has $y_t tilde cal(N)(0, e^(h_t))$ and an AR(1) state with mean $mu tilde cal(N)(0, 10)$, autocorrelation $phi.alt$,
+model @kim1998 has $y_t tilde cal(N)(0, e^(h_t))$ and an AR(1) state with mean $mu tilde cal(N)(0, 10)$, autocorrelation $phi.alt$,
 where $(phi.alt + 1) slash 2 tilde "Beta"(20, 1.5)$, and noise $sigma^2 tilde "InverseGamma"(2.5, 1)$.
 
 We rank each parameter, the middle state and $log p(y | h)$ among #findings.ranked.draws evenly spaced draws. Kolmogorov

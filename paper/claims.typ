@@ -4,11 +4,13 @@
 
 Each claim rests on one or more numbers, given with 95% intervals, and on the range in which the claim puts them.
 A number _supports_ the claim (#sym.checkmark) if its whole interval lies in that range, and _contradicts_ it
-(#sym.times) if the interval lies wholly outside. Otherwise it is undecided (?), as is a number from other data than the
-paper's, and a comparison won by chains that have not mixed. A claim *holds* if all its numbers
-support it, and *holds in part* if some do. It *does not hold* if none supports it and one contradicts it. What is
-left *cannot be checked*: the data are not public, or our runs do not decide. The ranges are our reading of the
-paper's words. The intervals come from the spread over independent chains, filter runs or series.
+(#sym.times) if the interval lies wholly outside. Otherwise it decides nothing (?), nor does a number from other data than the
+paper's, nor a comparison won by chains that have not mixed. A claim *holds* if all its numbers
+support it, and *holds in part* if some do. It *does not hold* if none supports it and one contradicts it. Otherwise
+it is *undecided* by our runs. A claim about data that are not public *cannot be checked*. The ranges are our reading of
+the paper's words. The intervals come from the spread over independent chains, filter runs or series. Claims about
+acceptance are judged at stationarity (@stationarity), and the _kindest reading_ is the one of @readings that most
+favours the claim.
 
 #let marks = (supports: sym.checkmark, contradicts: sym.times, undecided: [?])
 #let claimed(part) = if part.least == none and part.most == none { none } else {

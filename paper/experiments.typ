@@ -6,7 +6,8 @@ Figures 1 to 9 have the paper's order. #let (rho: r, sigma_h: s, alpha: a) = con
 The Poisson model is $y_t tilde "Poisson"(e^(h_t + alpha))$ with $h_t tilde cal(N)(rho h_(t-1), sigma_h^2)$, and its
 series has $T = #config.poisson.length$, $rho = #r$, $sigma_h = #s$ and $alpha = #a$. Each setting of figures 2 to 4 has
 #config.chains.count chains of #whole(config.chains.iterations) iterations, of which the first
-#whole(config.chains.burn_in) are left out.
+#whole(config.chains.burn_in) are left out. They start from ranges that we chose, so the claims about
+acceptance are not judged on them, but in @stationarity.
 
 == Variance of the score
 
@@ -59,8 +60,8 @@ the paper's sampler #prior.found of #prior.chains did, against #arrived("restric
   if count > 0 [Of the #(rows(figure).len() * config.chains.count) chains, #count accepted nothing after burn-in.]
 }
 As $N$ goes from #config.acceptance.particles.first() to #config.acceptance.particles.last(), the median rate
-#course("fig2", PAPER) for the paper's sampler, and #course("fig2", EXACT) for the exact one. #judged("rises")
-#judged("levels") #stuck("fig2")
+#course("fig2", PAPER) for the paper's sampler, and #course("fig2", EXACT) for the exact one.
+#stuck("fig2")
 #if medians("fig2", PAPER).zip(medians("fig2", EXACT)).all(((paper, exact)) => paper > exact) [
   The paper's sampler accepts more at every $N$, because it never stays on a lucky estimate of the likelihood. That is
   also why it is not exact.]
@@ -73,8 +74,7 @@ As $N$ goes from #config.acceptance.particles.first() to #config.acceptance.part
 
 #let best = rows("fig3").sorted(key: one => one.median).last()
 The median rate ranges from #span(medians("fig3", PAPER), write: x => fixed(x, 2)), and is highest at
-$epsilon = #best.step_size$ and $L = #best.steps$. #judged("trajectory") #judged("corner") A high rate is not an aim in
-itself, since the shortest trajectories also move the least. #stuck("fig3")
+$epsilon = #best.step_size$ and $L = #best.steps$. #stuck("fig3")
 
 #picture("fig3", width: 72%)[Median acceptance of the paper's sampler, with $N = #config.heatmap.particles$.]
 
@@ -82,21 +82,10 @@ itself, since the shortest trajectories also move the least. #stuck("fig3")
 
 The Gaussian model shifts an AR(1) state by the mean of $kappa_1, dots, kappa_d$, and observes it with noise. From the
 least $d$ to the greatest, the median rate #course("fig4", PAPER) for PHMC, and #course("fig4", "PMMH") for PMMH.
-#judged("falls") #if numbers-of("falls", outcome: "contradicts").len() > 0 [
-  The design suggests a reason for a rise. The likelihood depends on $kappa$ through its mean alone, so further
-  parameters add only flat directions, while the paper's rule shrinks the step as $d_theta^(-1 slash 4)$. That rule is
-  meant for targets in which every direction is equally hard.]
-
-#let against = numbers-of("above-pmmh", outcome: "contradicts")
-#let leaning = numbers-of("above-pmmh", outcome: "undecided").filter(part => part.value > 0)
 #let sets = rows("efficiency", settings: "paper")
 #let unmixed = sets.filter(one => not one.mixed).len()
-#judged("above-pmmh") #if against.len() > 0 [PMMH accepts more with #listed(column(against, "part")).]
-#if leaning.len() > 0 [
-  At #leaning.len() of the #numbers-of("above-pmmh").len() sizes PHMC's median is the higher, as the paper has it, by
-  #span(column(leaning, "value"), write: x => fixed(x, 2)), but the chains differ too much for our rule to decide.]
 #if unmixed > 0 [
-  Both verdicts call for caution. #if unmixed == sets.len() [None of the #sets.len() sets of chains has] else [
+  #if unmixed == sets.len() [None of the #sets.len() sets of chains has] else [
     Of the #sets.len() sets of chains, #unmixed have not] mixed (@efficiency), so these rates depend on the starting
   values, which are ours.] #stuck("fig4")
 

@@ -3,13 +3,13 @@
 = The method as implemented <method>
 
 A model has parameters $theta$, hidden states $h_1, dots, h_T$ with transition density $f_theta (h_t | h_(t-1))$,
-and observations $y_t$ with density $g_theta (y_t | h_t)$. A bootstrap filter with $N$ particles, resampled
+and observations $y_t$ with density $g_theta (y_t | h_t)$. A bootstrap filter @gordon1993 with $N$ particles, resampled
 systematically when their effective number falls to $N slash 2$, gives an unbiased estimate $hat(p)_theta (y)$ of the
 likelihood, and one draw of the states.
 
 *The score.* By Fisher's identity, $nabla log p_theta (y)$ is the mean of $nabla log p_theta (h, y)$ over the states
 given the data. The $O(N)$ estimate takes that mean over the particles' ancestral paths. The $O(N^2)$ estimate, of
-Poyiadjis, Doucet and Singh, takes it over all pairs of particles at neighbouring times. We run their recursion
+#cite(<poyiadjis2011>, form: "prose"), takes it over all pairs of particles at neighbouring times. We run their recursion
 backwards, which gives the same number. With filter weights $W_t$ and smoothing weights $S_T = W_T$, a pair's weight is
 
 $
@@ -21,22 +21,22 @@ The score is the sum over time of $nabla log f_theta$ averaged by $P_t$ and $nab
 Both of the paper's models have a scalar Gaussian transition, and a Gaussian kernel factors:
 $e^(-(u - v)^2 slash 2) prop integral e^(-(u - z)^2) e^(-(z - v)^2) dif z$. The trapezoid rule on a short grid of $z$
 then turns each sum over pairs into sums over single particles, so the cost is linear in $N$. This follows the paper's
-own pointer to fast kernel sums (Klaas and others). All our $O(N^2)$ scores are computed so; the library's tests
+own pointer to fast kernel sums @klaas2006. All our $O(N^2)$ scores are computed so; the library's tests
 compare them with the sum over pairs.
 
-*The sampler.* An iteration draws a momentum $r tilde cal(N)(0, I)$ and takes $L$ leapfrog steps of size $epsilon$,
+*The sampler.* An iteration draws a momentum $r tilde cal(N)(0, I)$ and takes $L$ leapfrog steps of size $epsilon$ @neal2011,
 with a new filter run at each new point. It accepts the end with probability $min(1, e^(H_0 - H_L))$, where
 $H = -log hat(p)_theta (y) - log p(theta) + r^top r slash 2$. We run two variants.
 
 / PHMC (exact): keeps the likelihood, score and states with which the current point was accepted. Count each point's
   filter randomness as part of the chain's state. The leapfrog steps, a flip of the momentum and reversing the order of
   that randomness are then a map that preserves volume and is its own inverse. So the chain leaves the posterior
-  invariant for any $N$, however poor the score.
+  invariant for any $N$, however poor the score, as PMMH does @andrieu2010.
 / PHMC (paper): runs the filter again at the current point in each iteration, as printed. This is Monte Carlo within
-  Metropolis, whose target nears the posterior only as $N$ grows. The paper's figures are reproduced with it.
+  Metropolis @andrieu2009, whose target nears the posterior only as $N$ grows. The paper's figures are reproduced with it.
 
 *The default call*, `phmc.sample(model, y)`, takes up the paper's suggestions of a better proposal and automatic
-tuning. Where a Laplace approximation of the states is close, the No-U-Turn sampler follows its gradient, and one run
+tuning. Where a Laplace approximation of the states is close, the No-U-Turn sampler @hoffman2014 follows its gradient, and one run
 of a filter guided by it accepts or rejects each move, which keeps the chain exact. Elsewhere the No-U-Turn sampler
 follows the particle score. The proposal, $N$, the step size and the mass matrix are tuned, and then frozen.
 
@@ -77,12 +77,11 @@ not seen, shares them.
   [Starting values],
   [They are drawn from the priors, which are too vague to start from (@starts).],
   {
-    let law((kind, a, b)) = if kind == "uniform" { $"U"(#a, #b)$ } else { $cal(N)(#a, #b^2)$ }
     let names = (rho: $rho$, sigma_h: $sigma_h$, sigma_y: $sigma_y$, alpha: $alpha$, kappa: $kappa_j$)
     names.pairs().map(((name, symbol)) => box[#symbol $tilde$ #law(config.starts.at(name))]).join(", ") + [.]
   },
   [Application's start],
-  [It comes from INLA, which we do not depend on.],
+  [It comes from INLA @rue2009, which we do not depend on.],
   [We start at the mode of our own Laplace approximation.],
   [Captions and wording],
   [The Poisson model, which has 3 parameters, is given 100; hours are called years; an AR(1) state is called a random
@@ -92,7 +91,7 @@ not seen, shares them.
 
 #prose-table(
   ([Subject], [What the text leaves open], [Our choice]),
-  [Where the text is silent. Another choice could change a verdict.],
+  [Where the text is silent. Another choice could change a verdict; @readings tries others for the Gaussian model.],
   [Constraints],
   [How $rho$ and the scales stay in their ranges. The printed gradients are on the natural scale.],
   [The natural scale. A trajectory that leaves the range stops, and is rejected.],

@@ -35,6 +35,7 @@
 } else {
   let width = calc.max(row.upper - row.lower, 0.01)
   let places = calc.clamp(int(calc.ceil(-calc.log(width / 2))), 0, 3) + int(width > 0.1 and width < 20)
+  places += int(calc.min(calc.abs(row.lower), calc.abs(row.upper)) < 0.5 * calc.pow(10.0, -places)) // Keep an end's sign.
   box[#fixed(row.value, places) (#fixed(row.lower, places), #fixed(row.upper, places))]
 }
 
@@ -64,12 +65,27 @@
 #let verdict(name) = row("claims", claim: name).verdict
 #let numbers-of(name, ..values) = rows("claims", claim: name, ..values)
 
+#let claim-number(name) = claim-names.position(other => other == name) + 1
+
 // Such as "Claim 3 holds". It is not used for the claims about data that we lack.
-#let judged(name) = if name in claim-names {
-  let reason = if verdict(name) == "cannot be checked" [, as our runs do not decide it]
-  [Claim~#(claim-names.position(other => other == name) + 1) *#verdict(name)*#reason.]
+#let judged(name) = if name in claim-names [
+  Claim~#claim-number(name) #if verdict(name) == "undecided" [is ]*#verdict(name)*.]
+
+// The readings of figure 4 under which both rates rise; both fall; and both fall with PHMC's the higher at both ends.
+#let reading-names = column(findings.contrasts, "reading").dedup()
+#let above(..contrasts) = name => contrasts.pos().all(one => row("contrasts", reading: name, contrast: one).lower > 0)
+#let below(..contrasts) = name => contrasts.pos().all(one => row("contrasts", reading: name, contrast: one).upper < 0)
+#let rising = reading-names.filter(above("PHMC", "PMMH"))
+#let falling = reading-names.filter(below("PHMC", "PMMH"))
+#let as-the-paper = falling.filter(above("fewest", "most"))
+
+// The paper's sampler's largest error of a mean, in a table of the exactness study.
+#let largest-error(table, particles) = {
+  let means = rows(table, sampler: "PHMC (paper)", particles: particles, statistic: "mean")
+  means.filter(one => one.error != none).sorted(key: one => calc.abs(one.error)).last()
 }
 
+#let law((kind, a, b)) = if kind == "uniform" { $"U"(#a, #b)$ } else { $cal(N)(#a, #b^2)$ }
 #let picture(name, width: 100%, caption) = figure(image(name + ".pdf", width: width), caption: caption)
 #let ruled(columns, header, body, ..options) = table(
   columns: columns,

@@ -28,35 +28,52 @@
 }
 
 #let count(word) = claim-names.filter(name => verdict(name) == word).len()
-#let tally(word, plural) = [#count(word) #if count(word) == 1 { word } else { plural }]
+#let tally(word, one, several) = [#count(word) #if count(word) == 1 { one } else { several }]
 
-Amri, Elvira and Wilson (_Particle Hamiltonian Monte Carlo_, arXiv:2504.09875) propose a sampler, PHMC, for the
-parameters and states of a state-space model. It moves the parameters by Hamiltonian dynamics, on a gradient that a
-particle filter estimates. We implemented it from their text, as the library `phmc`, reran their experiments, and
-added four studies and a calibration. The method is theirs; any fault in this implementation is ours.
+#cite(<amri2025>, form: "prose") propose a sampler, PHMC, for the parameters and states of a state-space model. It moves
+the parameters by Hamiltonian dynamics, on a gradient that a particle filter estimates. We implemented it from their
+text, as the library `phmc`, reran their experiments, and added further studies and a calibration. The method is theirs;
+any fault in this implementation is ours.
 
-We take #claim-names.len() claims from the paper: #tally("holds", "hold"), #tally("holds in part", "hold in part"),
-#tally("does not hold", "do not hold") and #count("cannot be checked") cannot be checked (@claims). Three things
-matter most to someone who would use the method.
+We take #claim-names.len() claims from the paper: #tally("holds", "holds", "hold"),
+#tally("holds in part", "holds in part", "hold in part"), #tally("does not hold", "does not hold", "do not hold"),
+#tally("undecided", "is undecided", "are undecided") by our runs, and #count("cannot be checked") cannot be checked
+without the paper's data (@claims). Four things matter most to someone who would use the method.
 
+#let off(table, particles) = {
+  let one = largest-error(table, particles)
+  [#fixed(calc.abs(one.error), 2) ± #fixed(one.standard_error, 2) (for #symbols.at(one.parameter))]
+}
+#let fewest = calc.min(..config.acceptance.particles)
+#let (few, many) = (calc.min(..config.noisy.particles), calc.max(..config.noisy.particles))
 - *Keep the current likelihood estimate.* The printed algorithm estimates it anew at each iteration, which changes
-  the chain's target. #if verdict("exact") == "does not hold" [We measure the error in @exactness.] else [
-    Our runs are too short to show the error (@exactness).] Keeping the estimate is exact, and saves a filter run.
+  the chain's target. How much depends on the data. On our series at the paper's values, with $N = #fewest$ particles,
+  the largest error of a mean, in posterior standard deviations and with its standard error, is
+  #off("exactness", fewest). On a series of noisier counts it is #off("exactness_noisy", few) with $N = #few$#if many > few [, and
+    #off("exactness_noisy", many) with $N = #many$] (@exactness).
+  #if verdict("exact") != "does not hold" [Our runs are too short to tell these from 0.]
+  Keeping the estimate is exact, and saves a filter run.
+- *Mind what the paper leaves open in its comparison by dimension.*
+  #let lead = numbers-of("above-pmmh").filter(part => part.part.ends-with("parameters"))
+  At stationarity PHMC accepts more than particle marginal Metropolis–Hastings (PMMH) at
+  #lead.filter(part => part.outcome == "supports").len() of the #lead.len() sizes. The paper has both rates falling as
+  the parameters grow in number. They do so under #falling.len() of our #reading-names.len() readings of that experiment,
+  and both rise under #rising.len() (@readings).
 - *Judge by effective draws, not by acceptance.* #let (.., fewest, last) = numbers-of("outperforms")
   With both tuned and #(calc.max(..config.dimension.d) + 3) parameters, PHMC gives #num(last.value) times the
-  effective draws a second of particle marginal Metropolis–Hastings (PMMH), with a 95% interval of #num(last.lower) to
+  effective draws a second of PMMH, with a 95% interval of #num(last.lower) to
   #num(last.upper)#if last.outcome == "undecided" [; our runs do not settle which is better] (@efficiency).
   #if config.dimension.d.len() > 1 [With #(calc.min(..config.dimension.d) + 3) parameters the ratio is #estimate(fewest).]
 - *The $O(N^2)$ score need not cost $O(N^2)$.* For both of the paper's models it can be had in linear time
   (@method). Here the nine figures took #whole(row("run_times", figure: "all").cpu_seconds / 60) minutes of processor
   time.
 
-Two limits apply throughout. Our simulated series are our own draws from the paper's models, one for each, so
-a verdict is about these series and our reading of the text.
+Two limits apply throughout. Our simulated series are our own draws from the paper's models, so a verdict is about these
+series and our readings of the text.
 #if findings.stand_in [
   And the paper's Strava counts are not public, so *the application runs on stand-in data*: hourly casual rentals of
-  Capital Bikeshare, Washington, on 27 and 28 September 2011 (Fanaee-T and Gama, UCI Machine Learning Repository,
-  DOI 10.24432/C5W894, CC BY 4.0).
+  Capital Bikeshare, Washington, on 27 and 28 September 2011 @fanaee2013, which Fanaee-T and Gama
+  published under CC BY 4.0.
 ] else [
   And the application runs on the counts named in the config (#findings.data), which we do not take to be the paper's.
 ]
@@ -64,6 +81,7 @@ a verdict is about these series and our reading of the text.
 #include "claims.typ"
 #include "method.typ"
 #include "experiments.typ"
+#include "stationarity.typ"
 #include "studies.typ"
 #include "calibration.typ"
 
@@ -75,21 +93,40 @@ a verdict is about these series and our reading of the text.
   ..(1, 2, 3, 4).map(n => ([Figure #n], minutes(row("run_times", figure: "fig" + str(n))))),
   ([Figures 5 to 9], minutes(row("run_times", figure: "fig5"))),
 )
-#let added = findings.costs.map(one => (upper(one.name.first()) + one.name.slice(1), minutes(one)))
+#let titles = (exactness_noisy: "Exactness, noisier series", readings: "Other readings")
+#let added = findings.costs.map(one => (
+  titles.at(one.name, default: upper(one.name.first()) + one.name.slice(1)),
+  minutes(one),
+))
 
 @costs gives the processor time of the stored runs, start-up and compiling included. A study is not charged for the
-paper's chains that it reuses. The processor was #total.processor, with
+results that it reuses. The processor was #total.processor, with
 #listed(("python", "numpy", "numba").map(name => [#name #findings.versions.at(name)])). Every seed derives from
 the seed #config.seed in the config. `make paper` rebuilds this report from the stored results, and
 `snakemake --cores all --forceall` recomputes them first.
 
 #let replays = findings.replays
-#if replays.groups.len() > 0 [
-  Of the #replays.of files of chains, #column(replays.groups, "count").sum() were computed by earlier code and
-  _replayed_: #listed(replays.groups.map(one => [#one.count #one.history])). With the same settings, seeds, data and
-  packages, the present code repeated the first #percent(replays.share) of each of their chains bit for bit. That
-  cannot prove that it would repeat the rest, since a change might touch only what a chain meets later.
-  `snakemake verify` recomputes a sample of them whole.
+#let kinds = (
+  acceptance: [figure 2],
+  heatmap: [figure 3],
+  dimension: [figure 4],
+  application: [figures 5 to 9],
+  repeats: [the further chains for exactness and convergence],
+  noisy: [the chains on the noisier series],
+  stationary: [the short chains at stationarity],
+  reread: [the other readings],
+)
+#let kind(one) = kinds.at(one.rule, default: raw(one.rule))
+#let (carried, fresh) = (true, false).map(side => replays.rules.filter(one => (one.replayed > 0) == side))
+#if carried.len() > 0 [
+  Of the #replays.of files of chains, #column(carried, "replayed").sum() were computed by earlier code and _replayed_:
+  #listed(carried.map(one => [#one.replayed of #one.files for #kind(one)])).
+  Of these, #listed(replays.groups.map(one => [#one.count were #one.history])). With the same settings, seeds, data and
+  packages, the present code repeated the first #percent(replays.share) of each long chain, and that share of each set of
+  short chains, bit for bit. That cannot prove that it would repeat the rest, since a change might touch only what a chain
+  meets later. `snakemake verify` recomputes a sample of the long chains whole.
+  #if findings.mode_replayed [The application's starting mode was kept too, as the present code finds the same one.]
+  Everything else was computed by the present code#if fresh.len() > 0 [, including #listed(fresh.map(kind))].
 ] else [
   Every chain was computed by the present code; none was carried over by a replay.
 ]
@@ -98,9 +135,12 @@ the seed #config.seed in the config. `make paper` rebuilds this report from the 
   ruled(
     4,
     ([Experiment], [CPU minutes], [Addition], [CPU minutes]),
-    parts.zip(added),
+    (parts + (([], []),) * (added.len() - parts.len())).zip(added),
     align: (left, right) * 2,
     column-gutter: (0pt, 3em, 0pt),
   ),
   caption: [What each part cost.],
 ) <costs>
+
+#show bibliography: set text(size: 9.5pt)
+#bibliography("references.bib", title: [References], style: "apa")

@@ -1,16 +1,17 @@
 #import "numbers.typ": *
 
-= Four further studies
+= Four further studies <studies>
 
 Exact scores come from forward and backward recursions on a fine grid of states. Exact posteriors come from summing such
 a likelihood over a lattice of the three parameters. The lattice grows until the density is negligible, and so follows
-the heavy tail that $alpha$ has as $rho$ nears 1. On the simulated series, doubling its spacing moves no mean by more
-than #num(findings.quadrature_error, digits: 1, places: 6) posterior standard deviations (sds).
+the heavy tail that $alpha$ has as $rho$ nears 1. On the simulated counts, doubling its spacing moves no mean by more
+than #num(findings.quadrature_error, digits: 1, places: 6) posterior standard deviations (sds). In the Gaussian
+model a Kalman filter gives the likelihood and integrates out the mean of $kappa$, which again leaves three parameters.
 
 == Exactness <exactness>
 
 #let level = percent(findings.rules.level)
-#let detected(sampler) = rows("exactness", sampler: sampler, detected: true)
+#let detected(sampler, table: "exactness") = rows(table, sampler: sampler, detected: true)
 #let error-in-words(one) = {
   let (symbol, size) = (symbols.at(one.parameter), num(calc.abs(one.error)))
   if one.statistic == "mean" {
@@ -20,8 +21,8 @@ than #num(findings.quadrature_error, digits: 1, places: 6) posterior standard de
   }
   [ (standard error #num(one.standard_error, digits: 1))]
 }
-#let account(sampler) = {
-  let (found, plainest) = (detected(sampler), row("plainest", sampler: sampler))
+#let account(sampler, table: "exactness") = {
+  let (found, plainest) = (detected(sampler, table: table), row("plainest", table: table, sampler: sampler))
   if found.len() == 0 [no error is detected.] else [
     errors are detected at $N$ = #listed(column(found, "particles").dedup()). The plainest is at
     $N = #plainest.particles$, where #error-in-words(plainest).
@@ -37,13 +38,22 @@ correction). #if stuck > 0 [Chains that never moved after burn-in are left out: 
 
 For the paper's sampler, #account(PAPER) For the exact sampler, #account(EXACT)
 #if detected(EXACT).len() > 0 [Its limit is the posterior, so this shows chains that are too short for these settings.]
-#judged("exact")
 #let largest = calc.max(..column(findings.exactness, "particles"))
 #let residue = column(rows("exactness", sampler: PAPER, particles: largest, statistic: "mean"), "error")
 At $N = #largest$, the paper's sampler has each mean within #num(calc.max(..residue.map(calc.abs)), digits: 1) sds of
 the exact one.
 
 #picture("exactness")[Error against the exact posterior, by the number of particles.]
+
+#let noisy = config.noisy
+The error comes from the noise of the likelihood estimate, so it should grow with the noise of the counts. We repeat the
+study on a second series, simulated with #listed(noisy.params.pairs().map(((name, value)) => [#symbols.at(name) = #value]))
+and the paper's other values. Each setting has #noisy.chains.count chains of #whole(noisy.chains.iterations) iterations,
+less #noisy.chains.burn_in, from exact posterior draws, so a slow drift away from them is understated. For the paper's sampler, #account(PAPER, table: "exactness_noisy")
+For the exact sampler, #account(EXACT, table: "exactness_noisy") #judged("exact") In fairness, the paper advises more
+particles than time steps, here #config.poisson.length, and enough of them to keep the likelihood's variance low.
+
+#picture("exactness_noisy")[The same errors on the noisier series.]
 
 == Growth of the score's error
 
@@ -52,9 +62,9 @@ the exact one.
 #let exponents(view, estimator) = column(rows("exponents", view: view, estimator: estimator), "value")
 #let powers(view, estimator) = span(exponents(view, estimator), write: x => fixed(x, 2))
 
-The paper cites a result that the $O(N)$ estimate's variance grows at least as $T^2$, and the $O(N^2)$ one's as $T$. We
+The paper cites a result of #cite(<poyiadjis2011>, form: "prose") that the $O(N)$ estimate's variance grows at least as $T^2$, and the $O(N^2)$ one's as $T$. We
 simulated #scores.series Poisson series, and ran #scores.runs filters at the true parameters for each length and each
-$N$. A third estimate is the $O(N)$ one with the shrinkage of Nemeth, Fearnhead and Mihaylova, which the paper suggests.
+$N$. A third estimate is the $O(N)$ one with the shrinkage of #cite(<nemeth2016>, form: "prose"), which the paper suggests.
 
 At $N = #many$ the fitted exponent of $T$ is #powers("many", "path") for the $O(N)$ estimate, by parameter, and
 #powers("many", "fast") for the $O(N^2)$ one. #judged("quadratic") #judged("linear")
@@ -104,7 +114,7 @@ cannot remove, since it forgets the distant past. A biased score slows the exact
 Acceptance says neither how far a move goes nor what it costs. We take the bulk effective sample size (ESS) of the worst
 of $rho$, $sigma_h$, $sigma_y$ and the mean of $kappa$, over all chains together. Seconds include burn-in, tuning and
 warm-up, but not compiling; filter runs are those of the kept iterations. Chains count as mixed if $hat(R)$ is at most
-#findings.rules.mixed. Unmixed chains overstate their ESS, so a comparison counts only if its winner has mixed.
+#findings.rules.mixed\; both measures are those of #cite(<vehtari2021>, form: "prose"). Unmixed chains overstate their ESS, so a comparison counts only if its winner has mixed.
 
 At the paper's settings, #fixed-runs.filter(one => one.mixed).len() of the #fixed-runs.len() sets of chains have mixed.
 Their ESS is #span(column(rows("efficiency", settings: "paper", sampler: "PHMC"), "ess")) for PHMC and

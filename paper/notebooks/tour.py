@@ -31,7 +31,7 @@ def show(name):
 # ## The verdicts
 #
 # A claim holds if all its numbers support it, and in part if some do. It does not hold if none supports it
-# and one contradicts it.
+# and one contradicts it. Otherwise it is undecided; or it cannot be checked, if its data are not public.
 
 # %%
 claims = pd.read_csv(RESULTS / "claims.csv")
@@ -67,6 +67,16 @@ np.testing.assert_allclose(recomputed, plotted, atol=1e-6)
 plotted.to_frame().assign(recomputed=recomputed)
 
 # %% [markdown]
+# ## Do the rates depend on our choices?
+#
+# The claims about acceptance are judged on short chains from exact posterior draws. The second figure and its
+# table give the ends of figure 4 under each reading of what the paper leaves open.
+
+# %%
+show("stationarity")
+show("readings").pivot_table("acceptance", "reading", ["sampler", "parameters"], sort=False)
+
+# %% [markdown]
 # ## Does the printed algorithm sample the posterior?
 #
 # It estimates the current likelihood anew at each iteration; the exact variant keeps it. The table counts
@@ -74,6 +84,12 @@ plotted.to_frame().assign(recomputed=recomputed)
 
 # %%
 show("exactness").pivot_table("detected", "particles", "sampler", "sum")
+
+# %% [markdown]
+# The same on a series of noisier counts.
+
+# %%
+show("exactness_noisy").pivot_table("detected", "particles", "sampler", "sum")
 
 # %% [markdown]
 # ## How does the score's variance grow?

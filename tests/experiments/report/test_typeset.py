@@ -25,7 +25,9 @@ WRITTEN = {
 
 def test_numbers_are_written_rightly(tmp_path):
     shutil.copy(CHECKOUT / "paper/numbers.typ", tmp_path)
-    (tmp_path / "findings.json").write_text(json.dumps({"format": 1, "config": {}, "claims": []}))
+    (tmp_path / "findings.json").write_text(
+        json.dumps({"format": 1, "config": {}, "claims": [], "contrasts": []})
+    )
     (tmp_path / "main.typ").write_text(f'#import "numbers.typ": *\n#metadata(({", ".join(WRITTEN)})) <out>')
     assert json.loads(typst.query(tmp_path / "main.typ", "<out>", field="value", one=True)) == [
         *WRITTEN.values()

@@ -67,7 +67,7 @@ def add(plan: Plan, config: Config) -> None:
     findings = _add_findings(plan, config, figures)
     needs, files = (
         {"made": [findings, *figures]},
-        {path.name: str(path) for path in sorted(PAPER.glob("*.typ"))},
+        {path.name: str(path) for path in [*sorted(PAPER.glob("*.typ")), PAPER / "references.bib"]},
     )
     plan.add(Job("report", f"{HERE}.typeset:run", needs=needs, files=files, outputs=[f"{folder}/report.pdf"]))
     _add_notebook(plan, folder, "tour", needs={"findings": findings})

@@ -28,7 +28,7 @@ def exact(exactness: pd.DataFrame, noisy: pd.DataFrame) -> Claim:
     return Claim(
         "exact",
         "PHMC as printed is a particle MCMC method, and so samples the posterior at any N.",
-        f"The plainest error against the exact posterior, with a simultaneous {1 - LEVEL:.0%} interval",
+        f"The plainest error, of a mean in sds or of a 90% interval's coverage, with a simultaneous {1 - LEVEL:.0%} interval",
         [_error(exactness, ""), _error(noisy, "noisier series: ")],
     )
 
@@ -86,7 +86,7 @@ def application(convergence: pd.DataFrame) -> Iterator[Claim]:
     yield Claim(
         "application-shapes",
         "There, the histograms have Gaussian shapes.",
-        "Not the paper's data: skewness of the central 90% interval, from \N{MINUS SIGN}1 to 1",
+        "Not the paper's data: the 90% interval's skewness, \N{MINUS SIGN}1 to 1",
         [Part(name, mean_of(lean / width), decisive=False) for name, lean, width in skews],
         public=False,
     )

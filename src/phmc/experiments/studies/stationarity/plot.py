@@ -61,6 +61,6 @@ def readings(table: pd.DataFrame, spec: Mapping[str, Any]) -> Figure:
     axes.set_xticks(range(len(names)), names, rotation=35, ha="right", rotation_mode="anchor")
     axes.set(ylabel="Acceptance rate", ylim=(-0.03, 1), xlim=(-0.5, len(names) - 0.5))
     figure.legend(loc="outside upper center", ncols=2)
-    ends = "Each line goes from {} to {} parameters".format(*table["parameters"].agg(["min", "max"]))
-    footnote(figure, f"{ends}. {BARS}. Open markers: not at stationarity.")
+    ends = "From {} to {} parameters".format(*table["parameters"].agg(["min", "max"]))
+    footnote(figure, f"{ends}. {BARS}. Open: not at stationarity.")
     return figure
