@@ -42,7 +42,7 @@ without the paper's data (@claims). Four things matter most to someone who would
 
 #let off(table, particles) = {
   let one = largest-error(table, particles)
-  [#fixed(calc.abs(one.error), 2) ± #fixed(one.standard_error, 2) (for #symbols.at(one.parameter))]
+  [#box[#fixed(calc.abs(one.error), 2) ± #fixed(one.standard_error, 2)] (for #symbols.at(one.parameter))]
 }
 #let fewest = calc.min(..config.acceptance.particles)
 #let (few, many) = (calc.min(..config.noisy.particles), calc.max(..config.noisy.particles))

@@ -28,7 +28,8 @@ def exact(exactness: pd.DataFrame, noisy: pd.DataFrame) -> Claim:
     return Claim(
         "exact",
         "PHMC as printed is a particle MCMC method, and so samples the posterior at any N.",
-        f"The plainest error, of a mean in sds or of a 90% interval's coverage, with a simultaneous {1 - LEVEL:.0%} interval",
+        f"The plainest error, of a mean in sds or of a 90% interval's coverage, "
+        f"with a simultaneous {1 - LEVEL:.0%} interval",
         [_error(exactness, ""), _error(noisy, "noisier series: ")],
     )
 
