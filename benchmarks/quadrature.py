@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
 from scipy import optimize, special, stats
 
@@ -11,6 +10,7 @@ from benchmarks.draws import KAPPA_MEAN, QUANTILES
 from benchmarks.problems import Problem
 from phmc.experiments.reference.lattice import LatentAR, explore, log_precision_prior, marginal, rho_at, sd_at
 from phmc.experiments.reference.posterior import PARAMETERS, poisson_ar
+from phmc.experiments.reference.shifted import drift_posterior
 
 # Fractions of the lattice's own spacing. In the Gaussian model rho all but fixes the mean of kappa, whose
 # quantiles so need a fine spacing in rho.
@@ -75,21 +75,6 @@ def _gaussian(y: np.ndarray, d: int = 100) -> tuple[Callable, Callable]:
         }
 
     return log_density, summarise
-
-
-@numba.njit
-def drift_posterior(
-    y: np.ndarray, rho: float, sigma_h: float, sigma_y: float, prior_variance: float
-) -> tuple[float, float, float]:
-    """Kalman filter on the state (h, m): the log-likelihood, and the posterior mean and variance of m."""
-    h, m, hh, hm, mm, total = 0.0, 0.0, sigma_h**2 / (1 - rho**2), 0.0, prior_variance, 0.0
-    for value in y:
-        spread, residual = hh + sigma_y**2, value - h
-        total -= 0.5 * (np.log(2 * np.pi * spread) + residual**2 / spread)
-        h, m = h + hh * residual / spread, m + hm * residual / spread
-        hh, hm, mm = hh - hh**2 / spread, hm - hh * hm / spread, mm - hm**2 / spread
-        h, hh, hm = rho * h + m, rho**2 * hh + 2 * rho * hm + mm + sigma_h**2, rho * hm + mm
-    return total, m, mm
 
 
 def _normal_mixture(weights: np.ndarray, means: np.ndarray, variances: np.ndarray) -> dict[str, float]:
