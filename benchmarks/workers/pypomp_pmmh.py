@@ -9,16 +9,15 @@ import pandas as pd
 import pypomp
 from jax.scipy.stats import poisson
 from pypomp.random import fast_binomial
-from pypomp.types import ParamDict, StateDict
 
 from benchmarks.workers.protocol import serve, stopwatch
 
 
-def flu_start(theta_: Any, key: Any, covars: Any, t0: Any) -> StateDict:
+def flu_start(theta_: Any, key: Any, covars: Any, t0: Any) -> Any:
     return {"s": 762.0, "i": 1.0}
 
 
-def flu_step(X_: Any, theta_: Any, key: Any, covars: Any, t: Any, dt: Any) -> StateDict:
+def flu_step(X_: Any, theta_: Any, key: Any, covars: Any, t: Any, dt: Any) -> Any:
     first, second = jax.random.split(key)
     ill = fast_binomial(first, X_["s"], -jnp.expm1(-theta_["beta"] * X_["i"] / 763 * dt))
     well = fast_binomial(second, X_["i"], -jnp.expm1(-theta_["gamma"] * dt))
@@ -29,11 +28,11 @@ def flu_density(Y_: Any, X_: Any, theta_: Any, covars: Any, t: Any) -> Any:
     return poisson.logpmf(Y_["y"], theta_["rho"] * X_["i"] + 1e-6)
 
 
-def ricker_start(theta_: Any, key: Any, covars: Any, t0: Any) -> StateDict:
+def ricker_start(theta_: Any, key: Any, covars: Any, t0: Any) -> Any:
     return {"h": jnp.log(7.0)}
 
 
-def ricker_step(X_: Any, theta_: Any, key: Any, covars: Any, t: Any, dt: Any) -> StateDict:
+def ricker_step(X_: Any, theta_: Any, key: Any, covars: Any, t: Any, dt: Any) -> Any:
     return {"h": theta_["log_r"] + X_["h"] - jnp.exp(X_["h"]) + theta_["sigma"] * jax.random.normal(key)}
 
 
@@ -66,7 +65,7 @@ def work(name: str, y: list[float], pilot: dict[str, Any], particles: int, itera
     states, start, step, density, substeps, ends = MODELS[name]
     draws = np.array([np.ravel(pilot[label]) for label in ends])
 
-    def prior(theta_: ParamDict) -> Any:
+    def prior(theta_: Any) -> Any:
         inside = [(low < theta_[label]) & (theta_[label] < high) for label, (low, high) in ends.items()]
         return jnp.where(jnp.all(jnp.array(inside)), 0.0, -jnp.inf)
 

@@ -143,8 +143,8 @@ def drift(
     """The centre, a root of the covariance and the log-mass of the hill at `start`, from noisy values alone.
 
     A cloud is moved to the mean of its tempered importance weights. Its spread is measured around the old
-    centre, so that it lengthens while it travels and takes the hill's shape once it has arrived. It stops at a
-    place that is `known`.
+    centre, so that it lengthens while it travels and takes the hill's shape once it has arrived. It stops
+    early at a place that is `known`.
     """
     size, centre, root, settled, log_mass = len(start), start, np.diag(units), 0, -inf
     count = 16 + 8 * min(size, 16)

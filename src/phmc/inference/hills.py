@@ -134,7 +134,9 @@ def search_filter(
     problem: Problem, seed: int, scored: bool, proposal: Proposal = bootstrap, most: int = _PARTICLES
 ) -> ParticleFilter:
     program, series = problem.program, problem.series
-    particles = min(most, problem.affordable(_PARTICLE_STEPS / program.effort**0.5))
+    particles = min(most, problem.affordable(_PARTICLE_STEPS))
+    if program.effort > 1:  # many draws in each step
+        particles = min(particles, max(_PARTICLES // 4, problem.affordable(_PARTICLE_STEPS / 8)))
     # The shrinkage score's bias would move the mode; the path score's noise averages out, in a short series.
     ancestral = "path" if series.steps <= particles else "shrinkage"
     score = ("fast" if program.has_scalar_gaussian_transition else ancestral) if scored else None

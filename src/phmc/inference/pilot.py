@@ -15,7 +15,7 @@ from phmc.inference.plan import Plan
 from phmc.inference.problem import Array, Problem, evaluated
 from phmc.inference.witness import shortfall, witness
 from phmc.language.form import is_log_concave
-from phmc.native.lanes import WIDTH, padded
+from phmc.native.lanes import BROAD, WIDTH, padded
 from phmc.native.random import generator
 
 _REPEATS = 5
@@ -122,6 +122,9 @@ class Pilot:
         would cost more than `to_beat` even without noise.
         """
         counts = np.unique(np.ceil(np.geomspace(1, self._most / WIDTH, 60))) * WIDTH
+        counts = np.unique(
+            np.where(counts > 100, np.round(counts / BROAD) * BROAD, counts)
+        )  # as counts are drawn
         least, best, enough = inf, self._most, self.fewest(plan)
         allowed = _TAIL_VARIANCE if self._one_mode else _TAIL_VARIANCE_FOR_JUMPS
         usual = 1 if self._problem.trace.is_deterministic else 2 if plan.proposal == "laplace" else 8

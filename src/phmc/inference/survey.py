@@ -14,7 +14,7 @@ from phmc.inference.problem import Array
 from phmc.mcmc.mixture import LEARNABLE, Mixture, blend, effective_size, log_sum, tempered
 
 _NEGLIGIBLE = 1e-6  # a mode's share, by the search's rough measure
-_GOOD = 0.4  # an efficiency that is not worth improving
+_POOR, _GOOD = 0.2, 0.4  # efficiencies: one that is worth more rounds, and one that is not worth improving
 _TAIL, _TAIL_AXES = 0.003, 3
 _STRAIGHT = 0.7  # on the unconstrained scale, the least distance from the mode at which the warp sets in
 TYPICAL = 10  # points
@@ -46,13 +46,18 @@ class Survey:
     def split(self) -> bool:
         return len(real_modes(self.modes)) > 1
 
-    def run(self, value: Value, rounds: int) -> None:
-        """Each point is weighted against all the rounds' mixtures together, so that none is wasted."""
+    def run(self, value: Value, rounds: int, more: int = 0) -> None:
+        """Each point is weighted against all the rounds' mixtures together, so that none is wasted.
+
+        Up to `more` rounds are added while the fit is poor, as it is for long on a curved ridge.
+        """
         size, proposals, values = self.modes.size, list[Mixture](), np.empty(0)
         learnable, points = size <= LEARNABLE, np.empty((0, size))
         count, self.efficiency = 128 + 48 * size * learnable, 0.0
         efficiencies: list[float] = []
-        for _ in range(rounds if learnable else 1):
+        for done in range(rounds + more if learnable else 1):
+            if done >= rounds and np.median(efficiencies[-3:]) > _POOR:
+                return
             fresh = self.mixture.draw(self._rng, count)
             proposals.append(self.mixture)
             points, values = np.concatenate([points, fresh]), np.append(values, list(map(value, fresh)))
@@ -60,23 +65,21 @@ class Survey:
                 return
             latest = values[-count:] - self.mixture.log_density(fresh)
             efficiencies.append(effective_size(np.exp(latest - latest.max())) / count)
-            self.efficiency = max(
-                efficiencies[-1], float(np.median(efficiencies[-3:]))
-            )  # one round's is rough
+            self.efficiency = max(efficiencies[-1], float(np.median(efficiencies[-3:])))  # one is rough
             logs = values - log_sum(np.array([proposal.log_density(points) for proposal in proposals]))
             self._points, (self._weights, power) = points, tempered(logs, 20 + 8 * min(size, LEARNABLE))
             if learnable:
-                self._refit()
+                self._refit(max(0, done - rounds) // 2)
             if power == 1:
                 shares = np.bincount(self.modes.nearest(points), self._weights, len(self.modes.shares))
                 self.modes = replace(self.modes, shares=shares.astype(float))
                 if 2 * len(proposals) > min(rounds, 6) and self.efficiency > _GOOD:
                     return
 
-    def _refit(self) -> None:
+    def _refit(self, rounds_over: int) -> None:
         """Components are added where the weight is, as far as the points can teach them."""
         points, weights, fitted, peaks = self._points, self._weights, self._fitted, self._peaks
-        wanted = min(effective_size(weights) / (12 * (peaks.size + 1)), 4 + len(peaks.shares))
+        wanted = min(effective_size(weights) / (12 * (peaks.size + 1)), 4 + len(peaks.shares) + rounds_over)
         if (more := int(wanted) - len(fitted.shares)) > 0:
             seeds = points[self._rng.choice(len(points), more, p=weights)]
             roots = 0.7 * fitted.roots[fitted.nearest(seeds)]

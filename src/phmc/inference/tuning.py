@@ -26,6 +26,7 @@ _STARVED = 1.0  # the excess of that log-ratio in a tail, at which trajectories 
 # modes; and at which they beat the particle score, whose iteration costs about twenty filter runs.
 _BEATS_LAPLACE, _BEATS_SCORE = 0.25, 0.06
 _ITERATIONS_A_DRAW, _MOST_REPEATS = 5, 10  # jumps are repeated until an effective draw takes so few
+_WALK, _TRAJECTORIES = 6, 2  # for an effective draw: a random walk's steps for each parameter; and of NUTS
 _ROUNDS = 8
 _ROUGH = 0.5  # one particle's variance, past which a guide's rare large weights would hold a chain of jumps
 # Whitened states cost about as much as so many particles. In a shorter series, many particles mean a poor
@@ -57,6 +58,7 @@ class _Tuner:
         self._pilot = Pilot(problem, seed, self.survey.typical())
         self._guided = sampler.proposal == "laplace" or not (sampler.proposal or sampler.particles)
         self._asked = getattr(sampler, "score", None) == "laplace"
+        self._work = inf  # for an effective draw, were the moves perfect, of the plan that was last chosen
         self._noisier = 1.0  # the survey's filter, than the one that was sized after it
 
     @property
@@ -104,6 +106,7 @@ class _Tuner:
                 if work < least or best is None:
                     least, best = work, sized
         assert best is not None
+        self._work = least
         return best
 
     def begun(self, plan: Plan) -> Plan:
@@ -131,7 +134,9 @@ class _Tuner:
         survey, sizes = self.survey, dict[str, int]()
         plan = self._cheapest(plan, [None], sizes)
         for _ in range(3 if jumps or not self._sampler.particles else 0):
-            survey.run(self._pilot.value(plan), 2 if self._quick_gradient and not survey.split else _ROUNDS)
+            rounds = 2 if self._quick_gradient and not survey.split else _ROUNDS
+            patient = jumps and not self._smooth and self._pilot.variance < 2  # or noise would hide the gain
+            survey.run(self._pilot.value(plan), rounds, more=2 * _ROUNDS * patient)
             before, tails = plan, survey.tails(self._problem.noisiest_axes())
             self._pilot.visit(survey.typical(), tails, thorough=not self._smooth)
             plan = self._cheapest(plan if self._smooth else self._anchored(plan, tails), [None], sizes)
@@ -168,19 +173,31 @@ class _Tuner:
             return None
         return plan if sampler.particles else pilot.sized(plan)[1]
 
-    def scored(self, plan: Plan, scores: Sequence[str | None]) -> Plan:
-        return self._cheapest(plan, scores, {}) if scores[0] else plan
+    @property
+    def _moves(self) -> float:
+        """For an effective draw without a gradient: of jumps, or of a random walk if that takes fewer."""
+        return min(2 / max(self.efficiency, 1e-9) - 1, _WALK * self._problem.parameters.size)
+
+    def scored(self, plan: Plan, scores: Sequence[str | None], chooses: bool) -> Plan:
+        """The plan with a particle score, unless the choice is open and that would cost more."""
+        if not scores[0] or (chooses and self.efficiency > _BEATS_SCORE):
+            return plan
+        without, variance = self._work * self._moves, self._pilot.variance
+        with_score = self._cheapest(plan, scores, {})
+        if chooses and without < _TRAJECTORIES * self._work:
+            self._pilot.variance = variance
+            return plan
+        return with_score
 
     def with_jumps(self, plan: Plan) -> Plan:
         efficiency = self.efficiency
         if plan.score:
             return replace(plan, jumps=float(np.clip(efficiency / 2, 0.02, 0.3)))
-        if efficiency <= _BEATS_SCORE:
-            return replace(plan, jumps=0.2)
-        share, noise = 0.85, float(inefficiency(min(self._pilot.variance, 1.0)))
+        share = 0.85 if efficiency > _BEATS_SCORE else 0.2
+        noise = float(inefficiency(min(self._pilot.variance, 1.0)))
         if not self._sampler.particles and self._pilot.variance * plan.particles > _ROUGH:
             plan = replace(plan, particles=max(plan.particles, self._pilot.fewest(plan, rough=True)))
-        repeats = ceil((2 / efficiency - 1) * noise / share / _ITERATIONS_A_DRAW)
+        repeats = ceil(self._moves * noise / max(share, 1 - share) / _ITERATIONS_A_DRAW)
         return replace(plan, jumps=share, repeats=min(repeats, _MOST_REPEATS))
 
 
@@ -204,10 +221,7 @@ def make_plan(problem: Problem, sampler: Sampler, inits: Sequence[Array], seed: 
         return tuner.with_jumps(whitened)
     plan = tuner.surveyed(plan, jumps)
     plan = replace(plan, modes=tuner.survey.modes, mixture=tuner.survey.mixture)
-    if steered := tuner.steered(plan, chooses):
-        plan = steered
-    elif not (chooses and tuner.efficiency > _BEATS_SCORE):
-        plan = tuner.scored(plan, scores)
+    plan = tuner.steered(plan, chooses) or tuner.scored(plan, scores, chooses)
     if not (chooses or plan.score) and isinstance(sampler, GradientSampler):
         require_score(problem.program, problem.series)  # it has no other gradient, so this refuses it
     return tuner.with_jumps(plan) if jumps else plan
