@@ -27,11 +27,19 @@ SEEDS = [1, 2, 3]
 
 
 def _phmc(
-    benchmark: Benchmark, y: Any, period: int = 0, law: Any = None, seeds: list[int] = SEEDS, **sizes: Any
+    benchmark: Benchmark,
+    y: Any,
+    period: int = 0,
+    law: Any = None,
+    seeds: list[int] = SEEDS,
+    release: bool = False,
+    **sizes: Any,
 ) -> Row:
     problem = {"y": list(map(float, y)), "period": period, "law": law}
     return benchmark.call(
-        "phmc_timed", {"models": "seasonal_models", "problem": problem, "seeds": seeds, **sizes}
+        "phmc_timed",
+        {"models": "seasonal_models", "problem": problem, "seeds": seeds, **sizes},
+        release=release,
     )
 
 
@@ -51,7 +59,7 @@ def _gaussian(benchmark: Benchmark, name: str, path: Path) -> None:
         ),
         "state_gap": float(np.abs(ours.mean - theirs["states"]).max()),
     }
-    add_speed(benchmark, name, "phmc", _phmc(benchmark, y, period), **gaps)
+    add_speed(benchmark, name, "phmc default", _phmc(benchmark, y, period), **gaps)
     answer = benchmark.call("numpyro_seasonal", {"y": y, "period": period, "draws": 1000}, peer="jax")
     add_speed(benchmark, name, "NumPyro", answer)
 
@@ -97,17 +105,21 @@ def main() -> None:
     parser.add_argument("--vans", type=Path, required=True, help="CSV with columns killed and law")
     options = parser.parse_args()
     benchmark, vans = Benchmark("seasonal", options.out, cold=True), pd.read_csv(options.vans)
-    add_speed(benchmark, "poisson", "phmc", _phmc(benchmark, problems.counts(options.poisson).y))
+    add_speed(benchmark, "poisson", "phmc default", _phmc(benchmark, problems.counts(options.poisson).y))
+    yardstick = _phmc(benchmark, problems.counts(options.poisson).y, release=True)
+    add_speed(benchmark, "poisson", "release", yardstick)
     for name in GAUSSIAN:
         _gaussian(benchmark, name, getattr(options, name))
-    add_speed(benchmark, "vans", "phmc", _phmc(benchmark, vans["killed"], law=vans["law"].tolist()))
+    add_speed(benchmark, "vans", "phmc default", _phmc(benchmark, vans["killed"], law=vans["law"].tolist()))
     wide = phmc.simulate(Basic(49), dict.fromkeys(Basic(49).parameter_names, 0.1), 200, seed=1).y
-    add_speed(benchmark, "50 states", "phmc", _phmc(benchmark, wide, 49, seeds=[1], draws=300, warmup=100))
+    add_speed(
+        benchmark, "50 states", "phmc default", _phmc(benchmark, wide, 49, seeds=[1], draws=300, warmup=100)
+    )
     for steps in (1000, 10_000):
         answer = _phmc(
             benchmark, problems.counts(None, steps).y, seeds=[1, 2], draws=500, warmup=125, states=False
         )
-        add_speed(benchmark, f"T = {steps:,}", "phmc", answer)
+        add_speed(benchmark, f"T = {steps:,}", "phmc default", answer)
     _year(benchmark)
     benchmark.save()
 

@@ -1,29 +1,48 @@
-"""Rewrite the tables of docs/performance.md from the result files."""
+"""Rewrite the tables of docs/performance.md and the README from the result files."""
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from itertools import groupby
 from typing import Any
 
 from benchmarks import targets
 from benchmarks.harness import RESULTS, ROOT, Row, load
 
-PAGE = ROOT / "docs" / "performance.md"
+PAGES = [ROOT / "docs" / "performance.md", ROOT / "README.md"]
 MARKED = re.compile(r"(<!-- table: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 SCORE_CALLS = {
     "filter": "phmc, filter alone",
     "fast": "phmc, `fast`",
-    "fast, public call": "the same through `phmc.particle_filter`",
-    "fast, user's copy": "the same with a user's copy of the model",
-    "fast, rho 0.99": "the same at rho = 0.99",
-    "fast, 8 parameters": "Gaussian model, 8 parameters",
-    "fast, 103 parameters": "Gaussian model, 103 parameters",
     "dense": "phmc, `dense`",
     "jax": "JAX, dense, jitted",
-    "plain loop": "plain numba double loop, without its filter",
     "particles": "`particles`, O(N²) smoother",
-    "normals": "yardstick: NumPy draws T·N normals",
+}
+# By result file: each problem, as a reader would know it.
+PROBLEMS = {
+    "samplers": {
+        "poisson": "Counts with an AR(1) rate, T = 100",
+        "bikeshare": "The same, T = 48",
+        "polio": "The same with 5 regressors, T = 168",
+        "pound-dollar": "Stochastic volatility, T = 945",
+        "gaussian": "Linear Gaussian, 103 parameters",
+    },
+    "seasonal": {
+        "gas": "Trend and season, 5 states",
+        "air": "The same, 13 states",
+        "50 states": "The same, 50 states",
+        "vans": "Seasonal counts, 12 states",
+        "T = 10,000": "Counts with an AR(1) rate",
+    },
+    "nonlinear": {
+        "ricker": "Chaotic population counts",
+        "nutria": "Theta-logistic population",
+        "growth": "Non-linear, the state's sign unseen",
+        "leverage": "Volatility with leverage, T = 945",
+        "flu": "Stochastic SIR epidemic, 12 sub-steps",
+        "outliers": "Student-t level, 8 outliers in a row",
+        "driven": "Non-linear, 50 parameters",
+    },
 }
 
 
@@ -49,7 +68,7 @@ def _by(key: str, rows: list[Row]) -> list[tuple[Any, list[Row]]]:
 
 
 def _targets() -> str:
-    found = targets.measured(*(_result(name)["rows"] for name in ("score", "samplers", "startup")))
+    found = targets.measured({path.stem: load(path) for path in RESULTS.glob("*.json")})
     rows = [(t.what, t.value, f"{'≥' if t.at_least else '≤'} {t.bound:,}", t.met) for t in found]
     return _table(["figure", "measured", "target", "met"], rows)
 
@@ -66,22 +85,48 @@ def _score() -> str:
     )
 
 
-def _rate(row: Row) -> str:
-    rates = row["rates"]
-    return _cell(row["rate"]) + (f" ({_cell(min(rates))} to {_cell(max(rates))})" if len(rates) > 1 else "")
+def _contests(*names: str) -> Iterator[tuple[str, str, Row, list[Row]]]:
+    """Each problem, its description, the default call's row, and the other tools' rows from the best down."""
+    for name in names:
+        rows = [row for row in _result(name)["rows"] if row.get("rate")]
+        for problem, words in PROBLEMS[name].items():
+            own = {row["tool"]: row for row in rows if row["problem"] == problem}
+            yield problem, words, own.pop("phmc default"), sorted(own.values(), key=lambda row: -row["rate"])
 
 
-def _samplers() -> str:
-    def cells(row: Row) -> list[Any]:
-        if row["rate"] is None:
-            return ["not run", "", f"about {_cell(row['projected_seconds'])}", "", "", ""]
-        rate = _rate(row)
-        compiling = f"{max(row['compile_seconds'], 0):.1f}"
-        return [rate, row["ess"], row["seconds"], compiling, f"{row['r_hat']:.3f}", round(row["divergences"])]
+def _speed() -> str:
+    rows = []
+    for problem, words, ours, others in _contests(*PROBLEMS):
+        peers = [row for row in others if not row["tool"].startswith(("phmc", "release"))]
+        best = f"{_cell(peers[0]['rate'])} ({peers[0]['tool']})" if peers else ""
+        rows.append([problem, words, ours["rate"], best])
+    return _table(["problem", "model", "phmc", "best peer that was run"], rows)
 
-    header = ["problem", "tool", "settings", "ESS/s", "ESS", "seconds", "compile", "R-hat", "divergent"]
-    rows = _result("samplers")["rows"]
-    return _table(header, ([row["problem"], row["tool"], row["settings"], *cells(row)] for row in rows))
+
+def _choices() -> str:
+    rows = []
+    for problem, _, ours, others in _contests("samplers", "nonlinear"):
+        by_hand = {row["tool"].removeprefix("phmc "): row["rate"] for row in others if "phmc" in row["tool"]}
+        best = next(iter(by_hand))
+        rates = ours["rate"], by_hand["particle score"], by_hand["PMMH"]
+        rows.append(
+            [
+                problem,
+                f"`{ours['method']}`",
+                *rates,
+                f"{by_hand[best] / ours['rate']:.2f} ({best})",
+                ours["warnings"],
+            ]
+        )
+    header = [
+        "problem",
+        "the default's `method`",
+        "default",
+        "particle score",
+        "PMMH",
+        "best by hand over default",
+    ]
+    return _table([*header, "default's warnings"], rows)
 
 
 def _accuracy() -> str:
@@ -113,22 +158,6 @@ def _filter_scaling() -> str:
     return _table(["one filter run", *(f"T = {steps:,}" for steps, _ in _by("steps", rows))], cells)
 
 
-def _chain_scaling() -> str:
-    rows = [
-        [
-            row["steps"],
-            row["particles"],
-            row["draws"],
-            str(row["states"]),
-            row["seconds"],
-            round(row["megabytes"]),
-        ]
-        for row in _result("scaling")["rows"]
-        if row["call"] == "sample"
-    ]
-    return _table(["T", "N", "draws", "`states`", "seconds", "MB"], rows)
-
-
 def _startup() -> str:
     rows = [
         [row["cache"], row["process_seconds"], row["new_model_seconds"]] for row in _result("startup")["rows"]
@@ -140,6 +169,7 @@ def _generated() -> str:
     runs = {
         "scalar": "generated",
         "scalar, release c906dc9": "generated_release",
+        "scalar, moving scales and draws": "generated_varied",
         "vector": "generated_linear",
     }
     rows = []
@@ -159,12 +189,18 @@ def _calibration() -> str:
 
 def _seasonal() -> str:
     def cells(row: Row) -> list[Any]:
-        compiling = row["compile_seconds"] and f"{row['compile_seconds']:.1f}"
         gap = f"{row['log_likelihood_gap']:.0e}" if "log_likelihood_gap" in row else ""
-        return [row["problem"], row["tool"], row["method"], _rate(row), compiling, row["warnings"], gap]
+        return [
+            row["problem"],
+            f"`{row['method']}`",
+            row["rate"],
+            f"{row['compile_seconds']:.1f}",
+            row["warnings"],
+            gap,
+        ]
 
-    rows = [cells(row) for row in _result("seasonal")["rows"] if "rate" in row]
-    return _table(["problem", "tool", "`method`", "ESS/s", "compile", "warnings", "gap to statsmodels"], rows)
+    rows = [cells(row) for row in _result("seasonal")["rows"] if row["tool"] == "phmc default"]
+    return _table(["problem", "`method`", "ESS/s", "compile", "warnings", "gap to statsmodels"], rows)
 
 
 def _year() -> str:
@@ -186,33 +222,19 @@ def _forecasts() -> str:
     return _table([*header, "95% band covers", "warnings"], rows)
 
 
-def _machines() -> str:
-    rows = []
-    for name in ("score", "samplers", "accuracy", "scaling", "startup", "seasonal", "forecasts"):
-        result = _result(name)
-        versions = "; ".join(
-            ", ".join(f"{package} {version}" for package, version in environment.items())
-            for environment in result["versions"].values()
-        )
-        software = f"Python {result['python']}; {versions}"
-        rows.append([f"`{name}`", result["date"], result["cpu_seconds"], result["processor"], software])
-    return _table(["benchmark", "date", "CPU seconds", "processor", "versions"], rows)
-
-
 TABLES: dict[str, Callable[[], str]] = {
     "targets": _targets,
     "score": _score,
-    "samplers": _samplers,
+    "speed": _speed,
+    "choices": _choices,
     "accuracy": _accuracy,
     "filter_scaling": _filter_scaling,
-    "chain_scaling": _chain_scaling,
     "startup": _startup,
     "generated": _generated,
     "calibration": _calibration,
     "seasonal": _seasonal,
     "year": _year,
     "forecasts": _forecasts,
-    "machines": _machines,
 }
 
 
@@ -222,4 +244,5 @@ def refreshed(page: str) -> str:
 
 
 if __name__ == "__main__":
-    PAGE.write_text(refreshed(PAGE.read_text(encoding="utf-8")), encoding="utf-8")
+    for path in PAGES:
+        path.write_text(refreshed(path.read_text(encoding="utf-8")), encoding="utf-8")

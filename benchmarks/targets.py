@@ -16,8 +16,64 @@ class Target(NamedTuple):
         return self.value >= self.bound if self.at_least else self.value <= self.bound
 
 
-def measured(score: list[Row], samplers: list[Row], startup: list[Row]) -> list[Target]:
-    return [*_score(score), *_samplers(samplers), *_startup(startup)]
+# R packages, measured on another machine, where the release made 2,000 effective draws a second on poisson.
+# Each is good to about 1.5 times: its rate there, and the lead that is aimed at.
+_ELSEWHERE = {
+    "gas": ("bssm", 115, 5),
+    "vans": ("bssm", 9.4, 10),
+    "leverage": ("stochvol", 14, 10),
+    "flu": ("pomp", 1.2, 50),
+}
+_THEIR_YARDSTICK, _POMP_NANOSECONDS, _FLU_SUBSTEPS = 2000, 180, 14 * 12
+
+
+def measured(results: dict[str, Row]) -> list[Target]:
+    score, samplers, seasonal, nonlinear, startup = (
+        results[name]["rows"] for name in ("score", "samplers", "seasonal", "nonlinear", "startup")
+    )
+    peers = [*_samplers(samplers), *_elsewhere(seasonal), *_elsewhere(nonlinear)]
+    return [
+        *peers,
+        *_nonlinear(nonlinear, results["nonlinear"]["particles"]),
+        *_score(score),
+        *_startup(startup),
+    ]
+
+
+def _rates(rows: list[Row]) -> dict[tuple[str, str], float]:
+    return {(row["problem"], row["tool"]): row["rate"] for row in rows if row.get("rate")}
+
+
+def _elsewhere(rows: list[Row]) -> list[Target]:
+    rate = _rates(rows)
+    scale = rate["poisson", "release"] / _THEIR_YARDSTICK
+    return [
+        Target(
+            f"ESS/s over {peer}, scaled, {name}", rate[name, "phmc default"] / (theirs * scale), least, True
+        )
+        for name, (peer, theirs, least) in _ELSEWHERE.items()
+        if (name, "phmc default") in rate
+    ]
+
+
+def _nonlinear(rows: list[Row], particles: int) -> list[Target]:
+    rate, (short, long) = _rates(rows), (row for row in rows if row["problem"] == "flu filter")
+    theirs = _POMP_NANOSECONDS * _THEIR_YARDSTICK / rate["poisson", "release"]
+    ours = 1e9 * long["filter_seconds"] / (particles * _FLU_SUBSTEPS)
+    wanted = [("ricker", "release", 10), ("growth", "release", 4), ("driven", "phmc PMMH", 10)]
+    return [
+        Target("the filter's speed over pomp's, scaled, flu", theirs / ours, 3, True),
+        *(
+            Target(f"ESS/s over {tool}, {name}", rate[name, "phmc default"] / rate[name, tool], least, True)
+            for name, tool, least in wanted
+        ),
+        Target(
+            "compile time of 100 sub-steps over 1",
+            long["compile_seconds"] / short["compile_seconds"],
+            1.5,
+            False,
+        ),
+    ]
 
 
 def _score(rows: list[Row]) -> list[Target]:
@@ -43,11 +99,11 @@ def _score(rows: list[Row]) -> list[Target]:
 
 def _samplers(rows: list[Row]) -> list[Target]:
     """A problem that was not run, for want of its file or of time, has no line."""
-    rate = {(row["problem"], row["tool"]): row["rate"] for row in rows}
+    rate = _rates(rows)
     wanted = [(name, "NumPyro", 2) for name in ("poisson", "polio", "pound-dollar")]
     return [
         Target(
-            f"default call: ESS/s over {tool}, {name}",
+            f"ESS/s over {tool}, {name}",
             rate[name, "phmc default"] / rate[name, tool],
             least,
             True,

@@ -13,7 +13,7 @@ from benchmarks.harness import Benchmark, command_line
 
 def main() -> None:
     parser = command_line(__doc__)
-    parser.add_argument("--first", type=int, default=10_000, help="the first problem's seed")
+    parser.add_argument("--first", type=int, default=20_000, help="the first problem's seed")
     parser.add_argument("--count", type=int, default=300)
     parser.add_argument("--seconds", type=float, default=20, help="the processor time allowed for a fit")
     parser.add_argument("--linear", action="store_true", help="vector states, in place of scalar ones")
