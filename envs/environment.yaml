@@ -9,6 +9,7 @@ dependencies:
       - "appnope==1.0.0 ; sys_platform == 'darwin'"
       - "argparse-dataclass==2.0.0"
       - "arviz-base==0.8.2"
+      - "arviz-plots==0.8.0"
       - "arviz-stats==0.8.0"
       - "ast-serialize==0.13.1"
       - "asttokens==3.0.2"

@@ -18,8 +18,13 @@ if TYPE_CHECKING:  # Editors and type checkers read these; a test holds them to 
     from phmc.inference.sampling import sample
     from phmc.language.model import Clock, Covariate, Elapsed, Model, Previous, States
     from phmc.language.steps import draw
+    from phmc.posterior.arviz import to_arviz
+    from phmc.posterior.comparison import compare
     from phmc.posterior.components import components
+    from phmc.posterior.evidence import evidence
+    from phmc.posterior.one_step import filtered_states, one_step_ahead
     from phmc.posterior.prediction import forecast, posterior_predictive
+    from phmc.posterior.prior import prior_predictive
     from phmc.posterior.storage import load, save
     from phmc.posterior.summaries import smoothed_states, summary
     from phmc.reader.series import read_series
@@ -48,6 +53,12 @@ _HOMES = {
     "posterior_predictive": "posterior.prediction",
     "smoothed_states": "posterior.summaries",
     "summary": "posterior.summaries",
+    "compare": "posterior.comparison",
+    "evidence": "posterior.evidence",
+    "filtered_states": "posterior.one_step",
+    "one_step_ahead": "posterior.one_step",
+    "prior_predictive": "posterior.prior",
+    "to_arviz": "posterior.arviz",
     "load": "posterior.storage",
     "read_series": "reader.series",
     "save": "posterior.storage",
@@ -64,21 +75,27 @@ __all__ = [
     "Previous",
     "SamplingWarning",
     "States",
+    "compare",
     "components",
     "dist",
     "draw",
+    "evidence",
+    "filtered_states",
     "find_mode",
     "forecast",
     "load",
     "models",
+    "one_step_ahead",
     "particle_filter",
     "posterior_predictive",
+    "prior_predictive",
     "read_series",
     "sample",
     "save",
     "simulate",
     "smoothed_states",
     "summary",
+    "to_arviz",
 ]
 
 

@@ -1,4 +1,6 @@
-"""The `phmc` command: `phmc read` shows a file as it is understood, and `phmc fit` fits a model to it."""
+"""The `phmc` command: `read` shows a file as it is understood, `fit` fits a model to it, and `compare` ranks
+fits.
+"""
 
 import io
 import os
@@ -6,8 +8,10 @@ import shlex
 import sys
 import traceback
 from collections.abc import Sequence
+from contextlib import nullcontext
 from importlib import import_module
 
+from phmc import progress
 from phmc.cli.arguments import build_parser
 from phmc.cli.output import BAD_INPUT, FAILED, INTERRUPTED, tell
 from phmc.errors import InputError
@@ -21,7 +25,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = build_parser().parse_args(arguments)
     options.typed = shlex.join(["phmc", *arguments])
     try:
-        code = import_module(f"phmc.cli.{options.command}").run(options)  # late, so that --help is quick
+        with nullcontext() if options.command == "read" else progress.shown("starting", sys.stderr.isatty()):
+            code = import_module(f"phmc.cli.{options.command}").run(options)  # late, so that --help is quick
         sys.stdout.flush()
         return code
     except InputError as error:

@@ -48,7 +48,19 @@ def build_parser() -> argparse.ArgumentParser:
             _add_sampling_options(command)
         _add_series_options(command)
         _add_spelling_options(command)
+    purpose = "rank saved fits to the same data by their evidence and their one-step predictions"
+    _add_comparison_options(
+        commands.add_parser("compare", help=purpose, description=purpose, allow_abbrev=False)
+    )
     return parser
+
+
+def _add_comparison_options(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("fits", nargs="+", metavar="FIT", help="a folder that phmc fit wrote, or a saved fit")
+    add("--model", action="append", type=_pair, metavar="FIT=FILE.py:CLASS", help="for a model of your own")
+    add("--seed", type=_at_least(0), metavar="N", help="one seed gives the same table")
+    add("--csv", action="store_true", help="print the table as CSV, with every digit")
 
 
 def _add_series_options(command: argparse.ArgumentParser) -> None:

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from phmc.errors import InputError
-from phmc.language.calendars import find_calendar
+from phmc.language.cycles import calendar_cycles
 
 OPTIONS = ("trend", "seasons", "evolving", "ar", "observation", "exposure")
-_DAY, _YEAR = pd.Timedelta(days=1), 365.25
+_DAY = pd.Timedelta(days=1)
 _YEARLY_HARMONICS = 4
 Reasoned = tuple[Any, str]
 
@@ -29,31 +29,9 @@ def _observation(values: np.ndarray, exposure: str | None) -> Reasoned:
 
 
 def _seasons(times: pd.Index) -> Reasoned:
-    """Each cycle of the calendar that the series holds twice. One week of hours shows its weekend already."""
     if not isinstance(times, pd.DatetimeIndex) or len(times) < 3:
         return [], "the times are not dates"
-    days, steps = times.to_series().diff().median() / _DAY, find_calendar(times).steps
-    steps = steps - steps[0]
-    cycles: dict[str, Any] = {}
-    if days < 1:
-        cycles, span = (
-            {"day": round(1 / days, 6), "week": round(7 / days, 6)},
-            (times[-1] - times[0]) / _DAY / days,
-        )
-    else:
-        span, per_day = steps[-1], steps[-1] / ((times[-1] - times[0]) / _DAY)
-        # Steps in a year: of days or business days, of months, or of any other length.
-        yearly = _YEAR * round(7 * per_day) / 7 if days < 2 else _YEAR / days
-        yearly = (
-            12 / round(days / 30.44) if days > 29 and abs(days / round(days / 30.44) - 30.44) < 1 else yearly
-        )
-        cycles = {"week": round(7 * per_day)} if days < 2 else {}
-        cycles["year"] = round(yearly, 2)
-    found = {
-        name: period
-        for name, period in cycles.items()
-        if period >= 2 and span + 1 >= period * (2 - (name == "week" and days < 1))
-    }
+    found = calendar_cycles(times)
     seasons = [
         (period, _YEARLY_HARMONICS) if name == "year" and period > 12 else period
         for name, period in found.items()

@@ -1,6 +1,7 @@
 """`phmc fit`: read a file, sample with the default sampler, and write the results."""
 
 import argparse
+import json
 import math
 import re
 import sys
@@ -11,8 +12,11 @@ import matplotlib
 import pandas as pd
 import xarray as xr
 
+from phmc import progress
 from phmc.cli import results
+from phmc.cli.check import write_check
 from phmc.cli.choice import OPTIONS, choose
+from phmc.cli.compare import RECIPE
 from phmc.cli.models import build_model
 from phmc.cli.output import INTERRUPTED, tell
 from phmc.cli.read import once_each, read_file
@@ -48,13 +52,15 @@ def run(options: argparse.Namespace) -> int:
     """Refusals come before sampling, and the draws are the first thing saved after it."""
     matplotlib.use("Agg")
     regressors = [name.strip() for names in options.regressors or () for name in names.split(",")]
-    model, reading, choices = _model_and_reading(options, regressors)
+    progress.stage("reading the file")
+    model, reading, choices, recipe = _model_and_reading(options, regressors)
     data = _data(model, reading, options.forecast)
     results.prepare(options.out)
     if constant := no_variation(data.y.to_numpy(float).reshape(len(data.y), -1).T):
         tell("note", f"{constant}.")
     with warnings.catch_warnings(record=True, action="always") as caught:  # they are told last, to be seen
         fit = _labelled(_sample(model, data, options), data.y, regressors)
+        fit.attrs[RECIPE] = json.dumps(recipe)
         said = (str(warning.message) for warning in caught if warning.category is SamplingWarning)
         problems = [_reworded(problem, regressors) for problem in said]
         results.set_aside(options.out)
@@ -62,33 +68,41 @@ def run(options: argparse.Namespace) -> int:
         scaled = matched(model, fit)[0]
         notes = [f"Command: {options.typed}", f"Model: {scaled!r}", f"Seed: {fit.attrs['seed']}"]
         notes += [*choices, *reading.notes, *(f"Warning: {problem}" for problem in problems)]
-        (options.out / "notes.txt").write_text("\n".join(notes) + "\n", "utf-8", "backslashreplace")
+        results.write_notes(notes, options.out)
         if fit.attrs["interrupted"]:
             mend = " The same command carries on." if options.checkpoint else ""
             tell("error", f"Interrupted. The draws so far are in {options.out / 'fit.nc'}.{mend}")
             return INTERRUPTED
+        progress.stage("writing the results")
         _report(model, fit, data, options)
+        progress.stage("checking the predictions")
+        verdict, faults = write_check(model, fit, options.out, getattr(data.y.index, "tz", None))
+        results.write_notes([*notes, verdict, *(f"Warning: {fault}" for fault in faults)], options.out)
+    tell("note", verdict)
     tell("note", f"The results are in {options.out} (seed {fit.attrs['seed']}).")
-    for problem in (*problems, *reading.doubts):
+    for problem in (*faults, *problems, *reading.doubts):
         tell("warning", problem)
     return 0
 
 
 def _model_and_reading(
     options: argparse.Namespace, regressors: list[str]
-) -> tuple[Model, Reading, list[str]]:
-    """And the notes on how the model was chosen."""
+) -> tuple[Model, Reading, list[str], dict[str, Any]]:
+    """And the notes on how the model was chosen, and what `phmc compare` needs to build it again."""
     fixed = once_each(options.fix, "--fix")
+    recipe = {"built_in": True, "fixed": fixed, "regressors": regressors, "structure": {}}
     if options.model and options.model.lower() != "structural":
         for name in (name for name in OPTIONS if getattr(options, name) is not None):
             raise InputError(f"--{name} is for a structural model. Leave it out, or leave --model out.")
         model = build_model(options.model, fixed, regressors)
-        return model, read_file(options, model.covariate_names), []
+        recipe["built_in"] = type(model).__module__.startswith("phmc.models.")
+        return model, read_file(options, model.covariate_names), [], recipe
     reading = read_file(options, [*regressors, *filter(None, [options.exposure])])
     structure, notes = choose(reading.y, options)
     for note in notes:
         tell("note", note)
-    return build_model("Structural", fixed, regressors, **structure), reading, notes
+    model = build_model("Structural", fixed, regressors, **structure)
+    return model, reading, notes, recipe | {"structure": structure}
 
 
 def _by_name(covariates: pd.DataFrame, model: Model) -> dict[str, Any]:
@@ -204,4 +218,5 @@ def _report(model: Model, fit: xr.DataTree, data: _Data, options: argparse.Names
         if seasons.sum() > _MOST_PRINTED:
             tell("note", f"The seasons' {seasons.sum()} parameters are in summary.csv and components.png.")
             table = table[~seasons]
+    progress.stage("")
     print(table.rename_axis(None).to_string(float_format="{:.4g}".format, formatters=formats))

@@ -15,8 +15,8 @@ from phmc.errors import InputError
 from phmc.plots.style import journal_style
 
 FILES = (
-    *("fit.nc", "notes.txt", "summary.csv", "states.csv", "components.csv", "forecast.csv"),
-    *("posterior.png", "states.png", "components.png", "predictive.png", "forecast.png"),
+    *("fit.nc", "notes.txt", "summary.csv", "states.csv", "components.csv", "forecast.csv", "check.csv"),
+    *("posterior.png", "states.png", "components.png", "predictive.png", "forecast.png", "check.png"),
 )
 
 
@@ -43,6 +43,10 @@ def set_aside(folder: Path) -> None:
     for path in earlier:
         path.rename(archive / path.name)
     tell("note", f"The earlier results were moved to {archive}.")
+
+
+def write_notes(notes: list[str], folder: Path) -> None:
+    (folder / "notes.txt").write_text("\n".join(notes) + "\n", "utf-8", "backslashreplace")
 
 
 def write_table(table: pd.DataFrame, path: Path, zone: tzinfo | None = None) -> None:

@@ -17,6 +17,7 @@ from phmc.language.tracing import Trace, trace
 from phmc.posterior.draws import parameter_draws
 
 _MEND = "pass the model that was fitted"
+GAPLESS = "missing_steps_dropped"  # an attribute of what `to_arviz` gives
 
 
 def _covariate_names(fit: xr.DataTree) -> list[str]:
@@ -56,6 +57,8 @@ def matched(model: Model, fit: xr.DataTree) -> tuple[Model, Trace]:
     """
     traced = trace(model)
     _check_shapes(traced, fit)
+    if GAPLESS in fit.attrs:
+        raise InputError("this is from phmc.to_arviz, which drops the missing steps; pass the fit itself")
     if (then := json.loads(fit.attrs.get("fingerprint", "null"))) and then["scales"]:
         traced = trace(model := model._scaled(then["scales"]))
     now = fingerprint(model, traced)

@@ -8,6 +8,7 @@ from pathlib import Path
 import xarray as xr
 
 from phmc.errors import InputError
+from phmc.pointwise import marked
 from phmc.posterior.draws import posterior_of
 
 FORMAT_VERSION = 1
@@ -71,7 +72,7 @@ def load(path: str | os.PathLike[str]) -> xr.DataTree:
             "Upgrade phmc."
         )
     del fit.attrs[_VERSION_KEY]
-    return fit
+    return marked(fit)
 
 
 def _with_dates(group: xr.Dataset) -> xr.Dataset:

@@ -17,7 +17,7 @@ def summary(fit: xr.DataTree, *, probability: float = 0.95) -> pd.DataFrame:
 
     The states are left out, since they would bury the parameters: see `smoothed_states`.
     """
-    _check_probability(probability)
+    check_probability(probability)
     with np.errstate(invalid="ignore", divide="ignore"):  # a chain that never moved has no R-hat: NaN
         table = arviz_stats.summary(
             parameter_draws(fit),
@@ -41,7 +41,7 @@ def smoothed_states(fit: xr.DataTree, *, probability: float = 0.95) -> pd.DataFr
 
 def bands(draws: xr.DataArray, probability: float) -> pd.DataFrame:
     """Draws over chains and time as a table with a row for each time (and component)."""
-    _check_probability(probability)
+    check_probability(probability)
     draws = draws.transpose(*_SAMPLE_DIMS, "time", ...)
     values = draws.to_numpy().reshape(draws.sizes["chain"] * draws.sizes["draw"], -1)
     axes = [draws.get_index(dim).rename(dim) for dim in draws.dims[2:]]
@@ -52,6 +52,6 @@ def bands(draws: xr.DataArray, probability: float) -> pd.DataFrame:
     return pd.DataFrame(columns, axes[0] if len(axes) == 1 else pd.MultiIndex.from_product(axes))
 
 
-def _check_probability(probability: float) -> None:
+def check_probability(probability: float) -> None:
     if not 0 < probability < 1:
         raise InputError(f"probability={probability!r} must lie between 0 and 1, such as 0.95.")

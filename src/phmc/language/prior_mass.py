@@ -1,0 +1,42 @@
+"""Draws from the priors, and their total mass: by quadrature, so that any prior has them."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmc.language.parameters import Parameters
+from phmc.language.prior_profile import log_densities, profile_of
+from phmc.language.priors import Prior
+
+Array = NDArray[np.float64]
+_CUTS = 32  # of each of a profile's cells
+_PROPER = 0.01  # a log-mass below this is the quadrature's own error
+
+
+@lru_cache(maxsize=64)
+def _cumulative(prior: Prior) -> tuple[Array, Array, float]:
+    """A fine grid on the unconstrained scale, the share of the mass below each point, and the log-mass."""
+    profile = profile_of(prior)
+    first, last = np.searchsorted(profile.below, [1e-14, 1 - 1e-14])
+    knots = profile.grid[max(first - 2, 0) : last + 2]
+    grid = np.interp(np.arange((len(knots) - 1) * _CUTS + 1) / _CUTS, np.arange(len(knots)), knots)
+    logs = log_densities(prior, grid)[1]
+    density = np.exp(logs - logs.max())
+    below = np.concatenate([[0], np.cumsum((density[1:] + density[:-1]) / 2 * np.diff(grid))])
+    return grid, below / below[-1], float(np.log(below[-1]) + logs.max())
+
+
+def prior_quantiles(parameters: Parameters, levels: Array) -> Array:
+    """For levels of (points, parameters), each prior's quantiles. Uniform levels give draws."""
+    positions = np.zeros(levels.shape)
+    for part, prior in parameters.priors:
+        grid, below, _ = _cumulative(prior)
+        positions[:, part] = np.interp(levels[:, part], below, grid)
+    return parameters.constrained(positions)
+
+
+def log_prior_mass(parameters: Parameters) -> float:
+    """0, unless a density is not normalised, as a dist.Custom or a flat prior need not be."""
+    masses = ((prior.count, _cumulative(prior)[2]) for _, prior in parameters.priors)
+    return sum(count * mass for count, mass in masses if abs(mass) > _PROPER)

@@ -1,0 +1,72 @@
+"""The panels, bands and labels that plots of a series share."""
+
+import textwrap
+from collections.abc import Iterable
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from phmc.plots.style import PAGE_WIDTH, literal
+
+MAX_PANELS = 12
+PROBABILITY = 0.95
+
+
+def panels_of(table: pd.DataFrame) -> dict[object, pd.DataFrame]:
+    if table.index.nlevels == 1:
+        return {None: table}
+    return {name: table.xs(name, level=1) for name in table.index.unique(1)[:MAX_PANELS]}
+
+
+def observed_series(fit: xr.DataTree) -> dict[str, pd.Series]:
+    y = fit["observed_data"]["y"].transpose("time", ...)
+    values = y.to_numpy().reshape(y.sizes["time"], -1)
+    names = [y.attrs.get("long_name", "y")] if y.ndim == 1 else y.get_index(y.dims[1])[:MAX_PANELS]
+    return {
+        name if isinstance(name, str) else f"y[{name}]": pd.Series(values[:, place], y.get_index("time"))
+        for place, name in enumerate(names)
+    }
+
+
+def label(text: str, width: int = 24) -> str:
+    return literal(textwrap.fill(text, width, max_lines=3, placeholder="..."))
+
+
+def stacked(fit: xr.DataTree, panels: int, title: str) -> tuple[Figure, np.ndarray]:
+    size = (PAGE_WIDTH, 1.3 + 1.6 * panels)
+    figure, axes = plt.subplots(panels, 1, figsize=size, sharex=True, squeeze=False)
+    figure.suptitle(title)
+    axes[-1, 0].set_xlabel(literal(fit["observed_data"]["time"].attrs.get("long_name", "Time")))
+    return figure, axes[:, 0]
+
+
+def draw_observed(axis: Axes, name: str, values: pd.Series) -> None:
+    size = float(np.clip(45 / np.sqrt(len(values)), 1.5, 5))
+    axis.plot(values.index, values, ".", color="black", markersize=size, label="observed")
+    axis.set_ylabel(label(name))
+    if (values.dropna() % 1 == 0).all():
+        axis.yaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+
+
+def draw_band(axis: Axes, table: pd.DataFrame, kind: str, colour: str) -> None:
+    times, interval = table.index, f"{PROBABILITY:.0%} interval"
+    if len(table) == 1:  # a band over one time has no width
+        axis.vlines(times, table["lower"], table["upper"], colour, alpha=0.3, linewidth=5, label=interval)
+    else:
+        axis.fill_between(
+            times, table["lower"], table["upper"], color=colour, alpha=0.3, lw=0, label=interval
+        )
+    width, marker = 1.2 if len(table) < 500 else 0.5, "o" if len(table) == 1 else ""
+    axis.plot(times, table["median"], color=colour, linewidth=width, marker=marker, label=f"{kind} median")
+
+
+def finish(figure: Figure, axes: Iterable[Axes], keyed: Axes) -> None:
+    for axis in axes:
+        axis.margins(x=0.01)
+    figure.legend(*keyed.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    figure.align_ylabels()

@@ -1,0 +1,14 @@
+"""Keep ArviZ from taking a fit's total log-likelihood for that of a single observation."""
+
+import xarray as xr
+
+# With no such group, ArviZ falls back on `sample_stats`. With two variables in it, ArviZ stops and quotes
+# their names.
+_NOTICE = ("not computed yet", "call phmc.to_arviz(model, fit) first")
+
+
+def marked(fit: xr.DataTree) -> xr.DataTree:
+    """Give the fit a `log_likelihood` group that holds only a notice, unless it has a real one."""
+    if "log_likelihood" not in fit.children:
+        fit["log_likelihood"] = xr.Dataset(dict.fromkeys(_NOTICE, float("nan")))
+    return fit

@@ -1,0 +1,77 @@
+"""A fit with the groups that ArviZ's checks read."""
+
+from contextlib import suppress
+
+import numpy as np
+import xarray as xr
+
+from phmc import checks
+from phmc.errors import ModelError
+from phmc.language.model import Model
+from phmc.posterior.fitted import Fitted
+from phmc.posterior.matching import GAPLESS, matched
+from phmc.posterior.one_step import predictions_of
+from phmc.posterior.prior import prior_draws
+
+_PRIOR_DRAWS = 200
+_JITTER = 1e-9
+
+
+def pointwise(ahead: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
+    """The log-densities of the observed steps. ArviZ cannot smooth a tail of equal values, which a step that
+    no parameter bears on has, so they are parted in the ninth decimal.
+    """
+    values = ahead["log_density"].dropna("time")
+    return xr.Dataset({"y": values + _JITTER * rng.random(values.shape)})
+
+
+def _as_counts(y: xr.DataArray) -> xr.DataArray:
+    return y.astype(np.int64) if bool((abs(y) < 2**53).all()) else y
+
+
+def to_arviz(
+    model: Model,
+    fit: xr.DataTree,
+    *,
+    seed: int | None = None,
+    draws: int | None = None,
+    particles: int | None = None,
+) -> xr.DataTree:
+    """A copy of the fit, thinned to the draws of `one_step_ahead`, whose results are its `log_likelihood` and
+    `posterior_predictive`; and with `prior` and `prior_predictive`. Steps with no observation are left out.
+    """
+    fitted, seed = Fitted(*matched(model, fit), fit), checks.chosen_seed(seed)
+    ahead, rng = predictions_of(fitted, seed, draws, particles), np.random.default_rng([seed, 10])
+    groups = {name: node.to_dataset() for name, node in fit.children.items()}
+    for name, group in groups.items():
+        if "draw" in group.dims and name != "states":
+            groups[name] = group.sel(draw=ahead["draw"])
+    seen = {"time": np.flatnonzero(fitted.seen)}
+    observed = {"observed_data": fit["observed_data"]["y"].isel(seen)}
+    if not ahead["y"].isnull().all():
+        observed["posterior_predictive"] = predicted = ahead["y"].isel(seen)
+        # After a vague start the first predictions are astronomical, and a plot would show nothing else.
+        low, high = (
+            observed["observed_data"].reduce(end, "time") for end in (np.fmin.reduce, np.fmax.reduce)
+        )
+        first, span = {"time": slice(ahead.attrs["settling"])}, high - low + 1
+        predicted[first] = predicted[first].clip(low - span, high + span)
+    with suppress(ModelError):  # a law with no quantile cannot be drawn from
+        prior = prior_draws(
+            fitted.trace, fitted.series.covariates, ahead["time"].to_numpy(), _PRIOR_DRAWS, rng
+        )
+        labelled = {
+            dim: fit[group][dim] for group in ("posterior", "observed_data") for dim in fit[group].dims
+        }
+        prior = prior.assign_coords(
+            {dim: labelled[dim] for dim in set(prior.dims) & set(labelled) - {"chain", "draw"}}
+        )
+        groups["prior"], observed["prior_predictive"] = (
+            prior[list(fitted.parameters.shapes)],
+            prior["y"].isel(seen),
+        )
+    counts = all(part.discrete for part in fitted.trace.observation.parts)
+    groups |= {name: xr.Dataset({"y": _as_counts(y) if counts else y}) for name, y in observed.items()}
+    tree = xr.DataTree.from_dict(groups | {"log_likelihood": pointwise(ahead, rng)})
+    tree.attrs = fit.attrs | ({} if fitted.seen.all() else {GAPLESS: 1})
+    return tree

@@ -1,0 +1,208 @@
+"""Are one-step predictions calibrated, and is any pattern left in their errors? Say so in sentences.
+
+A fault must be both significant and large enough to matter, since a long series rejects any model. The
+levels of all the tests add up to 4%.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+from scipy import special
+
+from phmc.language.cycles import calendar_cycles
+from phmc.language.times import clock_of
+
+Array = NDArray[np.float64]
+FEWEST = 12  # residuals, below which nothing is tested
+_LEVEL = 0.004  # of each of the ten tests
+_LONGEST, _SHORT_LAGS = 400, 10
+_HARMONICS = 4  # of a cycle that is not a whole number of steps, or is longer than `_LONGEST`
+# The least that matters: a cycle's share of the variance, a correlation, and an error in a probability.
+_SHARE, _CORRELATION, _MISS = 0.02, 0.1, 0.04
+
+
+def randomised_pit(observed: Array, y: Array, log_density: Array, rng: np.random.Generator) -> Array:
+    """Each observation's rank among the draws `y`, with ties broken at random, as a number in (0, 1).
+
+    A draw is weighted by 1 / its density, which takes that step's factor out of the parameters' posterior.
+    Without this a model with many parameters would seem surer than it is. Ionides' truncation steadies it.
+    """
+    below, tied, mass, squares = (np.empty(observed.shape) for _ in range(4))
+    logs = -np.nan_to_num(log_density)
+    weights = np.exp(logs - logs.max(axis=0), out=logs)
+    np.minimum(weights, weights.mean(axis=0) * np.sqrt(len(weights)), out=weights)
+    for k, values in enumerate(observed.T):
+        drawn = ~np.isnan(y[:, :, k])
+        for out, chosen in ((below, y[:, :, k] < values), (tied, y[:, :, k] == values), (mass, drawn)):
+            out[:, k] = weights.sum(axis=0, where=chosen)
+        squares[:, k] = (weights**2).sum(axis=0, where=drawn)
+    with np.errstate(invalid="ignore"):
+        own = squares / mass  # the weight of a typical draw, which the observation counts as
+        pit = (below + rng.random(observed.shape) * (tied + own)) / (mass + own)
+    return np.where(np.isnan(observed), np.nan, pit)
+
+
+def judged(ahead: xr.Dataset) -> Array:
+    """The PIT as (component, time), without the first observations: those only locate the state."""
+    pit = ahead["pit"].to_numpy().reshape(ahead.sizes["time"], -1).T.copy()
+    pit[:, np.flatnonzero(~np.isnan(pit).all(axis=0))[: ahead.attrs.get("settling", 0)]] = np.nan
+    return pit
+
+
+def autocorrelation(z: Array, lags: int) -> tuple[Array, Array]:
+    """At lags 1 to `lags`, from the pairs that are both there; and the number of those pairs."""
+    seen = ~np.isnan(z)
+    rows = np.array([np.where(seen, z - z[seen].mean(), 0), seen])
+    sums, pairs = np.fft.irfft(np.abs(np.fft.rfft(rows, 2 * len(z))) ** 2)[:, : lags + 1]
+    pairs = np.round(pairs)
+    return sums[1:] / np.maximum(pairs[1:], 1) / (sums[0] / pairs[0]), pairs[1:]
+
+
+def _cycle_fit(z: Array, clock: Array, period: float) -> tuple[Array, int]:
+    """The least-squares pattern of that period, for a centred z; and its degrees of freedom."""
+    if period == round(period) and period <= _LONGEST:
+        phase = np.round(clock).astype(int) % round(period)
+        counts = np.bincount(phase)
+        return (np.bincount(phase, z) / np.maximum(counts, 1))[phase], int(np.count_nonzero(counts)) - 1
+    angles = 2 * np.pi / period * np.outer(clock, np.arange(1, min(_HARMONICS, period // 2) + 1))
+    waves = np.column_stack([np.ones_like(z), np.sin(angles), np.cos(angles)])
+    return waves @ np.linalg.lstsq(waves, z)[0], waves.shape[1] - 1
+
+
+def _cycle_test(z: Array, pattern: Array, freedom: int) -> tuple[float, float]:
+    """The F test's p-value, and the share of the variance that is explained beyond chance."""
+    share, rest = min(float(pattern @ pattern / (z @ z)), 1.0), len(z) - freedom - 1
+    if freedom < 1 or rest < len(z) / 3:
+        return 1.0, 0.0
+    return special.betaincc(freedom / 2, rest / 2, share), 1 - (1 - share) * (len(z) - 1) / rest
+
+
+def _strongest_wave(z: Array, clock: Array) -> float:
+    """The period at the periodogram's peak, among those that the series holds four times."""
+    places = np.round(clock - clock.min()).astype(int)
+    size = 16 * (places.max() + 1)
+    power = np.abs(np.fft.rfft(np.bincount(places, z), size))
+    return size / (64 + power[64:].argmax()) if len(power) > 64 else 2.0
+
+
+def _cycles(z: Array, clock: Array, calendar: dict[str, Any], level: float) -> list[tuple[float, str]]:
+    """The calendar's cycles that are left, each beyond the shorter ones; or else any period that is."""
+    found, clock, z = list[tuple[float, str]](), clock[~np.isnan(z)], z[~np.isnan(z)] - np.nanmean(z)
+    rest = z
+    for name, period in calendar.items():
+        pattern, freedom = _cycle_fit(rest, clock, period)
+        chance, share = _cycle_test(rest, pattern, freedom)
+        if chance < level / len(calendar) and share > _SHARE:
+            found.append((period, f" (a {name})"))
+            rest = rest - pattern
+    # A wandering mean looks like any long cycle, so what the step before explains is taken out first.
+    fresh = z[1:] - z[:-1] * max(z[1:] @ z[:-1] / (z @ z), 0)
+    fresh, clock = fresh - fresh.mean(), clock[1:]
+    periods = [] if found else [*range(2, min(len(z) // 3, _LONGEST) + 1), _strongest_wave(fresh, clock)]
+    best = []
+    for period in periods:
+        pattern, freedom = _cycle_fit(fresh, clock, period)
+        chance, share = _cycle_test(fresh, pattern, freedom)
+        tried = 2 * (len(periods) if isinstance(period, int) else 2 * len(z))
+        if chance < level / tried and share > _SHARE:  # by Schwarz's criterion, so that a multiple loses
+            best.append((len(z) * np.log(max(1 - share, 1e-9)) + freedom * (np.log(len(z)) - 1), period))
+    if best:
+        period = min(best)[1]
+        whole = abs(period - round(period)) < period**2 / len(z) / 4  # as near as the data can tell
+        found.append((round(period) if whole else float(f"{period:.4g}"), ""))
+    return found
+
+
+def _cycle_sentences(found: list[tuple[float, str]], parameters: Sequence[str]) -> Iterator[str]:
+    for period, name in found:
+        season = f"season_{period:g}".replace(".", "_")
+        mend = (
+            "give its season more harmonics, or let it evolve"
+            if {season, f"sigma_{season}"} & set(parameters)
+            else f"add a season of that period, as a structural model does with seasons=[{period:g}]"
+        )
+        yield f"A cycle of {period:g} steps{name} is left in the residuals; {mend}."
+
+
+def _is_correlated(r: Array, pairs: Array, level: float) -> bool:
+    """By Ljung and Box's test, or by the first lag's alone."""
+    chance = min(special.chdtrc(len(r), pairs @ r**2), special.chdtrc(1, pairs[0] * r[0] ** 2))
+    return bool(chance < level / 2 and np.abs(r).max() > _CORRELATION)
+
+
+def _memory(z: Array, level: float) -> Iterator[str]:
+    count = int((~np.isnan(z)).sum())
+    short = min(_SHORT_LAGS, count // 5)
+    r, pairs = autocorrelation(z, min(count // 3, _LONGEST))
+    sizes = autocorrelation(np.abs(z), short)[0]
+    # Far lags count only if positive: a season that was fitted to these data makes its own lag negative.
+    far = r[short:] * np.sqrt(pairs[short:])
+    if _is_correlated(r[:short], pairs[:short], level):
+        lag = int(np.abs(r[:short]).argmax())
+        yield (
+            f"The residuals are correlated ({r[lag]:.2f} at lag {lag + 1}); give the state more memory, such as "
+            "a trend or an autoregression, or add a regressor."
+        )
+    elif special.ndtr(-far.max()) < level / len(far) and r[lag := short + int(far.argmax())] > _CORRELATION:
+        yield (
+            f"The residuals are correlated ({r[lag]:.2f} at lag {lag + 1}); if that is a cycle's period, add a "
+            "season that evolves."
+        )
+    elif _is_correlated(np.maximum(sizes, 0), pairs[:short], level):
+        yield (
+            f"Large errors come in spells (their sizes have a correlation of {sizes.max():.2f}); let the noise "
+            "change over time, or with the level."
+        )
+
+
+def _calibration(pit: Array, level: float) -> Iterator[str]:
+    count = len(pit)
+
+    def is_off(share: float, wanted: float, least: float) -> bool:
+        hits = round(share * count)
+        chance = min(special.bdtr(hits, count, wanted), special.bdtrc(hits - 1, count, wanted))
+        return bool(chance < level / 2 and abs(share - wanted) > least)
+
+    above, half, most = (np.mean(x) for x in (pit > 0.5, abs(pit - 0.5) < 0.25, abs(pit - 0.5) < 0.475))
+    distance = np.abs(np.sort(pit) - (np.arange(count) + 0.5) / count).max() + 0.5 / count
+    held = f"their 50% and 95% intervals hold {half:.0%} and {most:.0%} of the observations"
+    if is_off(above, 0.5, _MISS):
+        yield (
+            f"The predictions are too {'low' if above > 0.5 else 'high'}: {above:.0%} of the observations lie "
+            "above their median; add a trend, or choose a law with another skew."
+        )
+    elif is_off(most, 0.95, _MISS / 2) and most < 0.95:
+        yield f"The predictions are too narrow: {held}; choose an observation law with more spread or heavier tails."
+    elif is_off(half, 0.5, _MISS) or is_off(most, 0.95, _MISS / 2):
+        mend = (
+            "a few large errors may have widened them, so try heavier tails"
+            if half > 0.5
+            else "try another law"
+        )
+        yield f"The predictions are too {'wide' if half > 0.5 else 'narrow'}: {held}; {mend}."
+    elif special.kolmogorov(distance * np.sqrt(count)) < level and distance > _MISS:
+        yield (
+            f"The predictions have the wrong shape: their probabilities are off by up to {distance:.0%}; "
+            "choose another observation law."
+        )
+
+
+def faults(ahead: xr.Dataset, parameters: Sequence[str] = ()) -> list[str]:
+    """For the result of `one_step_ahead`, and the names of the model's parameters."""
+    times, rows, found = ahead["time"].to_index(), judged(ahead), []
+    if zone := ahead["time"].attrs.get("timezone"):
+        times = times.tz_localize("UTC").tz_convert(zone)
+    clock, calendar = clock_of(pd.Series(0, times), len(times)), calendar_cycles(times)
+    for k, pit in enumerate(rows):
+        if (seen := ~np.isnan(pit)).sum() < FEWEST:
+            continue
+        z, level = special.ndtri(pit), _LEVEL / len(rows)
+        # A cycle shows as correlation too, which would say nothing more.
+        said = [*_cycle_sentences(_cycles(z, clock, calendar, level), parameters)] or [*_memory(z, level)]
+        label = f"Series {ahead['series'].to_numpy()[k]}: " if "series" in ahead.dims else ""
+        found += [label + sentence for sentence in (*said, *_calibration(pit[seen], level))]
+    return found

@@ -1,0 +1,115 @@
+"""What a filter knew at each step, and a particle filter that writes it down as it goes."""
+
+from dataclasses import replace
+from math import inf
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmc.compiler import particle_kernels
+from phmc.compiler.frames import Frame
+from phmc.compiler.program import Program
+from phmc.language.series import Series
+from phmc.native.lanes import WIDTH, load, spread, total, where
+from phmc.native.random import uniform
+from phmc.native.records import Matrix, Record, Vector, Words, zeros
+from phmc.native.tasks import DONE, Routine, Task, helper, run
+from phmc.smc.filter import Moves, ParticleFilter, Proposal
+from phmc.smc.forward import Cloud
+from phmc.smc.resampling import pick
+
+
+class Trail(Record):
+    """A row for each component of the state, and a column for each step."""
+
+    log_density: Vector  # of y_t, given the observations before it
+    predicted: Matrix  # one draw of the state, given those
+    filtered: Matrix  # one draw of it, given y_t too
+    mean: Matrix  # of that last law
+    variance: Matrix
+
+
+def new_trail(dimension: int, steps: int) -> Trail:
+    rows = {name: zeros(dimension, steps) for name in ("predicted", "filtered", "mean", "variance")}
+    return Trail(log_density=zeros(steps), **rows)
+
+
+def side_frame(frame: Frame) -> Frame:
+    """For one vector of particles, beside those of `frame`."""
+    fields = {name: getattr(frame, name) for name in Frame.numba_type.fields}
+    rows = {name: zeros(len(fields[name]), WIDTH) for name in ("source", "state", "noise", "features")}
+    return Frame(**fields | rows | {"weight": zeros(WIDTH), "out": zeros(WIDTH)})
+
+
+class _Recorder(Record):
+    cloud: Cloud
+    trail: Trail
+    side: Frame
+    draw: Task  # from the transition, in the side frame
+    propose: Task
+
+
+@helper
+def _note_filtered(s: _Recorder, t: int) -> None:
+    cloud, trail, weights, running = s.cloud, s.trail, s.cloud.weights, spread(0.0)
+    states = cloud.states[t % cloud.states.shape[0]]
+    for i in range(0, weights.size, WIDTH):
+        running += load(weights, i)
+    mass = total(running)
+    chosen = pick(weights, cloud.count, mass, uniform(cloud.frame.random))
+    for k in range(states.shape[0]):
+        centre, first, second = states[k, chosen], spread(0.0), spread(0.0)
+        for i in range(0, weights.size, WIDTH):
+            weight = load(weights, i)
+            gap = where(weight, load(states, k, i) - centre, 0.0)  # a particle of no weight may be NaN
+            first, second = first + weight * gap, second + weight * gap * gap
+        shift = total(first) / mass
+        trail.filtered[k, t], trail.mean[k, t] = centre, centre + shift
+        trail.variance[k, t] = max(total(second) / mass - shift * shift, 0.0)
+        for i in range(WIDTH):
+            s.side.source[k, i] = centre
+
+
+@Routine
+def _record_and_propose(s: _Recorder) -> int:
+    """At step t the cloud still holds step t - 1. It is called once more, after the last step."""
+    t, predicted = s.cloud.frame.t, s.trail.predicted
+    if t > 0:
+        _note_filtered(s, t - 1)
+    if t < predicted.shape[1]:
+        s.side.t = t
+        run(s.draw)
+        for k in range(predicted.shape[0]):
+            predicted[k, t] = s.side.state[k, 0]
+        run(s.propose)
+    return DONE
+
+
+class TrailingFilter:
+    """Its `proposal` must not look past the current step, or the weights would not be the filter's own."""
+
+    method = "particles"
+
+    def __init__(
+        self, program: Program, series: Series, particles: int, proposal: Proposal, random: Words
+    ) -> None:
+        self.trail, self.particles = new_trail(program.trace.dimension, series.steps), particles
+
+        def recorded(program: Program, cloud: Cloud) -> Moves:
+            moves, side = proposal(program, cloud), side_frame(cloud.frame)
+            draw = program.task(particle_kernels.draw_states, side)
+            recorder = _Recorder(cloud=cloud, trail=self.trail, side=side, draw=draw, propose=moves.propose)
+            return replace(moves, propose=_record_and_propose(recorder))
+
+        self._filter = ParticleFilter(
+            program, series, particles, proposal=recorded, path=False, random=random
+        )
+
+    def run(self, theta: NDArray[np.float64]) -> bool:
+        """Fill the trail. False if no particle fits some step, whose log-density is then -inf."""
+        cloud, alive = self._filter.cloud, self._filter.run(theta) > -inf
+        self.trail.log_density[:] = cloud.increments
+        if alive:
+            cloud.frame.t += 1
+            cloud.propose()
+        return alive
