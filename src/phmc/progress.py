@@ -53,13 +53,13 @@ def stage(words: str) -> None:
         status.enter(words)
 
 
-def is_shown() -> bool:
-    return _STATUS.get() is not None
-
-
 @contextmanager
-def shown(first: str, live: bool = True) -> Iterator[None]:
-    """Show the stages that are entered inside, beginning with `first`."""
+def shown(first: str, *, wanted: bool = True, live: bool = True) -> Iterator[None]:
+    """Show the stages that are entered inside, beginning with `first`. An outer call has the say."""
+    if _STATUS.get() or not wanted or sys.stderr is None:
+        stage(first)
+        yield
+        return
     status, finished = _Status(live), threading.Event()
 
     def tick() -> None:

@@ -8,7 +8,6 @@ import shlex
 import sys
 import traceback
 from collections.abc import Sequence
-from contextlib import nullcontext
 from importlib import import_module
 
 from phmc import progress
@@ -25,7 +24,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = build_parser().parse_args(arguments)
     options.typed = shlex.join(["phmc", *arguments])
     try:
-        with nullcontext() if options.command == "read" else progress.shown("starting", sys.stderr.isatty()):
+        with progress.shown("starting", wanted=options.command != "read", live=sys.stderr.isatty()):
             code = import_module(f"phmc.cli.{options.command}").run(options)  # late, so that --help is quick
         sys.stdout.flush()
         return code

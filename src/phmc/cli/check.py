@@ -22,13 +22,13 @@ _DRAWS, _VALUES = (200, 1000), 500_000  # the fewest and the most; and draws * s
 
 def _reworded(sentence: str) -> str:
     sentence = re.sub(
-        r"as a structural model does with seasons=\[(.*?)\]", r"with \1 in --seasons and no --model", sentence
+        r"as in Structural\(seasons=\[(.*?)\]\)", r"with \1 in --seasons and no --model", sentence
     )
     return re.sub(r"([Pp]ass (more )?particles=\d*)", r"\1 to phmc.one_step_ahead from Python", sentence)
 
 
 def write_check(model: Model, fit: xr.DataTree, folder: Path, zone: tzinfo | None) -> tuple[str, list[str]]:
-    """Write check.csv and check.png; returns the verdict and the warnings. The fit stands if this cannot run."""
+    """Write check.csv and check.png; returns the verdict and the warnings. A failure spares the fit."""
     draws = int(np.clip(_VALUES / fit["observed_data"].sizes["time"], *_DRAWS))
     with warnings.catch_warnings(record=True, action="always") as caught:
         try:

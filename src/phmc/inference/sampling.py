@@ -30,6 +30,8 @@ from phmc.language.fingerprint import fingerprint
 from phmc.language.model import Model
 from phmc.mcmc.checkpoint import Checkpoint, open_checkpoint, stored_identity
 from phmc.mcmc.driver import run_chains
+from phmc.pointwise import marked
+from phmc.progress import shown, stage
 
 
 @cache
@@ -88,6 +90,7 @@ def _plan(
 def _run(chains: Chains, cores: int, store: Checkpoint | None, progress: bool) -> bool:
     """Returns whether Ctrl-C cut the run short after its first draws."""
     runners = chains.runners
+    stage("" if progress else "sampling")  # the bar takes the line over
     with tqdm(
         total=sum(runner.rows for runner in runners), desc="sampling", unit="draw", disable=not progress
     ) as bar:
@@ -172,10 +175,12 @@ def sample(
         warnings.warn(early[0], SamplingWarning, stacklevel=2)
     # Threaded linear algebra could change a last digit with the number of cores, and so every later draw.
     with (
+        shown("preparing", wanted=progress),
         threadpool_limits(1),
         open_checkpoint(folder, problem.identity() | identity) if folder else nullcontext() as store,
     ):
         plan = _plan(problem, sampler, inits, seed, store, chooses=given is None)
+        stage("starting the chains")
         built = Chains(problem, sampler, plan, layout, inits, seed)
         tuned_at = time.perf_counter()
         interrupted = _run(built, cores, store, progress)
@@ -190,7 +195,8 @@ def sample(
     else:
         from phmc.inference.diagnostics import Run, diagnose  # slow to import, and sampling need not wait
 
-        measured, notes = diagnose(Run(problem, plan, given, fit, layout.thin, seed), bool(constant))
+        with shown("checking the chains", wanted=progress):
+            measured, notes = diagnose(Run(problem, plan, given, fit, layout.thin, seed), bool(constant))
         tuning |= measured
     if exact_lost := isinstance(sampler, PHMC) and sampler.refresh:
         notes.append(
@@ -208,4 +214,4 @@ def sample(
     }
     for note in notes:
         warnings.warn(note, SamplingWarning, stacklevel=2)
-    return fit
+    return marked(fit)

@@ -15,6 +15,7 @@ from phmc.inference.search import find_modes
 from phmc.inference.survey import Survey, real_modes
 from phmc.inference.whitening import Whitening
 from phmc.mcmc.mixture import LEARNABLE
+from phmc.progress import stage
 from phmc.smc.guide import SHORT, guide_for
 from phmc.smc.scores import chosen_score, require_score
 
@@ -215,7 +216,9 @@ def make_plan(problem: Problem, sampler: Sampler, inits: Sequence[Array], seed: 
     )
     if sampler.particles and sampler.step_size and mass == "identity" and inits and not needs_mode:
         return plan
+    stage("finding the mode")
     tuner = _Tuner(problem, sampler, inits, seed)
+    stage("tuning")
     plan = tuner.begun(plan)
     if chooses and (whitened := tuner.whitened(plan, seed)):
         return tuner.with_jumps(whitened)

@@ -70,7 +70,10 @@ def _calibration(axis: Axes, pit: np.ndarray) -> None:
             color=_GREY,
             lw=0,
         )
-        axis.stairs(*np.histogram(pit, bins, (0, 1), density=True), color=COLOURS[0], linewidth=1.2)
+        axis.stairs(
+            *np.histogram(pit, bins, (0, 1), density=True), baseline=None, color=COLOURS[0], linewidth=1.2
+        )
+    axis.set_ylim(0, None)
 
 
 def _correlogram(axis: Axes, z: np.ndarray) -> None:

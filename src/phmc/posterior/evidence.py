@@ -23,6 +23,7 @@ from phmc.posterior.bridge import Estimate, bridged, mean_of, proposal_for
 from phmc.posterior.fitted import Fitted
 from phmc.posterior.matching import matched
 from phmc.posterior.vagueness import vague_priors
+from phmc.smc.moments import is_gaussian
 
 _FEWEST, _MOST = 500, 4000  # points from the proposal, by default
 _WORK = 1e9  # for all of them, in the units of `particle_cost`
@@ -108,7 +109,7 @@ def estimated(fitted: Fitted, seed: int, draws: int | None) -> tuple[Estimate, l
     at_points, at_draws = ratios(rough, points), ratios(rough, held.reshape(-1, parameters.size))
     if not (np.isfinite(at_points).any() and np.isfinite(at_draws).any()):
         raise InputError("the likelihood is 0 all around the fit's draws; pass the model that was fitted")
-    weights = ratios(exact, points)
+    weights = at_points if smooth and is_gaussian(fitted.program) else ratios(exact, points)
     mass = log_prior_mass(parameters)
     bridge = bridged(weights - mass, at_points - mass, at_draws.reshape(held.shape[:2]) - mass)
     return bridge, _doubts(fitted, positions, bridge, mean_of(weights - mass))
@@ -117,8 +118,8 @@ def estimated(fitted: Fitted, seed: int, draws: int | None) -> tuple[Estimate, l
 def vague_warning(vague: dict[str, str]) -> list[str]:
     listed = ", ".join(vague)
     sentence = (
-        f"The evidence is set by a vague prior, for {listed}: widening a prior tenfold takes 2.3 off it, though "
-        "the fit stays the same. Give priors that you believe, or compare one-step scores."
+        f"The evidence is set by a vague prior, for {listed}: widening a prior tenfold takes 2.3 off it, "
+        "though the fit stays the same. Give priors that you believe, or compare one-step scores."
     )
     return [sentence] if vague else []
 

@@ -115,8 +115,8 @@ def one_step_ahead(
     """Predict each observation from those before it, at the fit's parameters, which have seen all the data.
 
     By chain, draw and time: `y`, a draw of the prediction, and `log_density`, that of the real observation
-    (NaN where it is missing). By time: `pit`, the real observation's place in its prediction, which is uniform
-    and independent under a right model. `attrs["faults"]` has a sentence for each way in which it is not.
+    (NaN where it is missing). By time: `pit`, the real observation's place in its prediction, which is
+    uniform and independent under a right model. `attrs["faults"]` says in sentences how it is not.
 
     `draws` is how many of the fit's draws to use: by default 2,000, or down to 200 where they are dear.
     `particles` asks for a particle filter of that size. `attrs["error"]` is the measured rms error of a

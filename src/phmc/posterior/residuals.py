@@ -97,7 +97,7 @@ def _cycles(z: Array, clock: Array, calendar: dict[str, Any], level: float) -> l
         pattern, freedom = _cycle_fit(rest, clock, period)
         chance, share = _cycle_test(rest, pattern, freedom)
         if chance < level / len(calendar) and share > _SHARE:
-            found.append((period, f" (a {name})"))
+            found.append((period, f"for the {name}"))
             rest = rest - pattern
     # A wandering mean looks like any long cycle, so what the step before explains is taken out first.
     fresh = z[1:] - z[:-1] * max(z[1:] @ z[:-1] / (z @ z), 0)
@@ -113,7 +113,7 @@ def _cycles(z: Array, clock: Array, calendar: dict[str, Any], level: float) -> l
     if best:
         period = min(best)[1]
         whole = abs(period - round(period)) < period**2 / len(z) / 4  # as near as the data can tell
-        found.append((round(period) if whole else float(f"{period:.4g}"), ""))
+        found.append((round(period) if whole else float(f"{period:.4g}"), "of that period"))
     return found
 
 
@@ -123,9 +123,9 @@ def _cycle_sentences(found: list[tuple[float, str]], parameters: Sequence[str]) 
         mend = (
             "give its season more harmonics, or let it evolve"
             if {season, f"sigma_{season}"} & set(parameters)
-            else f"add a season of that period, as a structural model does with seasons=[{period:g}]"
+            else f"add a season {name}, as in Structural(seasons=[{period:g}])"
         )
-        yield f"A cycle of {period:g} steps{name} is left in the residuals; {mend}."
+        yield f"A cycle of {period:g} steps is left in the residuals; {mend}."
 
 
 def _is_correlated(r: Array, pairs: Array, level: float) -> bool:
@@ -144,18 +144,18 @@ def _memory(z: Array, level: float) -> Iterator[str]:
     if _is_correlated(r[:short], pairs[:short], level):
         lag = int(np.abs(r[:short]).argmax())
         yield (
-            f"The residuals are correlated ({r[lag]:.2f} at lag {lag + 1}); give the state more memory, such as "
-            "a trend or an autoregression, or add a regressor."
+            f"The residuals are correlated ({r[lag]:.2f} at lag {lag + 1}); give the state more memory, "
+            "such as a trend or an autoregression, or add a regressor."
         )
     elif special.ndtr(-far.max()) < level / len(far) and r[lag := short + int(far.argmax())] > _CORRELATION:
         yield (
-            f"The residuals are correlated ({r[lag]:.2f} at lag {lag + 1}); if that is a cycle's period, add a "
-            "season that evolves."
+            f"The residuals are correlated ({r[lag]:.2f} at lag {lag + 1}); if that is a cycle's period, "
+            "add a season that evolves."
         )
     elif _is_correlated(np.maximum(sizes, 0), pairs[:short], level):
         yield (
-            f"Large errors come in spells (their sizes have a correlation of {sizes.max():.2f}); let the noise "
-            "change over time, or with the level."
+            f"Large errors come in spells (their sizes have a correlation of {sizes.max():.2f}); let the "
+            "noise change over time, or with the level."
         )
 
 
@@ -172,11 +172,11 @@ def _calibration(pit: Array, level: float) -> Iterator[str]:
     held = f"their 50% and 95% intervals hold {half:.0%} and {most:.0%} of the observations"
     if is_off(above, 0.5, _MISS):
         yield (
-            f"The predictions are too {'low' if above > 0.5 else 'high'}: {above:.0%} of the observations lie "
-            "above their median; add a trend, or choose a law with another skew."
+            f"The predictions are too {'low' if above > 0.5 else 'high'}: {above:.0%} of the observations "
+            "lie above their median; add a trend, or choose a law with another skew."
         )
     elif is_off(most, 0.95, _MISS / 2) and most < 0.95:
-        yield f"The predictions are too narrow: {held}; choose an observation law with more spread or heavier tails."
+        yield f"The predictions are too narrow: {held}; choose a law with more spread or heavier tails."
     elif is_off(half, 0.5, _MISS) or is_off(most, 0.95, _MISS / 2):
         mend = (
             "a few large errors may have widened them, so try heavier tails"

@@ -36,9 +36,12 @@ _UNEVEN = 0.02  # the share by which a grid's odd and even nodes may disagree
 _FLAT = 1e-11  # of a curvature: what is left of it after rounding, when other signals explain it all
 
 
-def _is_gaussian(program: Program) -> bool:
-    assert program.linear is not None
-    return signal_kernels.is_quadratic(program) and not comparisons([program.linear.log_density], ex.PARTICLE)
+def is_gaussian(program: Program) -> bool:
+    """A kink, as in an absolute value, has no curvature to show."""
+    form = program.linear
+    return bool(
+        form and signal_kernels.is_quadratic(program) and not comparisons([form.log_density], ex.PARTICLE)
+    )
 
 
 def has_moments(program: Program) -> bool:
@@ -46,14 +49,14 @@ def has_moments(program: Program) -> bool:
     if (form := program.linear) is None:
         return False
     rows = [gradient(pull, form.signals) for pull in gradient(form.log_density, form.signals)]
-    return _is_gaussian(program) or all(item is ex.ZERO for a, row in enumerate(rows) for item in row[:a])
+    return is_gaussian(program) or all(item is ex.ZERO for a, row in enumerate(rows) for item in row[:a])
 
 
 def _observe_signals(program: Program) -> str:
     """out = log g(y_t | signals), with the signals in `state`; if Gaussian, features = pulls, curvatures."""
     assert program.linear is not None
     pull, curvature = signal_kernels.derivatives(program)
-    features = [*pull, *curvature.values()] if _is_gaussian(program) else []
+    features = [*pull, *curvature.values()] if is_gaussian(program) else []
     kernel = Kernel(Frame, "t, data, shared, table = s.t, s.tables.data, s.tables.shared, s.tables.table")
     steady = {"data": "data[{}, t]", "shared": "shared[{}]", "table": "table[{}, t]"}
     sets = [(f"store({{}}, s.features, {k}, i)", item) for k, item in enumerate(features)]
@@ -303,7 +306,7 @@ class MomentFilter:
     def __init__(self, program: Program, series: Series, random: Words) -> None:
         form, d, tables = program.linear, program.trace.dimension, program.tables(series)
         assert form is not None
-        exact, width, count = _is_gaussian(program), padded(d), len(form.signals)
+        exact, width, count = is_gaussian(program), padded(d), len(form.signals)
         pairs = np.array(list(signal_kernels.derivatives(program)[1]), np.int32).reshape(-1, 2)
         self.method, self.trail = "kalman" if exact else "moments", new_trail(d, series.steps)
         self._record = s = _Moments(
