@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from phmc import checks
-from phmc.errors import ModelError
+from phmc.errors import InputError, ModelError
 from phmc.language.model import Model
 from phmc.posterior.fitted import Fitted
 from phmc.posterior.matching import GAPLESS, matched
@@ -29,6 +29,26 @@ def _as_counts(y: xr.DataArray) -> xr.DataArray:
     return y.astype(np.int64) if bool((abs(y) < 2**53).all()) else y
 
 
+def _tamed(predicted: xr.DataArray, observed: xr.DataArray, settling: int) -> xr.DataArray:
+    """After a vague start the first predictions are astronomical, and a plot would show nothing else."""
+    low, high = observed.min("time", skipna=True), observed.max("time", skipna=True)
+    first, span = {"time": slice(settling)}, high - low + 1
+    predicted[first] = predicted[first].clip(low - span, high + span)
+    return predicted
+
+
+def _prior(fitted: Fitted, rng: np.random.Generator) -> xr.Dataset:
+    """With the fit's labels."""
+    observed = fitted.observed
+    prior = prior_draws(
+        fitted.trace, fitted.series.covariates, observed["time"].to_numpy(), _PRIOR_DRAWS, rng
+    )
+    labels = {**fitted.draws.indexes, **observed.indexes}
+    return prior.assign_coords(
+        {dim: labels[dim] for dim in set(labels) & set(prior.dims) - {"chain", "draw"}}
+    )
+
+
 def to_arviz(
     model: Model,
     fit: xr.DataTree,
@@ -41,37 +61,24 @@ def to_arviz(
     `posterior_predictive`; and with `prior` and `prior_predictive`. Steps with no observation are left out.
     """
     fitted, seed = Fitted(*matched(model, fit), fit), checks.chosen_seed(seed)
+    if not fitted.seen.any():
+        raise InputError("the fit has no observations, so there is nothing for ArviZ to check")
     ahead, rng = predictions_of(fitted, seed, draws, particles), np.random.default_rng([seed, 10])
     groups = {name: node.to_dataset() for name, node in fit.children.items()}
     for name, group in groups.items():
         if "draw" in group.dims and name != "states":
             groups[name] = group.sel(draw=ahead["draw"])
     seen = {"time": np.flatnonzero(fitted.seen)}
-    observed = {"observed_data": fit["observed_data"]["y"].isel(seen)}
-    if not ahead["y"].isnull().all():
-        observed["posterior_predictive"] = predicted = ahead["y"].isel(seen)
-        # After a vague start the first predictions are astronomical, and a plot would show nothing else.
-        low, high = (
-            observed["observed_data"].reduce(end, "time") for end in (np.fmin.reduce, np.fmax.reduce)
-        )
-        first, span = {"time": slice(ahead.attrs["settling"])}, high - low + 1
-        predicted[first] = predicted[first].clip(low - span, high + span)
+    series = {"observed_data": (observed := fitted.observed.isel(seen))}
     with suppress(ModelError):  # a law with no quantile cannot be drawn from
-        prior = prior_draws(
-            fitted.trace, fitted.series.covariates, ahead["time"].to_numpy(), _PRIOR_DRAWS, rng
-        )
-        labelled = {
-            dim: fit[group][dim] for group in ("posterior", "observed_data") for dim in fit[group].dims
-        }
-        prior = prior.assign_coords(
-            {dim: labelled[dim] for dim in set(prior.dims) & set(labelled) - {"chain", "draw"}}
-        )
-        groups["prior"], observed["prior_predictive"] = (
+        prior = _prior(fitted, rng)
+        groups["prior"], series["prior_predictive"] = (
             prior[list(fitted.parameters.shapes)],
             prior["y"].isel(seen),
         )
+        series["posterior_predictive"] = _tamed(ahead["y"].isel(seen), observed, ahead.attrs["settling"])
     counts = all(part.discrete for part in fitted.trace.observation.parts)
-    groups |= {name: xr.Dataset({"y": _as_counts(y) if counts else y}) for name, y in observed.items()}
+    groups |= {name: xr.Dataset({"y": _as_counts(y) if counts else y}) for name, y in series.items()}
     tree = xr.DataTree.from_dict(groups | {"log_likelihood": pointwise(ahead, rng)})
     tree.attrs = fit.attrs | ({} if fitted.seen.all() else {GAPLESS: 1})
     return tree

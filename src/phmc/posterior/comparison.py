@@ -97,7 +97,7 @@ def compare(fits: Mapping[Any, tuple[Model, xr.DataTree]], *, seed: int | None =
         with _named(name, said):
             fitted[name] = Fitted(*matched(model, fit), fit)
     _check_data(fitted)
-    estimates, scores, vague, settling, reliable = [], [], {}, 0, True
+    estimates, scores, vague, settling, reliable = list[Any](), list[Array](), {}, 0, True
     for k, (name, one) in enumerate(fitted.items()):
         with _named(name, said), threadpool_limits(1):
             progress.stage(f"scoring {name!r}")

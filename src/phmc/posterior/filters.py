@@ -35,7 +35,8 @@ class Filters:
         self, fitted: Fitted, seed: int, draws: int | None, particles: int | None, shapes: bool = False
     ) -> None:
         self._fitted, self._random = fitted, generator(seed, 0, 5)
-        self._particles, self._proposal = cache(self._new_particles), bootstrap
+        self._particles = cache(self._new_particles)
+        self._proposal: Proposal = bootstrap
         self._count, self._worst = max(int(fitted.seen.sum()), 1), 0
         draws = None if draws is None else checks.whole("draws", draws, 1)
         particles = None if particles is None else checks.whole("particles", particles, 2)
@@ -50,7 +51,7 @@ class Filters:
         run = _WORK / max(self.filter.particles * fitted.particle_cost, 1)
         return int(np.clip(min(held, run), _FEWEST_DRAWS, _MOST_DRAWS))
 
-    def _kept(self, wanted: int) -> Array:
+    def _kept(self, wanted: int) -> np.ndarray:
         """Evenly spaced places in each chain."""
         sizes = self._fitted.draws.sizes
         each = min(-(-wanted // sizes["chain"]), sizes["draw"])

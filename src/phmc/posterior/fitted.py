@@ -28,7 +28,8 @@ class Fitted(Problem):
     """`model` and `traced` are those that `matched` gives. The data were checked when they were fitted."""
 
     def __init__(self, model: Model, traced: Trace, fit: xr.DataTree) -> None:
-        y = fit["observed_data"]["y"].to_numpy().astype(float)
+        self.observed = fit.children["observed_data"].dataset["y"]
+        y = self.observed.to_numpy().astype(float)
         self.fit, self.draws, self.model, self.trace = fit, parameter_draws(fit), model, traced
         self.series = Series(np.ascontiguousarray(y.reshape(len(y), -1).T), stored_covariates(traced, fit))
         self.parameters = traced.parameters

@@ -48,7 +48,7 @@ def filtered_states(
         mean += gap / (k + 1)
         squares += gap**2 * k / (k + 1) + trail.variance.T
     filters.warn_if_rough(stacklevel=2)
-    last = fit["constant_data"]["last_state"]
+    last = fit.children["constant_data"].dataset["last_state"]
     coords = {"time": fit["observed_data"]["time"].to_numpy()}
     coords |= {str(dim): last[dim].to_numpy() for dim in last.dims[2:]}
     states = states.reshape(1, count, shape[0], *last.shape[2:])
@@ -87,12 +87,12 @@ def predictions_of(fitted: Fitted, seed: int, draws: int | None, particles: int 
     y, log_density = _predictions(fitted, filters, rng)
     filters.warn_if_rough(stacklevel=3)
     observed, sample = (
-        fitted.fit["observed_data"]["y"],
+        fitted.observed,
         {dim: filters.draws[dim] for dim in ("chain", "draw")},
     )
     sizes = [len(values) for values in sample.values()]
     pit = randomised_pit(fitted.series.y.T, y, log_density, rng).reshape(observed.shape)
-    ahead = xr.Dataset(
+    return xr.Dataset(
         {
             "y": ((*sample, *observed.dims), y.reshape(*sizes, *observed.shape)),
             "log_density": ((*sample, "time"), log_density.reshape(*sizes, -1)),
@@ -101,7 +101,6 @@ def predictions_of(fitted: Fitted, seed: int, draws: int | None, particles: int 
         {**sample, **{dim: observed[dim] for dim in observed.dims}},
         {**filters.attributes(), "settling": -(-fitted.trace.dimension // fitted.trace.observation.size)},
     )
-    return ahead
 
 
 def one_step_ahead(

@@ -100,7 +100,7 @@ def _cycles(z: Array, clock: Array, calendar: dict[str, Any], level: float) -> l
             found.append((period, f"for the {name}"))
             rest = rest - pattern
     # A wandering mean looks like any long cycle, so what the step before explains is taken out first.
-    fresh = z[1:] - z[:-1] * max(z[1:] @ z[:-1] / (z @ z), 0)
+    fresh = z[1:] - z[:-1] * np.maximum(z[1:] @ z[:-1] / (z @ z), 0)
     fresh, clock = fresh - fresh.mean(), clock[1:]
     periods = [] if found else [*range(2, min(len(z) // 3, _LONGEST) + 1), _strongest_wave(fresh, clock)]
     best = []
@@ -167,7 +167,7 @@ def _calibration(pit: Array, level: float) -> Iterator[str]:
         chance = min(special.bdtr(hits, count, wanted), special.bdtrc(hits - 1, count, wanted))
         return bool(chance < level / 2 and abs(share - wanted) > least)
 
-    above, half, most = (np.mean(x) for x in (pit > 0.5, abs(pit - 0.5) < 0.25, abs(pit - 0.5) < 0.475))
+    above, half, most = (float(x.mean()) for x in (pit > 0.5, abs(pit - 0.5) < 0.25, abs(pit - 0.5) < 0.475))
     distance = np.abs(np.sort(pit) - (np.arange(count) + 0.5) / count).max() + 0.5 / count
     held = f"their 50% and 95% intervals hold {half:.0%} and {most:.0%} of the observations"
     if is_off(above, 0.5, _MISS):
