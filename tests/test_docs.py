@@ -24,7 +24,10 @@ def blocks(page, language):
     "page",
     [
         "README.md",
-        *(f"docs/{name}.md" for name in ("models", "structural", "sampling", "results", "method", "files")),
+        *(
+            f"docs/{name}.md"
+            for name in ("models", "structural", "sampling", "results", "checking", "method", "files")
+        ),
     ],
 )
 def test_the_examples_run(page, tmp_path, monkeypatch):

@@ -1,6 +1,7 @@
 """Draws from the priors, and their total mass: by quadrature, so that any prior has them."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,12 +32,17 @@ def prior_quantiles(parameters: Parameters, levels: Array) -> Array:
     """For levels of (points, parameters), each prior's quantiles. Uniform levels give draws."""
     positions = np.zeros(levels.shape)
     for part, prior in parameters.priors:
-        grid, below, _ = _cumulative(prior)
-        positions[:, part] = np.interp(levels[:, part], below, grid)
+        if prior.parents:  # they come before it, so each point has theirs already
+            laws: list[tuple[Any, Prior]] = [
+                (k, prior.given(theta)) for k, theta in enumerate(parameters.constrained(positions))
+            ]
+        for points, law in laws if prior.parents else [(slice(None), prior)]:
+            grid, below, _ = _cumulative(law)
+            positions[points, part] = np.interp(levels[points, part], below, grid)
     return parameters.constrained(positions)
 
 
 def log_prior_mass(parameters: Parameters) -> float:
     """0, unless a density is not normalised, as a dist.Custom or a flat prior need not be."""
-    masses = ((prior.count, _cumulative(prior)[2]) for _, prior in parameters.priors)
+    masses = ((prior.count, _cumulative(prior)[2]) for _, prior in parameters.priors if not prior.parents)
     return sum(count * mass for count, mass in masses if abs(mass) > _PROPER)

@@ -21,7 +21,7 @@ from phmc.smc.guide import Guide, guide_for
 
 _PILOTS, _REPEATS = 4, 4  # draws at which a filter is tried, and runs at each
 _WANTED_VARIANCE = 0.25
-_DRAW_COST, _OPERATION_COST = 10, 0.04  # of a variate that is not normal, and of other arithmetic
+_OPERATION_COST = 0.02
 
 
 class Fitted(Problem):
@@ -55,10 +55,8 @@ class Fitted(Problem):
     def particle_cost(self) -> float:
         """Of one particle through the whole series, in steps of a plain scalar model. Counted, not timed."""
         items = ordered([*self.program.transition.draw, self.program.observation])
-        dear = sum(item.operation == "draw" and item.detail[0] != "normal" for item in items)
-        return self.series.steps * (
-            self.trace.dimension / 2 + _DRAW_COST * dear + _OPERATION_COST * len(items)
-        )
+        moves = self.trace.dimension * self.program.effort
+        return self.series.steps * (moves + _OPERATION_COST * len(items))
 
     def likelihood_filter(self, random: Words, work: float) -> ParticleFilter:
         """The kind of filter that the chains ran, with enough particles for a steady likelihood, as far as

@@ -16,7 +16,7 @@ from phmc.language.prior_mass import prior_quantiles
 from phmc.language.series import check_length, covariate_rows
 from phmc.language.times import fit_times
 from phmc.language.tracing import Trace, trace
-from phmc.smc.simulation import draw_observations, draw_states
+from phmc.smc.simulation import draw_series
 
 
 def prior_draws(traced: Trace, rows: Array, times: Any, draws: int, rng: np.random.Generator) -> xr.Dataset:
@@ -24,8 +24,7 @@ def prior_draws(traced: Trace, rows: Array, times: Any, draws: int, rng: np.rand
     needed = 32 * len(times) * draws * (traced.dimension + traced.observation.size)
     checks.fits_in_memory(f"{draws:,} series of {len(times):,} steps", needed, "take fewer steps or draws")
     theta = prior_quantiles(traced.parameters, rng.random((draws, traced.parameters.size)))
-    h = draw_states(traced, theta.T, rows, None, rng)
-    y = draw_observations(traced, theta.T, rows, h, rng)
+    h, y = draw_series(traced, theta.T, rows, None, rng)
     variables = {}
     for name, values in traced.parameters.named(theta[None]).items():
         axes = [f"{name}_dim"] if values.ndim == 3 else [f"{name}_dim_{k}" for k in range(values.ndim - 2)]

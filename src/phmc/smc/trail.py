@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from phmc.compiler import particle_kernels
 from phmc.compiler.frames import Frame
 from phmc.compiler.program import Program
+from phmc.compiler.tape import tape_task
 from phmc.language.series import Series
 from phmc.native.lanes import WIDTH, load, spread, total, where
 from phmc.native.random import uniform
@@ -97,7 +98,11 @@ class TrailingFilter:
 
         def recorded(program: Program, cloud: Cloud) -> Moves:
             moves, side = proposal(program, cloud), side_frame(cloud.frame)
-            draw = program.task(particle_kernels.draw_states, side)
+            draw = (
+                tape_task(program, side)
+                if program.steps
+                else program.task(particle_kernels.draw_states, side)
+            )
             recorder = _Recorder(cloud=cloud, trail=self.trail, side=side, draw=draw, propose=moves.propose)
             return replace(moves, propose=_record_and_propose(recorder))
 
