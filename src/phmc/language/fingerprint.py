@@ -29,7 +29,8 @@ def _values(trace: Trace, alike: bool) -> list[float]:
     state = _probes({"state": (trace.dimension,)}, False)
     inputs = {"theta": _probes(trace.parameters.shapes, alike), "covariate": _probes(trace.covariates, False)}
     rows = evaluate(
-        [x for law in trace.laws for x in law.arguments], inputs | {"source": state, "state": state}
+        [x for law in trace.laws for x in law.arguments],
+        inputs | dict.fromkeys(("source", "state", "probe"), state),
     )
     return [float(np.nan_to_num(row + np.zeros(_PROBES), nan=0.5, posinf=1, neginf=-1).sum()) for row in rows]
 
