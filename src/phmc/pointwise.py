@@ -9,6 +9,6 @@ _NOTICE = ("not computed yet", "call phmc.to_arviz(model, fit) first")
 
 def marked(fit: xr.DataTree) -> xr.DataTree:
     """Give the fit a `log_likelihood` group that holds only a notice, unless it has a real one."""
-    if "log_likelihood" not in fit.children:
+    if "log_likelihood" not in fit.children and "log_likelihood" in fit.children.get("sample_stats", ()):
         fit["log_likelihood"] = xr.Dataset(dict.fromkeys(_NOTICE, float("nan")))
     return fit

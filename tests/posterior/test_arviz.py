@@ -1,5 +1,8 @@
 """All that the manual claims of ArviZ."""
 
+import warnings
+from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 
 import arviz_stats as az
@@ -60,6 +63,10 @@ def test_loo_counts_the_observed_steps_and_compare_ranks(trees):
 
 @pytest.mark.parametrize("plot", ["plot_ppc_dist", "plot_ppc_pit", "plot_loo_pit", "plot_ppc_rootogram"])
 def test_the_predictive_plots_draw(trees, plot):
+    with suppress(ImportError), warnings.catch_warnings(action="ignore"):
+        import_module(
+            "matplotlib.style.core"
+        )  # arviz-plots 0.8 needs it, and Matplotlib 3.11 does not load it
     plots = pytest.importorskip("arviz_plots")
     matplotlib.use("Agg")
     figure = getattr(plots, plot)(trees["seasonal"], backend="matplotlib").viz["figure"].item()
@@ -71,7 +78,8 @@ def test_the_fit_is_left_alone_and_the_copy_is_not_taken_for_it(fits, trees, tmp
     assert fits["flat"]["observed_data"].sizes["time"] == 48 and "prior" not in fits["flat"].children
     assert trees["flat"]["posterior"].sizes["draw"] == trees["flat"]["log_likelihood"].sizes["draw"] == 100
     phmc.save(trees["flat"], tmp_path / "tree.nc")
-    assert az.loo(loaded := phmc.load(tmp_path / "tree.nc")).elpd == az.loo(trees["flat"]).elpd
+    loaded = phmc.load(tmp_path / "tree.nc")
+    assert az.loo(loaded).elpd == az.loo(trees["flat"]).elpd
     with pytest.raises(InputError, match="pass the fit itself"):
         phmc.forecast(MODELS["flat"], loaded, 3)
 

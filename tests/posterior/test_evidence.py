@@ -122,7 +122,7 @@ def test_draws_that_are_not_the_posteriors_are_warned_of(shift, cause):
 
 def test_other_priors_than_the_fits_are_refused():
     _, fit = fitted(LocalLevel(start=dist.Normal(0, 3), sigma_h=0.5, sigma_y=1), WALK)
-    with pytest.raises(InputError, match=r"the prior of start is Normal\(0.0, 5.0\) here"):
+    with pytest.raises(InputError, match=r"the prior of start is Normal\(0, 5\) here"):
         phmc.evidence(LocalLevel(start=dist.Normal(0, 5), sigma_h=0.5, sigma_y=1), fit)
 
 

@@ -54,7 +54,8 @@ def test_each_fault_is_named(z, words):
 def test_the_calendar_names_its_cycles_and_a_season_is_not_added_twice():
     z = unit(noise() + np.sin(2 * np.pi * STEPS / 24))
     assert said(z, HOURS) == (
-        "A cycle of 24 steps is left in the residuals; add a season for the day, as in Structural(seasons=[24])."
+        "A cycle of 24 steps is left in the residuals; add a season for the day, "
+        "as in Structural(seasons=[24])."
     )
     assert "more harmonics" in said(z, HOURS, ["season_24"])
     assert "168 steps" in said(unit(z - 1.2 * (HOURS.dayofweek >= 5)), HOURS)

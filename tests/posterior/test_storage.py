@@ -62,7 +62,13 @@ def test_dates_of_any_age_come_back(tmp_path, times):
 def test_the_releases_fit_of_the_1660s_opens_whole():
     fit = fits.load(Path(__file__).with_name("fit_of_1660.nc"))
     months = np.arange("1660-01", "1662-01", dtype="datetime64[M]")
-    assert set(fit.children) == {"posterior", "sample_stats", "observed_data", "constant_data"}
+    assert set(fit.children) == {
+        "posterior",
+        "sample_stats",
+        "observed_data",
+        "constant_data",
+        "log_likelihood",
+    }
     np.testing.assert_array_equal(fit["posterior"]["h"]["time"], months)
     np.testing.assert_array_equal(fit["observed_data"]["y"], np.arange(24) % 7)
     assert (fit.attrs["model"], fit["observed_data"]["y"].attrs["long_name"]) == ("PoissonAR", "n")

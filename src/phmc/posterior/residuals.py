@@ -89,32 +89,46 @@ def _strongest_wave(z: Array, clock: Array) -> float:
     return size / (64 + power[64:].argmax()) if len(power) > 64 else 2.0
 
 
-def _cycles(z: Array, clock: Array, calendar: dict[str, Any], level: float) -> list[tuple[float, str]]:
-    """The calendar's cycles that are left, each beyond the shorter ones; or else any period that is."""
-    found, clock, z = list[tuple[float, str]](), clock[~np.isnan(z)], z[~np.isnan(z)] - np.nanmean(z)
-    rest = z
+def _calendar_cycles(
+    z: Array, clock: Array, calendar: dict[str, Any], level: float
+) -> Iterator[tuple[float, str]]:
+    """Those that are left, each beyond the shorter ones."""
     for name, period in calendar.items():
-        pattern, freedom = _cycle_fit(rest, clock, period)
-        chance, share = _cycle_test(rest, pattern, freedom)
+        pattern, freedom = _cycle_fit(z, clock, period)
+        chance, share = _cycle_test(z, pattern, freedom)
         if chance < level / len(calendar) and share > _SHARE:
-            found.append((period, f"for the {name}"))
-            rest = rest - pattern
+            yield period, f"for the {name}"
+            z = z - pattern
+
+
+def _other_cycle(z: Array, clock: Array, level: float) -> Iterator[tuple[float, str]]:
+    """The period that explains most by Schwarz's criterion, if any is significant."""
     # A wandering mean looks like any long cycle, so what the step before explains is taken out first.
-    fresh = z[1:] - z[:-1] * np.maximum(z[1:] @ z[:-1] / (z @ z), 0)
-    fresh, clock = fresh - fresh.mean(), clock[1:]
-    periods = [] if found else [*range(2, min(len(z) // 3, _LONGEST) + 1), _strongest_wave(fresh, clock)]
-    best = []
-    for period in periods:
-        pattern, freedom = _cycle_fit(fresh, clock, period)
-        chance, share = _cycle_test(fresh, pattern, freedom)
-        tried = 2 * (len(periods) if isinstance(period, int) else 2 * len(z))
-        if chance < level / tried and share > _SHARE:  # by Schwarz's criterion, so that a multiple loses
-            best.append((len(z) * np.log(max(1 - share, 1e-9)) + freedom * (np.log(len(z)) - 1), period))
-    if best:
-        period = min(best)[1]
-        whole = abs(period - round(period)) < period**2 / len(z) / 4  # as near as the data can tell
-        found.append((round(period) if whole else float(f"{period:.4g}"), "of that period"))
-    return found
+    z = z[1:] - z[:-1] * np.maximum(z[1:] @ z[:-1] / (z @ z), 0)
+    z, clock, longest, found = z - z.mean(), clock[1:], min(len(z) // 3, _LONGEST), []
+    for period in [*range(2, longest + 1), _strongest_wave(z, clock)]:
+        pattern, freedom = _cycle_fit(z, clock, period)
+        chance, share = _cycle_test(z, pattern, freedom)
+        tried = 2 * (longest if isinstance(period, int) else 2 * len(z))
+        if chance < level / tried and share > _SHARE:
+            found.append((len(z) * np.log(max(1 - share, 1e-9)) + freedom * (np.log(len(z)) - 1), period))
+    if not found:
+        return
+    period = min(found)[1]
+    rest = z - _cycle_fit(z, clock, period)[0]
+    # Two peaks a day look much like a cycle of half a day, so a small multiple wins if it adds anything.
+    for multiple in (k * period for k in range(2, 7) if k * period <= longest):
+        pattern, freedom = _cycle_fit(rest, clock, multiple)
+        chance, share = _cycle_test(rest, pattern, freedom)
+        if chance < level and share > _SHARE:
+            period, rest = multiple, rest - pattern
+    whole = abs(period - round(period)) < period**2 / len(z) / 4  # as near as the data can tell
+    yield round(period) if whole else float(f"{period:.4g}"), "of that period"
+
+
+def _cycles(z: Array, clock: Array, calendar: dict[str, Any], level: float) -> list[tuple[float, str]]:
+    clock, z = clock[~np.isnan(z)], z[~np.isnan(z)] - np.nanmean(z)
+    return [*_calendar_cycles(z, clock, calendar, level)] or [*_other_cycle(z, clock, level)]
 
 
 def _cycle_sentences(found: list[tuple[float, str]], parameters: Sequence[str]) -> Iterator[str]:
@@ -138,10 +152,13 @@ def _memory(z: Array, level: float) -> Iterator[str]:
     count = int((~np.isnan(z)).sum())
     short = min(_SHORT_LAGS, count // 5)
     r, pairs = autocorrelation(z, min(count // 3, _LONGEST))
-    sizes = autocorrelation(np.abs(z), short)[0]
+    sizes, squares = autocorrelation(np.abs(z), short)[0], (z - np.nanmean(z)) ** 2
+    # Where large errors come together, a few pairs carry the correlation, and they count for fewer.
+    crowding = autocorrelation(squares, len(r))[0] * np.nanvar(squares) / np.nanmean(squares) ** 2
+    counted = pairs / (1 + np.maximum(crowding, 0))
     # Far lags count only if positive: a season that was fitted to these data makes its own lag negative.
-    far = r[short:] * np.sqrt(pairs[short:])
-    if _is_correlated(r[:short], pairs[:short], level):
+    far = r[short:] * np.sqrt(counted[short:])
+    if _is_correlated(r[:short], counted[:short], level):
         lag = int(np.abs(r[:short]).argmax())
         yield (
             f"The residuals are correlated ({r[lag]:.2f} at lag {lag + 1}); give the state more memory, "
