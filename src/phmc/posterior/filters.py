@@ -93,7 +93,7 @@ class Filters:
             if moments.method == "kalman":
                 return 0.0, moments
         if not fitted.program.linear and fitted.guide:
-            proposals.append(replace(fitted.guide, log_concave=False))  # the guide that does not look ahead
+            proposals.append(replace(fitted.guide, log_concave=False, looks_ahead=False))
         noise, engine, runs = self._sized(particles, proposals)
         if not linear.linear:
             return noise, engine

@@ -1,6 +1,7 @@
 """A fit's model and data, put back together so that filters can run on them."""
 
 import json
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +18,7 @@ from phmc.native.records import Words
 from phmc.posterior.draws import flat_parameters, parameter_draws
 from phmc.posterior.matching import stored_covariates
 from phmc.smc.filter import ParticleFilter, bootstrap
-from phmc.smc.guide import Guide, guide_for
+from phmc.smc.guide import SHORT, Guide, guide_for
 
 _PILOTS, _REPEATS = 4, 4  # draws at which a filter is tried, and runs at each
 _WANTED_VARIANCE = 0.25
@@ -49,7 +50,8 @@ class Fitted(Problem):
 
     @cached_property
     def guide(self) -> Guide | None:
-        return guide_for(self.program, self.series, *self.pilots[:: 2 if self.is_smooth else 1])
+        guide = guide_for(self.program, self.series, *self.pilots[:: 2 if self.is_smooth else 1])
+        return guide and replace(guide, looks_ahead=self.series.steps > SHORT)
 
     @cached_property
     def particle_cost(self) -> float:
