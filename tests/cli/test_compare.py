@@ -8,7 +8,7 @@ import phmc
 from phmc.cli import main
 
 DAYS = pd.date_range("2024-01-01", periods=70)
-COUNTS = np.random.default_rng(1).poisson(np.where(DAYS.dayofweek >= 5, 5, 20))
+COUNTS = np.random.default_rng(1).poisson(np.where(DAYS.day_of_week >= 5, 5, 20))
 TEXT = "day,n\n" + "".join(f"{day:%F},{count}\n" for day, count in zip(DAYS, COUNTS, strict=True))
 QUICK = "--seed 1 --chains 2 --cores 1 --draws 100 --warmup 100 --no-states"
 OWN = "import pathlib, phmc\npathlib.Path('ran').touch()\nclass Own(phmc.models.PoissonAR): pass\n"

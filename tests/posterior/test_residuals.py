@@ -58,7 +58,7 @@ def test_the_calendar_names_its_cycles_and_a_season_is_not_added_twice():
         "as in Structural(seasons=[24])."
     )
     assert "more harmonics" in said(z, HOURS, ["season_24"])
-    assert "168 steps" in said(unit(z - 1.2 * (HOURS.dayofweek >= 5)), HOURS)
+    assert "168 steps" in said(unit(z - 1.2 * (HOURS.day_of_week >= 5)), HOURS)
 
 
 def test_autocorrelation_pairs_by_time_across_gaps():

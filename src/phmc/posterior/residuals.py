@@ -115,6 +115,8 @@ def _other_cycle(z: Array, clock: Array, level: float) -> Iterator[tuple[float, 
     if not found:
         return
     period = min(found)[1]
+    if abs(period - round(period)) < period**2 / len(z) / 4:  # whole, as near as the data can tell
+        period = round(period)
     rest = z - _cycle_fit(z, clock, period)[0]
     # Two peaks a day look much like a cycle of half a day, so a small multiple wins if it adds anything.
     for multiple in (k * period for k in range(2, 7) if k * period <= longest):
@@ -122,8 +124,7 @@ def _other_cycle(z: Array, clock: Array, level: float) -> Iterator[tuple[float, 
         chance, share = _cycle_test(rest, pattern, freedom)
         if chance < level and share > _SHARE:
             period, rest = multiple, rest - pattern
-    whole = abs(period - round(period)) < period**2 / len(z) / 4  # as near as the data can tell
-    yield round(period) if whole else float(f"{period:.4g}"), "of that period"
+    yield float(f"{period:.4g}"), "of that period"
 
 
 def _cycles(z: Array, clock: Array, calendar: dict[str, Any], level: float) -> list[tuple[float, str]]:
