@@ -16,7 +16,9 @@ OWN = "import pathlib, phmc\npathlib.Path('ran').touch()\nclass Own(phmc.models.
 
 def test_the_check_names_the_cycle_and_its_advice_mends_it(phmc_command, capsys):
     plain = phmc_command(TEXT, f"fit --model PoissonAR --out =plain {QUICK}")
-    warning = "A cycle of 7 steps is left in the residuals; add a season for the week, with 7 in --seasons"
+    warning = (
+        "A cycle of 7 steps is left in the residuals; add a season for the week, by adding 7 to --seasons"
+    )
     assert f"warning: {warning}" in plain.err and warning in Path("=plain/notes.txt").read_text()
     assert pd.read_csv("=plain/check.csv")["observed"].tolist() == COUNTS.tolist()
     weekly = phmc_command(TEXT, f"fit --seasons 7 --ar 0 --observation poisson --out weekly {QUICK}")

@@ -22,7 +22,7 @@ _DRAWS, _VALUES = (200, 1000), 500_000  # the fewest and the most; and draws * s
 
 def _reworded(sentence: str) -> str:
     sentence = re.sub(
-        r"as in Structural\(seasons=\[(.*?)\]\)", r"with \1 in --seasons and no --model", sentence
+        r"as in Structural\(seasons=\[(.*?)\]\)", r"by adding \1 to --seasons (with no --model)", sentence
     )
     return re.sub(r"([Pp]ass (more )?particles=\d*)", r"\1 to phmc.one_step_ahead from Python", sentence)
 
