@@ -107,7 +107,7 @@ def test_an_interrupted_fit_is_saved(phmc_command, monkeypatch):
     [
         ("--out data.csv", "--out 'data.csv' cannot hold the results (it is a file)"),
         ("--out data.csv/below", "cannot hold the results"),
-        ("--model Poison", "Use one of LocalLevel"),
+        ("--model Poison", "LocalLevel, LocalLinearTrend"),
         ("--model absent.py:A", "there is no file 'absent.py'"),
         ("--model pair.py:Other", "That file has Pair"),
         ("--model broken.py:A", "broken.py, line 2: ZeroDivisionError"),
