@@ -86,6 +86,7 @@ def test_a_parent_can_be_fixed_or_given_another_prior():
     ("change", "message"),
     [
         ({"effects": dist.Normal(0, dist.HalfNormal(1))}, "not a parameter; declare it first"),
+        ({"tau": -1}, "prior of effects: Normal's sd must be zero or more"),
         ({"mu": dist.Normal(0, Groups.tau)}, "declared before it"),
         ({"effects": dist.Uniform(0, Groups.tau)}, "support cannot move"),
         ({"effects": dist.Normal(lambda self: self.nu)}, "prior of effects: its function .* 'nu'"),
@@ -94,3 +95,12 @@ def test_a_parent_can_be_fixed_or_given_another_prior():
 def test_mistakes_are_named(change, message):
     with pytest.raises(ValueError, match=message):
         Problem(Groups(**change), Y, None)
+
+
+def test_a_parent_with_two_names_is_refused():
+    class Twins(Groups):
+        one = two = dist.HalfNormal(1)
+        child = dist.Normal(0, two)
+
+    with pytest.raises(ValueError, match="could be one or two"):
+        Problem(Twins(), Y, None)

@@ -10,7 +10,7 @@ from phmc import dist, draw
 from phmc.compiler import tape
 from phmc.compiler.program import program_of
 from phmc.language.tracing import trace
-from phmc.math import exp, maximum, sqrt, take, where
+from phmc.math import exp, log, maximum, minimum, sqrt, take, where
 
 PEOPLE, CASES, RATES = 12, [np.nan, 1, 3, np.nan, 4, 2, 1], {"beta": 1.6, "gamma": 0.5}
 
@@ -275,3 +275,70 @@ def test_competing_exits_are_multinomial(last):
     h = phmc.particle_filter(drawn, np.full(4000, np.nan), {"a": 0.2}, 2, seed=1).path
     assert mean_error(h, exact.mean()[:3]) < LIMIT and h.sum(axis=1).max() == 9
     assert mean_error((h[:, 0] - 1.8) * (h[:, 1] - 2.7), exact.cov()[0, 1]) < LIMIT
+
+
+def test_a_score_is_refused_where_parameters_move_particles_out_of_bounds():
+    def transition(self, x):
+        return x + self.a * (draw(dist.Normal()) + draw(dist.Normal()))
+
+    model = model_with(transition, observation=lambda self, x: dist.Poisson(x))
+    with pytest.raises(ValueError, match="move some particles"):
+        phmc.particle_filter(model, [1, 0, 1], {"a": 0.5}, score="path", seed=1)
+    assert phmc.particle_filter(model, [1, 0, 1], {"a": 0.01}, score="path", seed=1).score
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda v: maximum(0, v),
+        lambda v: minimum(v, 5),
+        lambda v: where((v > 0) & (v < 9), 1, 0),
+        lambda v: where(v, 1, 0),
+    ],
+)
+def test_a_comparison_does_not_make_an_invalid_draw_valid(use):
+    model = model_with(lambda self, x: use(draw(dist.Poisson(-x))))
+    assert phmc.particle_filter(model, [1, 1], {"a": 1}).log_likelihood == -np.inf
+
+
+@pytest.mark.parametrize("guarded", [True, False])
+@pytest.mark.parametrize("a", [1.3, 0.002])
+def test_a_gamma_draw_may_have_a_shape_that_is_tiny_or_zero(guarded, a):
+    def transition(self, x):
+        total = draw(dist.Gamma((count := draw(dist.Bernoulli(0.6))) * self.a))
+        return where(count > 0, total, 0) if guarded else total
+
+    def exact(point):  # of y = 0
+        return np.log(0.4 + 0.6 * 2 ** -point[0])
+
+    model = model_with(transition, observation=lambda self, x: dist.Poisson(x))
+    found = runs(model, [np.nan, 0], {"a": a}, 20_000, score="path")
+    assert likelihood_error([run.log_likelihood for run in found], exact([a])) < LIMIT
+    assert mean_error([run.score["a"] for run in found], central_differences(exact, np.array([a]))) < LIMIT
+
+
+def test_a_binomial_observation_needs_a_whole_state():
+    model = model_with(lambda self, x: x + 1.5, observation=lambda self, x: dist.Binomial(x, 0.95))
+    logs = phmc.particle_filter(model, [1, 3], {"a": 1}).step_log_likelihood
+    np.testing.assert_allclose(logs, [np.log(0.95), -np.inf])
+
+
+def test_linear_decay_keeps_its_score_under_any_observation():
+    model = model_with(
+        lambda self, x: x * exp(-self.a), observation=lambda self, x: dist.LogNormal(log(x), 1)
+    )
+    run = phmc.particle_filter(model, [1, 1, 1], {"a": 0.3}, 2, score="path")
+    assert run.score["a"] == pytest.approx(-5 * 0.3)
+
+
+def test_a_noise_that_vanishes_for_some_states_keeps_its_score():
+    model = model_with(lambda self, x: x - 1.2 + self.a * maximum(x, 0) * draw(dist.Normal()))
+
+    def exact(point):
+        z = np.linspace(-8, 8, 801)
+        x = -0.2 + point[0] * z
+        later = stats.norm.pdf(-1, x - 1.2, np.hypot(1, point[0] * np.maximum(x, 0)))
+        return np.log(np.average(later, weights=stats.norm.pdf(z)))
+
+    found = runs(model, [np.nan, np.nan, -1], {"a": 0.7}, score="path")
+    assert mean_error([run.score["a"] for run in found], central_differences(exact, np.array([0.7]))) < LIMIT

@@ -1,7 +1,7 @@
 """Distributions on the real line, or a part of it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from phmc.distributions.distribution import NOT_NEGATIVE, POSITIVE, REAL, Distribution, Noise, as_expressions
@@ -12,6 +12,7 @@ from phmc.expressions.functions import exp, lgamma, log, log1p
 from phmc.expressions.graph import substitute
 
 HALF_LOG_TAU = math.log(2 * math.pi) / 2
+_TINY = 1e-200
 _PROBE = ex.symbol("probe", 0, ex.STATE)  # the argument of Custom's functions
 
 
@@ -48,6 +49,10 @@ class Normal(Distribution):
 
     def placement(self) -> tuple[Any, Any]:
         return self.arguments[0], self.arguments[1]
+
+    def certain(self) -> tuple[Expression, Expression] | None:
+        mean, sd = self.arguments
+        return (sd == 0, mean) if sd.varies & ~ex.PARAMETER else None
 
     @property
     def noiseless(self) -> bool:
@@ -158,6 +163,16 @@ class Gamma(_Positive):
     def log_density(self, x: Expression) -> Expression:
         shape, rate = self.arguments
         return shape * log(rate) - rate * x + (shape - 1) * log(x) - lgamma(shape)
+
+    def drawn_log_density(self, x: Sequence[Expression]) -> Expression:
+        """With a small shape a draw can underflow, and then only its chance of doing so is known."""
+        shape, rate = self.arguments
+        return ex.where(
+            x[0] < _TINY, shape * (log(rate) + math.log(_TINY)) - lgamma(shape + 1), self.log_density(x[0])
+        )
+
+    def certain(self) -> tuple[Expression, Expression] | None:
+        return (self.arguments[0] == 0, ex.ZERO) if self.arguments[0].varies & ~ex.PARAMETER else None
 
     def _mean(self, *arguments: Any) -> Any:
         return arguments[0] / arguments[1]

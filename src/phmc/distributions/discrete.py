@@ -21,6 +21,11 @@ def _times(count: Expression, logarithm: Expression) -> Expression:
     return ex.where(count, count * logarithm, 0)
 
 
+def _whole(n: Expression) -> Expression:
+    """n, or NaN where a state makes it a fraction."""
+    return ex.where(n == ex.apply("floor", n), n, math.nan) if n.varies & ex.PARTICLE else n
+
+
 class _Counts(Distribution):
     discrete = closed = True
 
@@ -79,7 +84,7 @@ class Binomial(_Counts):
         n, p = self.arguments
         if p.operation != "logistic":
             p = ex.where((p >= 0) & (p <= 1), p, math.nan)
-        ways = lgamma(n + 1) - lgamma(x + 1) - lgamma(n - x + 1)
+        ways = lgamma(_whole(n) + 1) - lgamma(x + 1) - lgamma(n - x + 1)
         return _times(x, ex.log(p)) + _times(n - x, ex.log_complement(p)) + ways
 
     def _mean(self, *arguments: Any) -> Any:
@@ -152,7 +157,7 @@ class Multinomial(_Choices):
 
     def joint_log_density(self, x: Sequence[Expression], present: Sequence[Expression]) -> Expression:
         """A missing count joins the others."""
-        others, rest, result = self.arguments[0], ex.ONE, lgamma(self.arguments[0] + 1)
+        others, rest, result = self.arguments[0], ex.ONE, lgamma(_whole(self.arguments[0]) + 1)
         for count, p, seen in zip(x, self._chances, present, strict=True):
             others, rest = others - seen * count, rest - ex.where(seen, p, 0)
             result += ex.where(seen, _times(count, ex.log(p)) - lgamma(count + 1), 0)

@@ -108,7 +108,7 @@ class Distribution(metaclass=_Named):
 
     __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __truediv__ = __rtruediv__ = _no_arithmetic
     __pow__ = __rpow__ = __neg__ = __abs__ = __lt__ = __le__ = __gt__ = __ge__ = __float__ = _no_arithmetic
-    __array_ufunc__ = _no_arithmetic
+    __array_ufunc__ = __getitem__ = _no_arithmetic
 
     def __init__(
         self,
@@ -135,7 +135,11 @@ class Distribution(metaclass=_Named):
             ) from None
         if 0 in self.shape:
             raise ModelError(f"{name} has shape {self.shape}; it needs at least one element")
-        for argument, (label, (wanted, holds)) in zip(self.arguments, self.rules.items(), strict=True):
+        self.check_constants()
+
+    def check_constants(self) -> None:
+        name = type(self).__name__
+        for argument, (label, (wanted, holds)) in zip(self.arguments, self.rules.items(), strict=False):
             for item in argument.flat if isinstance(argument, np.ndarray) else [argument]:
                 if (value := ex.number(item)) is not None and not holds(value):
                     raise ModelError(f"{name}'s {label} must be {wanted}, not {value:g}")
@@ -171,6 +175,14 @@ class Distribution(metaclass=_Named):
     def joint_log_density(self, x: Sequence[Expression], present: Sequence[Expression]) -> Expression:
         """The log-density of the `size` numbers x, without those whose `present` is 0."""
         return ex.where(present[0], self.log_density(x[0]), 0)
+
+    def drawn_log_density(self, x: Sequence[Expression]) -> Expression:
+        """Of what `joint_draw` gave."""
+        return self.joint_log_density(x, [ex.ONE] * self.size)
+
+    def certain(self) -> tuple[Expression, Expression] | None:
+        """If a state or covariate can take all the law's noise away: the test of that, and the value then."""
+        return None
 
     def joint_draw(self, noise: Noise) -> list[Expression]:
         return [self.draw(noise)]

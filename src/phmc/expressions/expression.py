@@ -15,7 +15,7 @@ import numpy as np
 from phmc.errors import ModelError
 
 # What an expression varies with, as bits.
-PARAMETER, DATA, SOURCE, STATE = 1, 2, 4, 8
+PARAMETER, DATA, SOURCE, STATE, DRAWN = 1, 2, 4, 8, 16
 PARTICLE = SOURCE | STATE  # SOURCE is the state one step back
 
 _KNOWN: WeakValueDictionary[tuple[Any, ...], "Expression"] = WeakValueDictionary()
@@ -143,7 +143,7 @@ def _take(index: Any, *values: Any) -> Any:
 # Every operation, in NumPy. phmc.native.lanes has the compiled twins under the same names.
 NUMPY: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in ("add", "multiply", "negative", "reciprocal", "absolute")},
-    **{name: getattr(np, name) for name in ("exp", "log", "log1p", "sqrt", "sin", "cos", "power")},
+    **{name: getattr(np, name) for name in ("exp", "log", "log1p", "sqrt", "sin", "cos", "power", "floor")},
     **{f"polygamma{order}": _polygamma(order) for order in range(4)},
     "less": lambda a, b: 1.0 * np.less(a, b),
     "less_equal": lambda a, b: 1.0 * np.less_equal(a, b),

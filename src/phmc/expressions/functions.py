@@ -8,6 +8,9 @@ import numpy as np
 from phmc.errors import ModelError
 from phmc.expressions import expression as ex
 from phmc.expressions.expression import Expression
+from phmc.expressions.graph import ordered
+
+_JOINS = ("add", "multiply", "negative")  # what &, | and ~ come to
 
 
 def _elementwise(build: Callable[..., Expression]) -> Callable[..., Any]:
@@ -28,6 +31,18 @@ def _operation(name: str) -> Callable[..., Any]:
     return _elementwise(lambda x: ex.apply(name, x))
 
 
+def _where(condition: Expression, yes: Expression, no: Expression) -> Expression:
+    """NaN if the condition compares a draw that was not valid, which must not pass for a false one."""
+    result = ex.where(condition, yes, no)
+    if condition.varies & ex.DRAWN:
+        for test in ordered([condition], descend=lambda item: item.operation in _JOINS):
+            for side in (
+                () if test.operation in _JOINS else [test] if test.operation == "held" else test.arguments
+            ):
+                result = ex.where(side == side, result, np.nan) if side.varies & ex.DRAWN else result
+    return result
+
+
 exp = _elementwise(ex.exp)
 log = _elementwise(ex.log)
 sqrt = _elementwise(lambda x: x**0.5)
@@ -40,9 +55,9 @@ lgamma = _operation("lgamma")
 abs = _operation("absolute")
 tanh = _elementwise(lambda x: 2 * ex.apply("logistic", 2 * x) - 1)
 logit = _elementwise(lambda p: -ex.log(1 / p - 1))
-where = _elementwise(ex.where)
-maximum = _elementwise(lambda a, b: ex.where(a < b, b, a))
-minimum = _elementwise(lambda a, b: ex.where(a < b, a, b))
+where = _elementwise(_where)
+maximum = _elementwise(lambda a, b: _where(a < b, b, a))
+minimum = _elementwise(lambda a, b: _where(a < b, a, b))
 
 
 def sum(values: Any) -> Expression:

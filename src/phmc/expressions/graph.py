@@ -123,6 +123,7 @@ _SLOPES: dict[str, Callable[..., Sequence[Expression]]] = {
     "negative": lambda y, x: (-ONE,),
     "reciprocal": lambda y, x: (-(y * y),),
     "absolute": lambda y, x: ((x > 0) - (x < 0),),
+    "floor": lambda y, x: (ZERO,),
     "exp": lambda y, x: (y,),
     "log": lambda y, x: (1 / x,),
     "log1p": lambda y, x: (1 / (1 + x),),

@@ -76,6 +76,11 @@ def particle_filter(
     else:
         engine = _bootstrap_filter(problem, particles, score, threshold)
     log_likelihood, cloud = engine.run(theta, random), engine.cloud
+    if cloud.walled and log_likelihood > -inf:
+        raise InputError(
+            f"the score formula does not hold at params={dict(params)}: the parameters move some particles "
+            "to where an argument is not valid. Keep the state valid, as with maximum(x, 0), or use score=None"
+        )
     if not np.isfinite(estimate := engine.score).all():
         raise InputError(
             f"the score is not finite at params={dict(params)}; move them away from their limits. "

@@ -33,7 +33,7 @@ def require_parameters(problem: Problem) -> None:
         )
 
 
-def _noisy_objective(problem: Problem, units: Array, seed: int) -> Objective:
+def _noisy_objective(problem: Problem, centre: Array, units: Array, seed: int) -> Objective:
     engine = search_filter(problem, seed, scored=not problem.score_obstacle)
     estimate = partial(evaluated, problem.target(engine.likelihood, jacobian=False), run=engine.wait_for)
     random = engine.cloud.frame.random
@@ -46,7 +46,8 @@ def _noisy_objective(problem: Problem, units: Array, seed: int) -> Objective:
                 slope[k] += sign * max(estimate(position + sign * axis)[0], -1e100) / (2 * _DIFFERENCE)
         return estimate(position)[0], np.clip(slope, -1e3, 1e3) / units
 
-    return by_differences if problem.score_obstacle else estimate
+    estimate(centre)
+    return by_differences if problem.score_obstacle or engine.cloud.walled else estimate
 
 
 def _natural_mode(problem: Problem, modes: Modes, seed: int) -> tuple[Array, Array]:
@@ -54,7 +55,7 @@ def _natural_mode(problem: Problem, modes: Modes, seed: int) -> tuple[Array, Arr
     centres, roots = modes.mixture.centres, modes.mixture.roots
     if modes.method == "particle":
         units = np.linalg.norm(roots[0], axis=1)
-        objective = _noisy_objective(problem, units, seed)
+        objective = _noisy_objective(problem, centres[0], units, seed)
         return noisy_ascent(objective, centres[0], units, np.random.default_rng([seed, 5]))
     objective = laplace_objective(problem, jacobian=False)
     tops = [(*climb(objective, centre, root), root) for centre, root in zip(centres[:4], roots, strict=False)]

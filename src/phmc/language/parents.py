@@ -26,9 +26,13 @@ def _value(model: Model, stand_in: Model, parent: Any) -> Any:
             raise ModelError("a function in a prior must return one number")
         return value
     for owner in (model, *type(model).__mro__):
-        for name, value in vars(owner).items():
-            if value is parent:
-                return getattr(stand_in, name)
+        names = [name for name, value in vars(owner).items() if value is parent]
+        if len(names) > 1:
+            raise ModelError(
+                f"its argument could be {' or '.join(names)}; write lambda self: self.{names[-1]}"
+            )
+        if names:
+            return getattr(stand_in, names[0])
     raise ModelError(f"its argument {parent!r} is not a parameter; declare it first, under a name of its own")
 
 
@@ -40,6 +44,7 @@ def _resolved(
     changes, law = dict(zip(places, values, strict=True)), copy(law)
     replace = np.frompyfunc(lambda item: substitute(item, changes), 1, 1)
     law.arguments = [replace(np.asarray(argument, dtype=object)) for argument in law.arguments]
+    law.check_constants()
     return law
 
 
@@ -60,10 +65,11 @@ def with_parents(
                     x.detail[1] >= earlier for x in inputs(values, "theta")
                 ):
                     raise ModelError(
-                        "its arguments can only be made of parameters that are declared before it"
+                        "its arguments can only be made of parameters that are declared before it; "
+                        "one that a base class declares keeps its place there"
                     )
+                found[name] = _resolved(law, places, values)
             except ModelError as error:
                 raise ModelError(f"{type(model).__name__}: the prior of {name}: {error}") from None
-            found[name] = _resolved(law, places, values)
         earlier += int(np.prod(law.shape))
     return found

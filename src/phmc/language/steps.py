@@ -5,6 +5,7 @@ log-densities, and from the way that the parameters move the state directly.
 """
 
 import numbers
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextvars import ContextVar
 from typing import Any, NamedTuple
@@ -15,8 +16,18 @@ from phmc.distributions.continuous import Normal
 from phmc.distributions.distribution import Distribution, Noise
 from phmc.errors import ModelError
 from phmc.expressions import expression as ex
+from phmc.expressions.curvature import is_concave
 from phmc.expressions.expression import Expression
-from phmc.expressions.graph import comparisons, gradient, inputs, is_affine, moved_by, ordered, substitute
+from phmc.expressions.graph import (
+    comparisons,
+    evaluate,
+    gradient,
+    inputs,
+    is_affine,
+    moved_by,
+    ordered,
+    substitute,
+)
 from phmc.language.laws import Law, is_listed, parts_of
 
 _CALL: ContextVar["Call | None"] = ContextVar("call", default=None)
@@ -43,6 +54,11 @@ def draw(law: Distribution) -> Any:
     if not isinstance(law, Distribution):
         raise ModelError(f"phmc.draw takes a distribution from phmc.dist, not {type(law).__name__}")
     return call.draw(law)
+
+
+def _may_vanish(sd: Expression) -> bool:
+    """For a whole range of states, where a distribution would have no score."""
+    return bool(comparisons([sd], ex.PARTICLE))
 
 
 class Call:
@@ -74,11 +90,13 @@ class Call:
     def _one(self, law: Distribution) -> list[Expression]:
         if law.noiseless:
             return [law.arguments[0]]
-        values = [ex.node("held", (value,), varies=ex.STATE) for value in law.joint_draw(self._noise)]
-        log_density = law.joint_log_density(values, [ex.ONE] * law.size)
-        if isinstance(law, Normal) and (sd := law.arguments[1]).varies & ~ex.PARAMETER:  # it may be 0
-            values = [ex.where(sd == 0, law.arguments[0], values[0])]
-            log_density = ex.where(sd == 0, 0, log_density)
+        values = [
+            ex.node("held", (value,), varies=ex.STATE | ex.DRAWN) for value in law.joint_draw(self._noise)
+        ]
+        # A draw that is not valid has no density, and matters only if it reaches the state.
+        log_density = ex.where(values[0] == values[0], law.drawn_log_density(values), 0)
+        if certain := law.certain():
+            values, log_density = [ex.where(*certain, values[0])], ex.where(certain[0], 0, log_density)
         self._draws |= dict.fromkeys(values, _Draw(law, values, log_density))
         return values
 
@@ -99,13 +117,18 @@ class Call:
         if len(drawn) > 1 or law.joint:
             return None
         if value is one:
-            return law
+            return (
+                None
+                if law.certain() and (not isinstance(law, Normal) or _may_vanish(law.arguments[1]))
+                else law
+            )
         noise = ex.symbol("noise", 0, ex.STATE)
         value = substitute(value, {one: noise})
         slope = gradient(value, [noise])[0]
         if not isinstance(law, Normal) or inputs([slope], "noise") or comparisons([value], ex.STATE):
             return None
-        return Normal(substitute(value, {noise: law.arguments[0]}), abs(slope) * law.arguments[1])
+        sd = abs(slope) * law.arguments[1]
+        return None if _may_vanish(sd) else Normal(substitute(value, {noise: law.arguments[0]}), sd)
 
     def _as_law(self) -> Law | None:
         """The same law as independent distributions, if it is short and can be written so."""
@@ -151,14 +174,26 @@ class Steps(Law):
         return False
 
 
-def dynamics(initial: Call, transition: Call, source: Sequence[Expression]) -> tuple[Law, Law]:
+def _may_be_log_concave(observation: Law) -> bool:
+    """If the parameters and the data turn out to be positive."""
+    ones: dict[str, Any] = defaultdict(lambda: defaultdict(lambda: 1.0), covariate=defaultdict(lambda: 2.0))
+    y = [ex.symbol("y", k, ex.DATA) for k in range(observation.size)]
+    return is_concave(
+        observation.log_density(y),
+        lambda x: 0 if x.varies & ex.PARTICLE else -1 if evaluate([x], ones)[0] < 0 else 1,
+    )
+
+
+def dynamics(
+    initial: Call, transition: Call, observation: Law, source: Sequence[Expression]
+) -> tuple[Law, Law]:
     """Distributions allow guides and every score, so they are taken unless that would lose the score."""
     if (first := initial.law) and (later := transition.law):
         moments = first.gaussian(singular=True) and later.gaussian(singular=True)
         if (
             (initial.only_laws and transition.only_laws)
             or not (first.is_moved_by_parameters or later.is_moved_by_parameters)
-            or (moments and is_affine(moments[0], source))
+            or (moments and is_affine(moments[0], source) and _may_be_log_concave(observation))
         ):
             return first, later
     return initial.steps(), transition.steps()

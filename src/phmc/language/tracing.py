@@ -145,7 +145,7 @@ def trace(model: Model) -> Trace:
             f"initial() gives {size}"
         )
     with _explained(model, "transition"):
-        initial, transition = dynamics(first, later, symbols("source", ex.SOURCE, (size,)))
+        initial, transition = dynamics(first, later, observation, symbols("source", ex.SOURCE, (size,)))
     for label, previous in declared(model, Previous).items():
         if math.prod(previous.shape) != observation.size:
             raise ModelError(
