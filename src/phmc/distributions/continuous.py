@@ -60,6 +60,8 @@ class Normal(Distribution):
 
 
 class StudentT(Distribution):
+    """Student's t with `df` degrees of freedom, times `scale`, plus `loc`."""
+
     rules = {"df": POSITIVE, "loc": REAL, "scale": POSITIVE}
 
     def __init__(self, df: Any, loc: Any = 0, scale: Any = 1, **options: Any) -> None:
@@ -92,6 +94,8 @@ class _Positive(Distribution):
 
 
 class HalfNormal(_Positive):
+    """The law of the absolute value of Normal(0, sd)."""
+
     rules = {"sd": POSITIVE}
     closed = True
 
@@ -133,6 +137,8 @@ class LogNormal(_Positive):
 
 
 class Exponential(_Positive):
+    """The exponential law, of mean 1 / rate."""
+
     rules = {"rate": POSITIVE}
     closed = True
 
@@ -201,6 +207,8 @@ class InverseGamma(_Positive):
 
 
 class Beta(Distribution):
+    """The beta law between 0 and 1, of mean a / (a + b)."""
+
     rules = {"a": POSITIVE, "b": POSITIVE}
 
     def __init__(self, a: Any, b: Any, **options: Any) -> None:
@@ -222,6 +230,8 @@ class Beta(Distribution):
 
 
 class Uniform(Distribution):
+    """A flat density between `lower` and `upper`."""
+
     rules = {"lower": REAL, "upper": REAL}
     closed = True
 

@@ -34,6 +34,8 @@ class _Counts(Distribution):
 
 
 class Poisson(_Counts):
+    """Counts whose mean and variance are both `rate`."""
+
     rules = {"rate": NOT_NEGATIVE}
 
     def __init__(self, rate: Any, **options: Any) -> None:
@@ -72,6 +74,8 @@ class NegativeBinomial(_Counts):
 
 
 class Binomial(_Counts):
+    """The number of successes in `n` trials, each with the probability `p`."""
+
     rules = {"n": COUNT, "p": PROBABILITY}
 
     def __init__(self, n: Any, p: Any, **options: Any) -> None:
@@ -95,6 +99,8 @@ class Binomial(_Counts):
 
 
 class Bernoulli(Binomial):
+    """1 with the probability `p`, else 0."""
+
     def __init__(self, p: Any, **options: Any) -> None:
         super().__init__(1, p, **options)
 

@@ -78,6 +78,7 @@ def _score(traced: Trace, series: Series, theta: Array, means: Array, covariance
 def kalman(
     model: Model, y: Any, params: Mapping[str, Any], *, covariates: Mapping[str, Any] | None = None
 ) -> Solution:
+    """The exact log-likelihood, score and smoothed states of a linear Gaussian model at `params`."""
     _, traced, series, _ = bind(model, y, covariates)
     theta = traced.parameters.flatten(params)
     d = traced.dimension

@@ -182,8 +182,9 @@ def grid(
     bounds: tuple[float, float] | None = None,
     points: int = 1001,
 ) -> Solution:
-    """The grid covers all the states' mass, or is `points` values within `bounds` (logs, for a positive
-    state).
+    """The log-likelihood, score and smoothed states at `params`, by quadrature over one continuous state.
+
+    The grid covers all the states' mass, or is `points` values within `bounds` (logs, for a positive state).
     """
     _, traced, series, _ = bind(model, y, covariates)
     if traced.dimension > 1 or any(not law.has_density or law.parts[0].discrete for law in traced.laws[:2]):

@@ -44,20 +44,35 @@ def _where(condition: Expression, yes: Expression, no: Expression) -> Expression
 
 
 exp = _elementwise(ex.exp)
+"""`exp(x)` is e to the power of x."""
 log = _elementwise(ex.log)
+"""`log(x)` is the natural logarithm."""
 sqrt = _elementwise(lambda x: x**0.5)
+"""`sqrt(x)` is the square root."""
 log1p = _operation("log1p")
+"""`log1p(x)` is log(1 + x), accurate for a small x."""
 sin = _operation("sin")
+"""`sin(x)` is the sine of x radians."""
 cos = _operation("cos")
+"""`cos(x)` is the cosine of x radians."""
 logistic = _operation("logistic")
+"""`logistic(x)` is 1 / (1 + exp(-x))."""
 softplus = _operation("softplus")
+"""`softplus(x)` is log(1 + exp(x))."""
 lgamma = _operation("lgamma")
+"""`lgamma(x)` is the logarithm of the gamma function."""
 abs = _operation("absolute")
+"""`abs(x)` is the absolute value."""
 tanh = _elementwise(lambda x: 2 * ex.apply("logistic", 2 * x) - 1)
+"""`tanh(x)` is the hyperbolic tangent."""
 logit = _elementwise(lambda p: -ex.log(1 / p - 1))
+"""`logit(p)` is log(p / (1 - p)), the inverse of `logistic`."""
 where = _elementwise(_where)
+"""`where(condition, a, b)` is `a` where the condition holds, else `b`. It takes the place of `if`."""
 maximum = _elementwise(lambda a, b: _where(a < b, b, a))
+"""`maximum(a, b)` is the larger of the two."""
 minimum = _elementwise(lambda a, b: _where(a < b, a, b))
+"""`minimum(a, b)` is the smaller of the two."""
 
 
 def sum(values: Any) -> Expression:
@@ -66,6 +81,7 @@ def sum(values: Any) -> Expression:
 
 
 def mean(values: Any) -> Expression:
+    """The mean of a vector."""
     return sum(values) / np.size(values)
 
 

@@ -44,10 +44,11 @@ def _autoregression(partial: Sequence[Any]) -> tuple[list[Any], list[Any], Any]:
 class Structural(Model):
     """link(E y) = trend + seasons + an AR(`ar`) term + beta . regressors.
 
-    trend: "none", "constant", "level" (a random walk) or "slope" (a level with a wandering slope).
-    seasons: periods in steps, each alone or as (period, harmonics). With `evolving`, their waves wander.
-    observation: one of `OBSERVATIONS`. `exposure` names a covariate that multiplies a count's mean, or is a
-    binomial's number of trials.
+    Args:
+        trend: "none", "constant", "level" (a random walk) or "slope" (a level with a wandering slope).
+        seasons: periods in steps, each alone or as (period, harmonics). With `evolving`, their waves wander.
+        observation: "normal", "student_t", "lognormal", "poisson", "negative_binomial" or "binomial".
+        exposure: a covariate that multiplies a count's mean, or is a binomial's number of trials.
 
     Priors that are not given follow the scale of the data that the model is fitted to.
     """
