@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LOCK := envs/requirements.lock
 
-.PHONY: quick paper test lint setup lock versions lowest newest
+.PHONY: quick paper test lint gallery reference setup lock versions lowest newest
 
 quick: setup
 	$(BIN)/snakemake --cores all figures --config size=quick
@@ -23,6 +23,12 @@ lint: setup
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/snakemake --lint
+
+gallery: setup
+	$(BIN)/python docs/gallery/run.py
+
+reference: setup
+	$(BIN)/python docs/reference.py
 
 setup: $(VENV)/installed
 

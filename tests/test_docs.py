@@ -9,10 +9,12 @@ from pathlib import Path
 
 import pytest
 
+from docs import reference
+
 ROOT = Path(__file__).parent.parent
 PAGES = [
     *(ROOT / folder / "README.md" for folder in (".", "paper", "data")),
-    *sorted(ROOT.glob("docs/*.md")),
+    *sorted(ROOT.glob("docs/**/*.md")),
 ]
 
 
@@ -26,7 +28,16 @@ def blocks(page, language):
         "README.md",
         *(
             f"docs/{name}.md"
-            for name in ("models", "structural", "sampling", "results", "checking", "method", "files")
+            for name in (
+                "models",
+                "structural",
+                "sampling",
+                "results",
+                "checking",
+                "method",
+                "files",
+                "recipes",
+            )
         ),
     ],
 )
@@ -44,6 +55,10 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
 def test_links_lead_to_files(page):
     links = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
     assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_the_reference_is_current():
+    assert reference.PAGE.read_text(encoding="utf-8") == reference.page(), "run `make reference`"
 
 
 def test_the_code_table_lists_the_folders_in_the_order_of_the_import_contract():
