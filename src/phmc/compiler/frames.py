@@ -3,7 +3,7 @@
 Time and particles run along the last axis, which is padded to whole vectors.
 """
 
-from phmc.native.records import Cube, IndexMatrix, Matrix, Record, Vector, Words
+from phmc.native.records import IndexMatrix, Matrix, Record, Vector, Words
 
 
 class PriorFrame(Record):
@@ -61,22 +61,22 @@ class Tape(Record):
 
 
 class Expansion(Record):
-    """A model with Gaussian transitions, expanded to second order around one state path."""
+    """A model with a scalar normal state, expanded to second order around one state path."""
 
     tables: Tables
-    path: Matrix  # column t + 1 is the state at t
+    path: Matrix  # one row; column t + 1 is the state at t
     value: Matrix  # rows: log-density of the state, and of the observation
-    residual: Matrix  # r, the state less its mean
-    slope: Cube  # A, the mean's derivative in the state before
-    precision: Cube  # P, of the transition
-    pull: Matrix  # the gradient of the observation's log-density
-    curvature: Cube  # minus its Hessian
+    residual: Vector  # r, the state less its mean
+    slope: Vector  # A, the mean's derivative in the state before
+    precision: Vector  # P, of the transition
+    pull: Vector  # the derivative of the observation's log-density
+    curvature: Vector  # minus its second derivative
     # What the derivative of the log-determinant needs:
-    covariance: Cube  # of the state
-    skew: Matrix  # the log-determinant's pull on the mode
+    covariance: Vector  # the state's variance
+    skew: Vector  # the log-determinant's pull on the mode
     drift: Matrix  # the mode's answer to that pull; laid out like `path`
-    residual_covariance: Cube
-    slope_adjoint: Cube
+    residual_covariance: Vector
+    slope_adjoint: Vector
 
 
 class Signals(Record):

@@ -79,7 +79,7 @@ def particle_filter(
     if cloud.walled and log_likelihood > -inf:
         raise InputError(
             f"the score formula does not hold at params={dict(params)}: the parameters move some particles "
-            "to where an argument is not valid. Keep the state valid, as with maximum(x, 0), or use score=None"
+            "to where an argument is not valid. Bound the state, as with maximum(x, 0), or use score=None"
         )
     if not np.isfinite(estimate := engine.score).all():
         raise InputError(

@@ -10,6 +10,7 @@ from phmc.compiler.frames import Expansion, Tables
 from phmc.compiler.likelihood import Likelihood
 from phmc.compiler.program import Program
 from phmc.laplace import scalar
+from phmc.laplace.marginal import marginal
 from phmc.laplace.newton import ENOUGH, Newton, approximate
 from phmc.laplace.system import System
 from phmc.laplace.vector.approximation import VectorApproximation
@@ -18,66 +19,43 @@ from phmc.native.records import Record, Vector, zeros
 from phmc.native.tasks import DONE, Routine, Task, run
 
 
-class _Marginal(Record):
+class _Gradient(Record):
     newton: Newton
-    log_likelihood: Vector
-    fill_tables: Task
-    approximate: Task
     marginals: Task
     skew: Task
-    gradient: Task
-    chain_rule: Task
+    adjoints: Task
 
 
 @Routine
-def _marginal(s: _Marginal) -> int:
-    system = s.newton.system
-    run(s.fill_tables)
-    run(s.approximate)
-    s.log_likelihood[0] = s.newton.log_likelihood
-    if s.newton.log_likelihood > -inf:
-        run(s.marginals)
-        run(s.skew)
-        # Solving for the expansion's own pull too adds the last Newton step to the drift. That cancels the
-        # first-order error of stopping short of the mode, which would grow with the observation's curvature.
-        e = system.expansion
-        for k in range(e.skew.shape[0]):
-            for t in range(0, e.skew.shape[1], WIDTH):
-                store(load(e.skew, k, t) + load(e.pull, k, t), e.skew, k, t)
-        system.pull, system.solution = e.skew, e.drift
-        run(s.newton.solve)
-        run(s.gradient)
-        run(s.chain_rule)
+def _gradient(s: _Gradient) -> int:
+    system, e = s.newton.system, s.newton.system.expansion
+    run(s.marginals)
+    run(s.skew)
+    # Solving for the expansion's own pull too adds the last Newton step to the drift. That cancels the
+    # first-order error of stopping short of the mode, which would grow with the observation's curvature.
+    for t in range(0, e.skew.size, WIDTH):
+        store(load(e.skew, t) + load(e.pull, t), e.skew, t)
+    system.pull, system.solution = e.skew, e.drift
+    run(s.newton.solve)
+    run(s.adjoints)
     return DONE
 
 
-def _system(d: int, tables: Tables) -> System:
+def _system(tables: Tables) -> System:
     width = tables.data.shape[1]
+
+    def rows(names: str) -> dict[str, Vector]:
+        return {name: zeros(width) for name in names.split()}
+
     expansion = Expansion(
         tables=tables,
         value=zeros(2, width),
-        **{name: zeros(d, width + WIDTH) for name in ("path", "drift")},
-        **{name: zeros(d, width) for name in ("residual", "pull", "skew")},
-        **{
-            name: zeros(d, d, width)
-            for name in (
-                "slope",
-                "precision",
-                "curvature",
-                "covariance",
-                "residual_covariance",
-                "slope_adjoint",
-            )
-        },
+        path=zeros(1, width + WIDTH),
+        drift=zeros(1, width + WIDTH),
+        **rows("residual slope precision pull curvature covariance skew residual_covariance slope_adjoint"),
     )
-    return System(
-        expansion=expansion,
-        pull=expansion.pull,
-        solution=expansion.drift,
-        linear=zeros(d, width),
-        **{name: zeros(d, d, width) for name in ("information", "variance", "gain", "regression", "root")},
-        **{name: zeros(width) for name in ("log_root", "rise")},
-    )
+    own = rows("information variance gain regression root log_root linear rise")
+    return System(expansion=expansion, pull=expansion.pull, solution=expansion.drift, **own)
 
 
 class Approximation:
@@ -90,10 +68,10 @@ class Approximation:
         anchor: NDArray[np.float64] | None = None,
         tolerance: float = ENOUGH,
     ) -> None:
-        self._program, self.tables, d = program, tables, program.trace.dimension
-        system = _system(d, tables)
+        self._program, self.tables = program, tables
+        system = _system(tables)
         shape = system.expansion.path.shape
-        anchors = np.reshape(() if anchor is None else anchor, (-1, d, tables.steps))
+        anchors = np.reshape(() if anchor is None else anchor, (-1, 1, tables.steps))
         self.newton = Newton(
             system=system,
             expand=program.task(expansion_kernels.expand, system.expansion),
@@ -119,20 +97,14 @@ class Approximation:
 
     def likelihood(self) -> Likelihood:
         """The approximate likelihood with its exact gradient, for a linear transition."""
-        program, system, log_likelihood = self._program, self.newton.system, zeros(1)
-        marginal = _Marginal(
+        program, system = self._program, self.newton.system
+        gradient = _Gradient(
             newton=self.newton,
-            log_likelihood=log_likelihood,
-            fill_tables=self._fill_tables,
-            approximate=self.task,
             marginals=scalar.marginals(system),
             skew=program.task(expansion_kernels.skew, system.expansion),
-            gradient=program.task(expansion_kernels.laplace_gradient, system.expansion),
-            chain_rule=program.task(parameter_kernels.chain_rule, self.tables),
+            adjoints=program.task(expansion_kernels.laplace_gradient, system.expansion),
         )
-        return Likelihood(
-            evaluate=_marginal(marginal), tables=self.tables, log_likelihood=log_likelihood, path=zeros(0, 0)
-        )
+        return marginal(program, self.tables, self.newton, self.task, _gradient(gradient))
 
 
 def approximation_of(

@@ -65,7 +65,7 @@ def _held_log_density(s: Newton) -> float:
     """With the held precisions, since a mode that could shrink its own noise would be biased."""
     e, squares = s.system.expansion, spread(0.0)
     for t in range(0, s.held.size, WIDTH):
-        squares = fma(load(s.held, t) * load(e.residual, 0, t), load(e.residual, 0, t), squares)
+        squares = fma(load(s.held, t) * load(e.residual, t), load(e.residual, t), squares)
     return sum_of(e.value[1]) - total(squares) / 2
 
 
@@ -86,9 +86,8 @@ def _start(s: Newton) -> float:
         return top
     clear_rows(e.path)
     run(s.expand)
-    clear_rows(e.pull)
-    for k in range(e.pull.shape[0]):
-        clear_rows(e.curvature[k])
+    for t in range(e.pull.size):
+        e.pull[t] = e.curvature[t] = 0.0
     run(s.factor)
     run(s.solve)
     move_along(s.step, s.step, 0.0, e.path)
@@ -112,7 +111,7 @@ def approximate(s: Newton) -> int:
             break
         move_along(e.path, s.step, 0.0, s.base)
         if s.held.size:
-            copy(e.precision[0, 0], s.held)
+            copy(e.precision, s.held)
             value = _held_log_density(s)
         length, trial = 1.0, -inf
         for _ in range(HALVINGS):
@@ -132,7 +131,7 @@ def approximate(s: Newton) -> int:
     if not abs(rise) < LOST:
         return DONE
     run(s.roots)
-    volume = e.pull.shape[0] * log(2 * pi) / 2
+    volume = log(2 * pi) / 2
     for t in range(0, s.terms.size, WIDTH):
         gaussian = load(system.rise, t) + load(system.log_root, t) + volume
         store(load(e.value, 0, t) + load(e.value, 1, t) + gaussian, s.terms, t)

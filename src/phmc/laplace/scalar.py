@@ -9,8 +9,8 @@ from phmc.native.tasks import DONE, Routine
 def factor(s: System) -> int:
     """A negative curvature, where the observation's density is not log-concave, counts as none."""
     e, steps = s.expansion, s.expansion.tables.steps
-    curvature, slope, precision = e.curvature[0, 0], e.slope[0, 0], e.precision[0, 0]
-    top, bottom, noise = s.information[0, 0], s.variance[0, 0], s.gain[0, 0]  # all three are rewritten below
+    curvature, slope, precision = e.curvature, e.slope, e.precision
+    top, bottom, noise = s.information, s.variance, s.gain  # all three are rewritten below
     for t in range(0, top.size, WIDTH):
         store(larger(0.0, load(curvature, t)), curvature, t)
         store(1 / load(precision, t), noise, t)
@@ -27,18 +27,18 @@ def factor(s: System) -> int:
         information = load(top, t) / load(bottom, t)
         variance = 1 / (load(precision, t) + information)
         gain = variance * load(precision, t)
-        store(information, s.information, 0, 0, t)
-        store(variance, s.variance, 0, 0, t)
-        store(gain, s.gain, 0, 0, t)
-        store(gain * load(slope, t), s.regression, 0, 0, t)
+        store(information, s.information, t)
+        store(variance, s.variance, t)
+        store(gain, s.gain, t)
+        store(gain * load(slope, t), s.regression, t)
     return DONE
 
 
 @Routine
 def roots(s: System) -> int:
     for t in range(0, s.log_root.size, WIDTH):
-        variance = load(s.variance, 0, 0, t)
-        store(sqrt(variance), s.root, 0, 0, t)
+        variance = load(s.variance, t)
+        store(sqrt(variance), s.root, t)
         store(0.5 * log(variance), s.log_root, t)
     return DONE
 
@@ -46,10 +46,10 @@ def roots(s: System) -> int:
 @Routine
 def solve(s: System) -> int:
     steps = s.expansion.tables.steps
-    regression = s.regression[0, 0]
-    linear = s.linear[0]
+    regression = s.regression
+    linear = s.linear
     solution = s.solution[0]
-    pull, residual, information, term = s.pull[0], s.expansion.residual[0], s.information[0, 0], s.rise
+    pull, residual, information, term = s.pull, s.expansion.residual, s.information, s.rise
     for t in range(0, term.size, WIDTH):
         store(load(regression, t) * load(information, t) * load(residual, t), term, t)
     h = pull[steps - 1]
@@ -58,15 +58,13 @@ def solve(s: System) -> int:
         h = fma(regression[max(t, 1)], h, pull[max(t, 1) - 1] + term[max(t, 1)])
     linear[0] = h
     for t in range(0, term.size, WIDTH):
-        store(
-            load(s.variance, 0, 0, t) * load(linear, t) - load(s.gain, 0, 0, t) * load(residual, t), term, t
-        )
+        store(load(s.variance, t) * load(linear, t) - load(s.gain, t) * load(residual, t), term, t)
     u = 0.0
     for t in range(steps):
         solution[t + 1] = u = fma(regression[t], u, term[t])
     for t in range(0, term.size, WIDTH):
-        change = load(solution, t + 1) - load(s.expansion.slope, 0, 0, t) * load(solution, t)
-        state_part = load(residual, t) * load(s.expansion.precision, 0, 0, t) * change
+        change = load(solution, t + 1) - load(s.expansion.slope, t) * load(solution, t)
+        state_part = load(residual, t) * load(s.expansion.precision, t) * change
         store(0.5 * (load(pull, t) * load(solution, t + 1) - state_part), s.rise, t)
     return DONE
 
@@ -75,15 +73,15 @@ def solve(s: System) -> int:
 def marginals(s: System) -> int:
     """The state's variance, the residual's, and precision * their covariance one step apart."""
     e = s.expansion
-    covariance = s.expansion.covariance[0, 0]
-    regression = s.regression[0, 0]
-    variance = s.variance[0, 0]
+    covariance = s.expansion.covariance
+    regression = s.regression
+    variance = s.variance
     before, last = s.rise, 0.0
     for t in range(e.tables.steps):
         before[t] = last
         covariance[t] = last = fma(regression[t] ** 2, last, variance[t])
     for t in range(0, before.size, WIDTH):
-        lean = -load(variance, t) * load(s.information, 0, 0, t) * load(e.slope, 0, 0, t)  # (M - 1) A
-        store(load(variance, t) + lean * lean * load(before, t), e.residual_covariance, 0, 0, t)
-        store(load(e.precision, 0, 0, t) * lean * load(before, t), e.slope_adjoint, 0, 0, t)
+        lean = -load(variance, t) * load(s.information, t) * load(e.slope, t)  # (M - 1) A
+        store(load(variance, t) + lean * lean * load(before, t), e.residual_covariance, t)
+        store(load(e.precision, t) * lean * load(before, t), e.slope_adjoint, t)
     return DONE

@@ -87,6 +87,10 @@ class Record:
         self._words[offset : offset + len(words)] = words
         vars(self)[name] = value  # keeps the memory alive
 
+    def view(self, name: str) -> NDArray[np.float64]:
+        """A float field, as an array of one number."""
+        return self._reals[self.numba_type.fields[name][1] :][:1]
+
     def __getattr__(self, name: str) -> Any:
         if name not in self.numba_type.fields:
             raise AttributeError(name)

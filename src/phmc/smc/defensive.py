@@ -50,10 +50,10 @@ def _prepare(s: _Defensive) -> None:
     system, frame = s.guided.newton.system, s.guided.cloud.frame
     e, t = system.expansion, frame.t
     run(s.moments)
-    pull = system.linear[0, t] if s.looks_ahead else e.pull[0, t]
-    curvature = system.information[0, 0, t] if s.looks_ahead else e.curvature[0, 0, t]
-    usual_sd, usual = spread(1 / sqrt(e.precision[0, 0, t])), spread(sqrt(system.gain[0, 0, t]))
-    level = _log_mean(pull, curvature, spread(-e.residual[0, t]), usual_sd, usual)
+    pull = system.linear[t] if s.looks_ahead else e.pull[t]
+    curvature = system.information[t] if s.looks_ahead else e.curvature[t]
+    usual_sd, usual = spread(1 / sqrt(e.precision[t])), spread(sqrt(system.gain[t]))
+    level = _log_mean(pull, curvature, spread(-e.residual[t]), usual_sd, usual)
     for i in range(0, s.mean.size, WIDTH):
         mean, sd = load(frame.out, i), load(frame.noise, 0, i)
         gap, narrowing = mean - e.path[0, t + 1], 1 / sqrt(1 + curvature * sd * sd)

@@ -9,7 +9,7 @@ model. If there is no approximation at some parameters, the bootstrap filter run
 from math import inf
 
 from phmc.laplace.newton import Newton
-from phmc.native.lanes import WIDTH, fma, load, spread, store
+from phmc.native.lanes import WIDTH, fma, load, store
 from phmc.native.random import fill_normal
 from phmc.native.records import Record, Vector
 from phmc.native.tasks import DONE, Routine, Task, inline, run
@@ -26,19 +26,15 @@ class Guided(Record):
 
 @inline
 def _add_quadratic(s: Guided, t: int, sign: float, whole_future: bool, out: Vector) -> None:
-    """out += sign * (b' u - u' B u / 2), with u a particle's distance from the path. (b, B) is what the
+    """out += sign * (b u - B u² / 2), with u a particle's distance from the path. (b, B) is what the
     observation at t says of u, or with `whole_future` what all the observations from t on say.
     """
     system, e, state = s.newton.system, s.newton.system.expansion, s.cloud.frame.state
     linear, quadratic = (system.linear, system.information) if whole_future else (e.pull, e.curvature)
-    for j in range(state.shape[0]):
-        for k in range(j + 1):
-            slope = sign * linear[j, t] if k == j else 0.0
-            bend = -sign * quadratic[j, k, t] * (0.5 if k == j else 1.0)
-            centre_j, centre_k = e.path[j, t + 1], e.path[k, t + 1]
-            for i in range(0, out.size, WIDTH):
-                inner = fma(bend, load(state, k, i) - centre_k, slope)
-                store(fma(load(state, j, i) - centre_j, inner, load(out, i)), out, i)
+    slope, bend, centre = sign * linear[t], -sign * quadratic[t] * 0.5, e.path[0, t + 1]
+    for i in range(0, out.size, WIDTH):
+        u = load(state, 0, i) - centre
+        store(fma(u, fma(bend, u, slope), load(out, i)), out, i)
 
 
 @Routine
@@ -48,17 +44,14 @@ def propose(s: Guided) -> int:
         return DONE
     frame, system, path, step = s.cloud.frame, s.newton.system, s.newton.system.expansion.path, s.newton.step
     t, state, source, noise = frame.t, frame.state, frame.source, frame.noise
-    for k in range(state.shape[0]):
-        fill_normal(frame.random, noise[k])
-    for j in range(state.shape[0]):
-        for k in range(state.shape[0]):
-            mean, mean_before = path[j, t + 1] + step[j, t + 1], path[k, t] + step[k, t]
-            root, regression = system.root[j, k, t], system.regression[j, k, t]
-            for i in range(0, state.shape[1], WIDTH):
-                change = root * load(noise, k, i)
-                if t > 0:
-                    change = fma(regression, load(source, k, i) - mean_before, change)
-                store((load(state, j, i) if k else spread(mean)) + change, state, j, i)
+    fill_normal(frame.random, noise[0])
+    mean, mean_before = path[0, t + 1] + step[0, t + 1], path[0, t] + step[0, t]
+    root, regression = system.root[t], system.regression[t]
+    for i in range(0, state.shape[1], WIDTH):
+        change = root * load(noise, 0, i)
+        if t > 0:
+            change = fma(regression, load(source, 0, i) - mean_before, change)
+        store(mean + change, state, 0, i)
     return DONE
 
 

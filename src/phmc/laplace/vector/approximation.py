@@ -10,34 +10,14 @@ from phmc.compiler import parameter_kernels, signal_kernels
 from phmc.compiler.frames import Signals, Tables
 from phmc.compiler.likelihood import Likelihood
 from phmc.compiler.program import Program
+from phmc.laplace.marginal import marginal
 from phmc.laplace.newton import ENOUGH
 from phmc.laplace.vector import matrices, passes
 from phmc.laplace.vector.newton import Gradient, Newton, approximate, gradient
 from phmc.native.lanes import padded
-from phmc.native.records import Matrix, Record, Vector, zeros
-from phmc.native.tasks import DONE, Routine, Task, run
+from phmc.native.records import Matrix, zeros
 
 _SHORT = 10  # steps; the tolerance is for each so many
-
-
-class _Marginal(Record):
-    newton: Newton
-    log_likelihood: Vector
-    fill_tables: Task
-    approximate: Task
-    gradient: Task
-    chain_rule: Task
-
-
-@Routine
-def _marginal(s: _Marginal) -> int:
-    run(s.fill_tables)
-    run(s.approximate)
-    s.log_likelihood[0] = s.newton.log_likelihood
-    if s.newton.log_likelihood > -inf:
-        run(s.gradient)
-        run(s.chain_rule)
-    return DONE
 
 
 class VectorApproximation:
@@ -122,21 +102,11 @@ class VectorApproximation:
 
     def likelihood(self) -> Likelihood:
         """The approximate likelihood with its gradient."""
-        program, system, log_likelihood = self._program, self.newton.passes, zeros(1)
+        program, system = self._program, self.newton.passes
         slopes = Gradient(
             newton=self.newton,
             covariances=passes.covariances(system),
             skew=program.task(signal_kernels.skew, system.signals),
             observation=program.task(signal_kernels.observation_gradient, system.signals),
         )
-        marginal = _Marginal(
-            newton=self.newton,
-            log_likelihood=log_likelihood,
-            fill_tables=self.fill_tables,
-            approximate=self.task,
-            gradient=gradient(slopes),
-            chain_rule=program.task(parameter_kernels.chain_rule, self.tables),
-        )
-        return Likelihood(
-            evaluate=_marginal(marginal), tables=self.tables, log_likelihood=log_likelihood, path=zeros(0, 0)
-        )
+        return marginal(program, self.tables, self.newton, self.task, gradient(slopes))
