@@ -15,7 +15,7 @@ paper: setup
 	@echo "The figures are in results/paper/figures/. The report is paper/report.pdf."
 
 test: setup
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto --dist worksteal
 
 lint: setup
 	$(BIN)/ruff check
@@ -51,7 +51,7 @@ newest: WHICH := $(NEWEST_PYTHON)
 lowest newest:
 	$(UV) venv --quiet --clear --python $(WHICH) .venv-$@
 	$(UV) pip install --quiet --python .venv-$@ $(CHOICE) --editable . 'pytest>=9' 'pytest-xdist>=3.8'
-	.venv-$@/bin/pytest -n auto -W error::DeprecationWarning -W error::FutureWarning $(TESTS)
+	.venv-$@/bin/pytest -n auto --dist worksteal -W error::DeprecationWarning -W error::FutureWarning $(TESTS)
 
 # After a change to the dependencies in pyproject.toml. Needs uv; pins that still fit are kept.
 lock:
