@@ -2,6 +2,7 @@
 
 import json
 import re
+from functools import partial
 
 import hard_cases
 import numpy as np
@@ -51,12 +52,12 @@ def test_following_the_advice_ends_the_warning(options, sign):
 
 def test_too_few_tuned_particles_get_a_number_that_is_enough(monkeypatch):
     case = Case("rough", steps=400)
-    model, y, covariates = case.model, case.y, None
+    short = partial(said, case.model, case.y, draws=100, warmup=100)
     with monkeypatch.context() as patch:
         patch.setattr(pilot.Pilot, "sized", lambda _, plan, *__: (1, Plan(**vars(plan) | {"particles": 8})))
-        (warning,) = (one for one in said(model, y, covariates=covariates) if "noise is too high" in one)
+        (warning,) = (one for one in short() if "noise is too high" in one)
     assert "Leave" not in warning
-    assert not [one for one in said(model, y, covariates=covariates, **advice(warning)) if "noise" in one]
+    assert not [one for one in short(**advice(warning)) if "noise" in one]
 
 
 @pytest.mark.parametrize("options", [{}, {"init": {"loading": -2}, "chains": 2}])

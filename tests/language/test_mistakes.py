@@ -26,7 +26,7 @@ def run(y=(1, 2, 3), params=POISSON, particles=10, covariates=None, score=None, 
         ),
         ({"transition": lambda s, h: dist.Normal(max(h, 0), 1)}, r"transition\(\).*maximum"),
         ({"transition": lambda s, h: dist.Normal(np.arcsinh(h), 1)}, r"transition\(\).*phmc.math"),
-        ({"transition": lambda s, h: s.rho * h}, r"transition\(\).*must return a distribution"),
+        ({"observation": lambda s, h: s.rho * h}, r"observation\(\).*must return a distribution"),
         ({"initial": lambda s: None}, r"initial\(\).*not None"),
         ({"transition": lambda s, h: dist.Normal([h, h], 1)}, r"transition\(\).*2 state components"),
         (

@@ -19,7 +19,11 @@ from phmc import dist
 from phmc.errors import InputError
 from phmc.models import LocalLevel, Structural
 
-pytestmark = pytest.mark.filterwarnings("ignore::phmc.SamplingWarning", "ignore:Estimated shape parameter")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::phmc.SamplingWarning",
+    "ignore:Estimated shape parameter",
+    "ignore::DeprecationWarning:arviz_stats",
+)
 COUNTS = pd.Series(
     np.random.default_rng(1).poisson(np.tile([2, 9, 4, 14], 12)).astype(float),
     pd.date_range("2024", periods=48),

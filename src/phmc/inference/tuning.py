@@ -28,6 +28,7 @@ _STARVED = 1.0  # the excess of that log-ratio in a tail, at which trajectories 
 _BEATS_LAPLACE, _BEATS_SCORE = 0.25, 0.06
 _ITERATIONS_A_DRAW, _MOST_REPEATS = 5, 10  # jumps are repeated until an effective draw takes so few
 _WALK, _TRAJECTORIES = 6, 2  # for an effective draw: a random walk's steps for each parameter; and of NUTS
+_MOST_WORK = 1e6  # particle-steps that repeats may bring an iteration to; a longer run is the user's choice
 _ROUNDS = 8
 _ROUGH = 0.5  # one particle's variance, past which a guide's rare large weights would hold a chain of jumps
 # Whitened states cost about as much as so many particles. In a shorter series, many particles mean a poor
@@ -198,8 +199,10 @@ class _Tuner:
         noise = float(inefficiency(min(self._pilot.variance, 1.0)))
         if not self._sampler.particles and self._pilot.variance * plan.particles > _ROUGH:
             plan = replace(plan, particles=max(plan.particles, self._pilot.fewest(plan, rough=True)))
+        problem = self._problem
+        run = plan.particles * problem.series.steps * problem.trace.dimension * problem.program.effort
         repeats = ceil(self._moves * noise / max(share, 1 - share) / _ITERATIONS_A_DRAW)
-        return replace(plan, jumps=share, repeats=min(repeats, _MOST_REPEATS))
+        return replace(plan, jumps=share, repeats=min(repeats, _MOST_REPEATS, max(1, int(_MOST_WORK / run))))
 
 
 def make_plan(problem: Problem, sampler: Sampler, inits: Sequence[Array], seed: int, chooses: bool) -> Plan:
