@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from agreement import central_differences, flat
 from examples import CASES, GAUSSIAN, POISSON, Case
-from scipy import integrate, stats
+from scipy import stats
 
 import phmc
 
@@ -33,12 +33,13 @@ def test_the_grid_equals_kalman():
         np.testing.assert_allclose(ours, theirs, atol=1e-8)
 
 
-def test_the_grid_equals_adaptive_quadrature():
+def test_the_grid_equals_gaussian_quadrature():
     def joint(second, first):
         states = stats.norm.pdf(first, 0, 0.4 / 0.6) * stats.norm.pdf(second, 0.8 * first, 0.4)
         return states * stats.poisson.pmf(4, np.exp(first + 0.5)) * stats.poisson.pmf(0, np.exp(second + 0.5))
 
-    expected = integrate.cubature(lambda x: joint(*x.T), [-6, -6], [6, 6]).estimate
+    points, weights = 6 * np.array(np.polynomial.legendre.leggauss(200))
+    expected = weights @ joint(points[:, None], points) @ weights
     assert phmc.exact.grid(phmc.models.PoissonAR(), [4, 0], POISSON).log_likelihood == pytest.approx(
         np.log(expected)
     )
