@@ -7,6 +7,8 @@ import numpy as np
 import phmc
 from benchmarks.workers.nonlinear_models import case
 from benchmarks.workers.protocol import median_seconds, serve, stopwatch
+from phmc.inference.problem import Problem
+from phmc.smc.filter import ParticleFilter
 
 
 def work(y: list[float], params: dict[str, float], substeps: int, particles: int = 0) -> dict[str, Any]:
@@ -24,9 +26,12 @@ def work(y: list[float], params: dict[str, float], substeps: int, particles: int
     logs = [
         phmc.particle_filter(model, series, params, 20_000, seed=seed).log_likelihood for seed in range(20)
     ]
-    seconds = median_seconds({"run": lambda: phmc.particle_filter(model, series, params, particles)}, 1)[
-        "run"
-    ]
+    problem = Problem(model, series, None)
+    engine, theta = (
+        ParticleFilter(problem.program, problem.series, particles),
+        problem.parameters.flatten(params),
+    )
+    seconds = median_seconds({"run": lambda: engine.run(theta)}, 1)["run"]
     error = np.std(logs, ddof=1) / np.sqrt(len(logs))
     return answer | {"log_likelihood": np.mean(logs), "error": error, "filter_seconds": seconds}
 

@@ -1,5 +1,6 @@
 import json
 import tracemalloc
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -189,3 +190,22 @@ def test_a_gradient_sampler_that_would_have_no_gradient_is_refused():
 def test_a_healthy_fit_has_no_warning():
     y = phmc.simulate(MODEL, {"rho": 0.5, "sigma_h": 0.5, "alpha": 2}, 100, seed=1).y
     assert recorded(phmc.sample(MODEL, y, seed=1, progress=False), "warnings") == []
+
+
+@pytest.mark.parametrize(("count", "method"), [(1, "jumps"), (20, "particle score")])
+def test_the_default_takes_the_particle_score_only_for_many_parameters(count, method):
+    class Driven(phmc.models.Ricker):
+        effects = phmc.dist.Normal(0, 0.1, shape=count)
+        weather = phmc.Covariate(shape=count)
+
+        def transition(self, h):
+            return phmc.dist.Normal(1 + self.effects @ self.weather + h - phmc.math.exp(h), 0.3)
+
+    model, weather = (
+        Driven(log_r=1, sigma=1, phi=10),
+        {"weather": np.random.default_rng(1).normal(size=(40, count))},
+    )
+    y = phmc.simulate(model, {"effects": 0.05}, 40, seed=1, covariates=weather).y
+    with warnings.catch_warnings(action="ignore"):
+        fit = phmc.sample(model, y, covariates=weather, chains=1, draws=4, warmup=0, seed=1, progress=False)
+    assert json.loads(fit.attrs["tuning"])["method"] == method

@@ -177,8 +177,9 @@ class _Tuner:
 
     @property
     def _moves(self) -> float:
-        """For an effective draw without a gradient: of jumps, or of a random walk if that takes fewer."""
-        return min(2 / max(self.efficiency, 1e-9) - 1, _WALK * self._problem.parameters.size)
+        """For an effective draw without a gradient: of jumps if they serve, or else of a random walk."""
+        efficiency = self.efficiency
+        return 2 / efficiency - 1 if efficiency > _BEATS_SCORE else _WALK * self._problem.parameters.size
 
     def scored(self, plan: Plan, scores: Sequence[str | None], chooses: bool) -> Plan:
         """The plan with a particle score, unless the choice is open and that would cost more."""
