@@ -1,6 +1,4 @@
-"""`phmc fit` with no model on counter files, a week held out: against last week's counts, Prophet
-and MSTL.
-"""
+"""`phmc fit` with no model on counter files, a week held out, against last week, Prophet and MSTL."""
 
 import subprocess
 import sys
@@ -73,9 +71,7 @@ def main() -> None:
     benchmark = Benchmark("forecasts", options.out)
     for path, column in options.series:
         y = phmc.read_series(path, column, period="hour").y
-        back = min(
-            WEEK, (len(y) - 2 * WEEK) // (ORIGINS - 1)
-        )  # a short file's origins are closer than a week
+        back = min(WEEK, (len(y) - 2 * WEEK) // (ORIGINS - 1))  # less in a short file
         for origin in (len(y) - WEEK - k * back for k in range(ORIGINS)):
             past, truth, where = (
                 y.iloc[:origin],

@@ -5,6 +5,7 @@ import numpy as np
 import phmc
 from phmc import dist
 from phmc.inference.problem import Problem
+from phmc.laplace.approximation import approximation_of
 from phmc.math import exp, sin, sqrt, tanh
 from phmc.smc.filter import ParticleFilter
 
@@ -24,6 +25,20 @@ class Volatility(phmc.Model):
 
     def observation(self, h):
         return dist.Normal(self.slope * self.news, exp(h / 2))
+
+
+class Walk(phmc.Model):
+    sigma = dist.HalfNormal(1)
+    dt = phmc.Elapsed()
+
+    def initial(self):
+        return dist.Normal(0, 1)
+
+    def transition(self, h):
+        return dist.Normal(h, self.sigma * self.dt**0.5)
+
+    def observation(self, h):
+        return dist.Normal(h, 0.3)
 
 
 class Bent(phmc.Model):
@@ -131,3 +146,16 @@ class Case:
     def filter(self, particles, **options):
         problem = self.problem
         return ParticleFilter(problem.program, problem.series, particles, **options)
+
+
+def laplace(problem, anchor=None):
+    likelihood = approximation_of(
+        problem.program, problem.program.tables(problem.series), anchor, 1e-20
+    ).likelihood()
+
+    def at(theta):
+        likelihood.tables.theta[:] = theta
+        likelihood.evaluate()
+        return likelihood.log_likelihood[0], likelihood.tables.score.copy()
+
+    return at

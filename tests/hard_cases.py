@@ -1,6 +1,4 @@
-"""Models on which a sampler can be wrong while every chain agrees. Each gives its model, series and
-covariates.
-"""
+"""Models on which a sampler can be wrong while every chain agrees, each with its series and covariates."""
 
 import numpy as np
 

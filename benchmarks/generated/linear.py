@@ -1,6 +1,4 @@
-"""Draw a linear Gaussian model with a vector state, some of it noiseless. A Kalman filter in NumPy
-judges it.
-"""
+"""Draw a linear Gaussian model with a partly noiseless vector state. A Kalman filter in NumPy judges it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

@@ -116,9 +116,7 @@ def _first_edges(name: str) -> np.ndarray:
 
 
 def _to_cut(cells: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """The cells that hold too much, or across which the log-density bends or falls too sharply, with their
-    neighbours.
-    """
+    """The cells that hold too much, or in which the log-density changes too sharply, and their neighbours."""
     widths, centres = np.diff(cells)[:, 0], cells.mean(axis=1)
     slopes = np.diff(np.log(shares / widths + 1e-300)) / np.diff(centres)
     bend = np.pad(-2 * np.diff(slopes) / (centres[2:] - centres[:-2]), 1) * widths**2

@@ -14,9 +14,8 @@ from phmc.smc.filter import ParticleFilter
 def work(y: list[float], params: dict[str, float], substeps: int, particles: int = 0) -> dict[str, Any]:
     model, series, _ = case("flu", y)
     answer: dict[str, Any] = {}
-    phmc.particle_filter(
-        phmc.models.LocalLevel(), [0.0], {"start": 0, "sigma_h": 1, "sigma_y": 1}
-    )  # the engine
+    # Compile the engine first.
+    phmc.particle_filter(phmc.models.LocalLevel(), [0.0], {"start": 0, "sigma_h": 1, "sigma_y": 1})
     model.substeps = substeps
     with stopwatch(answer, "compile_seconds"):
         phmc.particle_filter(model, series, params, 2)

@@ -8,23 +8,6 @@ import phmc
 
 FIT = "fit --out out --draws 10 --warmup 20 --chains 1 --seed 1 --forecast 2"
 CASES, RETURNS = [1, 2, 5, 9, 8, "", 3, 1], [0.3, -1.2, 0.8, -2.1, 1.7, "", 0.2, -0.4]
-WALK = """
-import phmc
-from phmc import dist
-
-class Walk(phmc.Model):
-    sigma = dist.HalfNormal(1)
-    dt = phmc.Elapsed()
-
-    def initial(self):
-        return dist.Normal(0, 1)
-
-    def transition(self, h):
-        return dist.Normal(h, self.sigma * self.dt**0.5)
-
-    def observation(self, h):
-        return dist.Normal(h, 0.3)
-"""
 
 
 @pytest.mark.parametrize(
@@ -51,8 +34,8 @@ def test_each_is_fitted_and_forecast(phmc_command, model, values, parameters):
 
 
 def test_uneven_times_reach_the_model(phmc_command, tmp_path):
-    (tmp_path / "walk.py").write_text(WALK)
+    (tmp_path / "walk.py").write_text("from examples import Walk")
     text = "date,y\n2024-01-01,0.1\n2024-01-04,0.5\n2024-01-05,0.4\n2024-01-16,-1\n2024-01-18,-0.7\n"
-    result = phmc_command(text, f"{FIT} --model walk.py --gaps close")
+    result = phmc_command(text, f"{FIT} --model walk.py:Walk --gaps close")
     assert result.code == 0, result.err
     assert phmc.load("out/fit.nc")["constant_data"]["covariates"][1:, 0].to_numpy().tolist() == [3, 1, 11, 2]

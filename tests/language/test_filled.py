@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from agreement import LIMIT, mean_error
+from examples import Walk
 from scipy import stats
 
 import phmc
@@ -24,20 +25,6 @@ class Echo(phmc.Model):
 
     def observation(self, h):
         return dist.Normal(self.rho * self.last + h, 1)
-
-
-class Walk(phmc.Model):
-    sigma = dist.HalfNormal(1)
-    dt = phmc.Elapsed()
-
-    def initial(self):
-        return dist.Normal(0, 1)
-
-    def transition(self, h):
-        return dist.Normal(h, self.sigma * self.dt**0.5)
-
-    def observation(self, h):
-        return dist.Normal(h, 0.3)
 
 
 def filled(model, y, covariates=None):

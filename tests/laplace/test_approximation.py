@@ -1,27 +1,13 @@
 import numpy as np
 import pytest
 from agreement import central_differences, flat
-from examples import Case
+from examples import Case, laplace
 from scipy import optimize, stats
 
 import phmc
 from phmc import dist
 from phmc.inference.problem import Problem
-from phmc.laplace.approximation import approximation_of
 from phmc.math import exp
-
-
-def laplace(problem):
-    likelihood = approximation_of(
-        problem.program, problem.program.tables(problem.series), tolerance=1e-20
-    ).likelihood()
-
-    def at(theta):
-        likelihood.tables.theta[:] = theta
-        likelihood.evaluate()
-        return likelihood.log_likelihood[0], likelihood.tables.score.copy()
-
-    return at
 
 
 @pytest.mark.parametrize("name", ["gaussian", "pair"])

@@ -1,17 +1,15 @@
-"""Linear models with noiseless components, against the Kalman filter, finite differences and long filter
-runs.
-"""
+"""Linear models with noiseless components, against Kalman's filter, finite differences and long runs."""
 
 import numpy as np
 import pytest
 from agreement import LIMIT, central_differences, chain_error, mean_error
+from examples import laplace
 from scipy import stats
 
 import phmc
 from phmc import dist
 from phmc.inference.plan import Plan
 from phmc.inference.problem import Problem
-from phmc.laplace.approximation import approximation_of
 from phmc.math import dot, exp, take
 from phmc.native.random import generator
 from phmc.smc.filter import ParticleFilter
@@ -63,19 +61,6 @@ def drawn(seed, law):
         return phmc.exact.kalman(Drawn(), y, problem.parameters.named(theta), covariates=covariates)
 
     return problem, problem.parameters.flatten(params), kalman
-
-
-def laplace(problem, anchor=None):
-    likelihood = approximation_of(
-        problem.program, problem.program.tables(problem.series), anchor, 1e-20
-    ).likelihood()
-
-    def at(theta):
-        likelihood.tables.theta[:] = theta
-        likelihood.evaluate()
-        return likelihood.log_likelihood[0], likelihood.tables.score.copy()
-
-    return at
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -13,9 +13,8 @@ from phmc.models import SEIR, SIR, LeverageVolatility, StudentVolatility
 def test_a_large_outbreak_has_the_classical_final_size(kind, more):
     params = {"beta": 0.5, "gamma": 0.25, "rho": 0.3, "dispersion": 1e6, **more}
     series = phmc.simulate(kind(10**8, infected=10**4, substeps=4), params, 150, seed=1)
-    reproduction = (
-        0.5 / 4 / -np.expm1(-0.25 / 4)
-    )  # each sub-step's chance of recovery is a little under its rate
+    # Each sub-step's chance of recovery is a little under its rate.
+    reproduction = 0.5 / 4 / -np.expm1(-0.25 / 4)
     share = optimize.brentq(lambda z: 1 - z - np.exp(-reproduction * z), 0.1, 1)
     assert series.h[:, -1].sum() / 1e8 == pytest.approx(share, rel=1e-3)
     assert series.y.sum() / 1e8 == pytest.approx(0.3 * share, rel=2e-3)

@@ -94,9 +94,7 @@ def test_a_forecasts_clock_keeps_the_fits_unit():
 
 @pytest.fixture(scope="module")
 def hourly():
-    """Three weeks up to the autumn change of the clocks, with a hole; peaks at 08:00, or 14:00 at
-    weekends.
-    """
+    """Three weeks up to the autumn clock change, with a hole; peaks at 08:00, or 14:00 at weekends."""
     times = pd.date_range("2023-10-07 05:00", "2023-10-28 23:00", freq="h", tz="Europe/London").delete(
         slice(100, 131)
     )

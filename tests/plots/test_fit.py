@@ -9,6 +9,7 @@ import pytest
 import xarray as xr
 from made_fit import HOURS, made_fit
 
+import phmc
 from phmc import plots
 from phmc.errors import InputError
 from phmc.posterior.summaries import smoothed_states
@@ -34,6 +35,15 @@ def test_the_posterior_has_a_row_for_each_component_and_a_trace_for_each_chain()
     assert len(plots.posterior(fit, ["beta"]).axes) == 4
     with pytest.raises(InputError, match="'gamma'"):
         plots.posterior(fit, ["gamma"])
+
+
+def test_a_series_name_labels_its_axis_and_is_saved(tmp_path):
+    y, sampler = pd.Series([3, 5, 2, 4], name="bikes\0$"), phmc.PMMH(step_size=0.1, particles=8)
+    options = {"init": {"rho": 0.5, "sigma_h": 0.3, "alpha": 1}, "draws": 5, "warmup": 0, "progress": False}
+    with pytest.warns(phmc.SamplingWarning):
+        fit = phmc.sample(phmc.models.PoissonAR(), y, sampler=sampler, seed=1, **options)
+    phmc.save(fit, tmp_path / "fit.nc")
+    assert plots.states(phmc.load(tmp_path / "fit.nc")).axes[0].get_ylabel() == r"bikes \$"
 
 
 def test_the_states_plot_draws_the_smoothed_states():

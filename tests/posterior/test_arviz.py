@@ -68,9 +68,8 @@ def test_loo_counts_the_observed_steps_and_compare_ranks(trees):
 @pytest.mark.parametrize("plot", ["plot_ppc_dist", "plot_ppc_pit", "plot_loo_pit", "plot_ppc_rootogram"])
 def test_the_predictive_plots_draw(trees, plot):
     with suppress(ImportError), warnings.catch_warnings(action="ignore"):
-        import_module(
-            "matplotlib.style.core"
-        )  # arviz-plots 0.8 needs it, and Matplotlib 3.11 does not load it
+        # arviz-plots 0.8 needs it, and Matplotlib 3.11 does not load it.
+        import_module("matplotlib.style.core")
     plots = pytest.importorskip("arviz_plots")
     matplotlib.use("Agg")
     figure = getattr(plots, plot)(trees["seasonal"], backend="matplotlib").viz["figure"].item()

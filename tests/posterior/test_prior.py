@@ -7,6 +7,7 @@ from scipy import stats
 import phmc
 from phmc import dist
 from phmc.errors import InputError
+from phmc.language.priors import Prior
 from phmc.models import PoissonAR, Structural
 
 pytestmark = pytest.mark.filterwarnings("error::phmc.SamplingWarning")
@@ -50,6 +51,17 @@ def test_a_prior_follows_its_parents():
     draws = phmc.prior_predictive(Nested(), steps=1, draws=400, seed=1)
     assert is_uniform(stats.norm.cdf(draws["offset"], 2, draws["sigma"]))
     assert is_uniform(stats.gamma.cdf(draws["rate"], draws["sigma"]))
+
+
+def test_parents_that_only_place_a_prior_need_no_quadrature_for_each_draw(monkeypatch):
+    class Placed(Echo):
+        offset = dist.StudentT(3, Echo.share, Echo.sigma, shape=2)
+
+    given, calls = Prior.given, []
+    monkeypatch.setattr(Prior, "given", lambda self, theta: calls.append(theta) or given(self, theta))
+    draws = phmc.prior_predictive(Placed(), steps=1, draws=5000, seed=1)
+    assert is_uniform(stats.t.cdf((draws["offset"] - draws["share"]) / draws["sigma"], 3))
+    assert len(calls) < 10
 
 
 def test_like_gives_its_times_and_its_scale():

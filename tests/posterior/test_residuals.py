@@ -61,6 +61,11 @@ def test_the_calendar_names_its_cycles_and_a_season_is_not_added_twice():
     assert "168 steps" in said(unit(z - 1.2 * (HOURS.day_of_week >= 5)), HOURS)
 
 
+def test_an_autoregression_is_not_advised_twice():
+    z = unit(signal.lfilter([1], [1, -0.8], noise()))
+    assert "give the autoregression more lags" in said(z, parameters=["rho", "sigma_ar"])
+
+
 def test_autocorrelation_pairs_by_time_across_gaps():
     z = np.where(STEPS % 5 == 2, np.nan, (-1.0) ** STEPS)
     r, pairs = autocorrelation(z, 3)

@@ -65,8 +65,8 @@ studies:
   scores: {lengths: [25, 50, 100, 200, 400, 800], particles: [50, 200, 1000, 4000], series: 16, runs: 30}
   # Efficiency: figure 4's chains, the default call, and tuned PHMC and PMMH of these sizes.
   efficiency:
-    phmc: {chains: 6, warmup: 600, draws: 500, thin: 3}
-    pmmh: {chains: 6, warmup: 8000, draws: 500, thin: 80}
+    phmc: {chains: 16, warmup: 600, draws: 500, thin: 3}
+    pmmh: {chains: 16, warmup: 8000, draws: 500, thin: 80}
   # Convergence: the application's chain, run again this many times.
   repeats: 7
 

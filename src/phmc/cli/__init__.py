@@ -1,6 +1,4 @@
-"""The `phmc` command: `read` shows a file as it is understood, `fit` fits a model to it, and `compare` ranks
-fits.
-"""
+"""The `phmc` command: `read` shows a file as it is understood, `fit` fits it, and `compare` ranks fits."""
 
 import io
 import os

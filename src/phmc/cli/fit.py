@@ -141,9 +141,7 @@ def _data(model: Model, reading: Reading, steps: int | None) -> _Data:
 
 
 def _sizes(steps: int, parameters: int) -> dict[str, int]:
-    """A large problem gets fewer iterations, which each cost more; and it keeps the states of a few hundred
-    draws.
-    """
+    """A large problem gets fewer iterations, and keeps the states of a few hundred draws."""
     if steps * parameters < _LARGE:
         return {}
     usual = {"warmup": 50, "draws": 220} if steps > _LONG else {"warmup": 100, "draws": 500}
@@ -183,8 +181,6 @@ def _labelled(fit: xr.DataTree, y: pd.Series | pd.DataFrame, regressors: list[st
         posterior.coords["beta_dim"] = regressors
     if isinstance(y, pd.DataFrame):
         observed.coords["series"] = list(y.columns)
-    else:
-        observed["y"].attrs["long_name"] = y.name
     if getattr(y.index, "tz", None):
         observed["time"].attrs["long_name"] = "Time (UTC)"
     return fit

@@ -84,9 +84,7 @@ def _rebuilt(form: LinearForm, new: Callable[[Expression], Expression]) -> Linea
 
 
 def _looked_up(item: Expression) -> Expression:
-    """Each `take` becomes an input that names its vector's start in theta, and its index's row in
-    the data.
-    """
+    """Each `take` becomes an input that names its vector's start in theta and its index's row of data."""
     takes = [one for one in ordered([item]) if one.operation == "take"]
     places = {one: tuple(argument.detail[1] for argument in one.arguments[1::-1]) for one in takes}
     return (
@@ -105,10 +103,9 @@ def _table_name(item: Expression) -> str | None:
 class Program:
     def __init__(self, trace: Trace, linear: bool) -> None:
         self.trace = trace
-        y, present = (symbols(name, ex.DATA, (trace.observation.size,)) for name in ("y", "present"))
         laws = [_dynamics(law, trace.state) for law in (trace.initial, trace.transition)]
         # Whether a step is the first, and whether it is a step at all and not padding.
-        roots = [trace.observation.log_density(y, present), *symbols("clock", ex.DATA, (2,))]
+        roots = [trace.observed, *symbols("clock", ex.DATA, (2,))]
         roots += [item for law in laws for items in vars(law).values() for item in items]
         self.steps, leaves = _drawings(trace.laws)
         roots += leaves

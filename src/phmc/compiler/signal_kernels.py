@@ -1,9 +1,10 @@
-"""Kernels that expand the observations in their signals, eight time steps at once. None grows with
-the state.
-"""
+"""Kernels that expand the observations in their signals, eight steps at once. None grows with the state."""
 
 from collections.abc import Sequence
 from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
 
 from phmc.compiler.emitter import Assignments, Kernel, Reading
 from phmc.compiler.frames import Signals
@@ -40,6 +41,11 @@ def derivatives(program: Program) -> tuple[list[Expression], dict[tuple[int, int
     return pull, {
         (a, b): item for a, row in enumerate(rows) for b, item in enumerate(row) if item is not ZERO
     }
+
+
+def curved_pairs(program: Program) -> NDArray[np.int32]:
+    """Two rows: the first and the second signal of each pair that has a curvature."""
+    return np.array(list(derivatives(program)[1]), np.int32).reshape(-1, 2).T.copy()
 
 
 def is_quadratic(program: Program) -> bool:

@@ -196,9 +196,7 @@ class Distribution(metaclass=_Named):
         return 0, 1
 
     def working_precision(self, x: Expression) -> tuple[Expression, Expression] | None:
-        """For a law that is not log-concave in its location: that location, and a positive stand-in
-        curvature.
-        """
+        """If the law is not log-concave in its location: that, and a positive stand-in curvature."""
         return None
 
     @property

@@ -44,9 +44,7 @@ def _coefficients(law: Law, given: Any, values: Mapping[str, Any], steps: int) -
 
 
 def _inverse(covariance: Array) -> Array:
-    """A generalised one, since a component may be known exactly; in units that keep a small variance apart
-    from 0.
-    """
+    """A generalised one, as a component may be known exactly; in units that keep small variances off 0."""
     scales = np.sqrt(np.maximum(np.diag(covariance), 0))
     units = np.outer(*[np.where(scales > 0, scales, 1)] * 2)
     return np.linalg.pinv(covariance / units, 1e-13, hermitian=True) / units
@@ -54,19 +52,18 @@ def _inverse(covariance: Array) -> Array:
 
 def _score(traced: Trace, series: Series, theta: Array, means: Array, covariances: Array) -> Array:
     """Fisher's identity. The gradient is quadratic in (x_{t-1}, x_t), so sigma points average it exactly."""
-    d, size = traced.dimension, traced.observation.size
+    d = traced.dimension
     values, vectors = np.linalg.eigh(covariances)
     axes = vectors * np.sqrt(2 * d * np.maximum(values, 0))[:, None, :]
     points = (means[:, :, None] + np.concatenate([axes, -axes], axis=2)).transpose(1, 2, 0)
     given = {**series.inputs(), "theta": theta, "source": points[:d], "state": points[d:]}
-    y, present = (symbols(name, ex.DATA, (size,)) for name in ("y", "present"))
     terms: Any = (
         (traced.initial.log_density(traced.state), slice(1)),
         (
             traced.transition.log_density(traced.state),
             np.flatnonzero(~noiseless_steps(traced, series)[1:]) + 1,
         ),
-        (traced.observation.log_density(y, present), slice(None)),
+        (traced.observed, slice(None)),
     )
     variables, score = symbols("theta", ex.PARAMETER, theta.shape), np.zeros(theta.size)
     for log_density, steps in terms:

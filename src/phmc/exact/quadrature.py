@@ -32,11 +32,7 @@ def _positive(traced: Trace) -> bool:
 
 
 def _log_densities(traced: Trace) -> list[Expression]:
-    y, present = (symbols(name, ex.DATA, (traced.observation.size,)) for name in ("y", "present"))
-    return [
-        *(law.log_density(traced.state) for law in traced.laws[:2]),
-        traced.observation.log_density(y, present),
-    ]
+    return [*(law.log_density(traced.state) for law in traced.laws[:2]), traced.observed]
 
 
 def _reach(traced: Trace, series: Series, theta: Array, cells: int) -> Array:
@@ -143,8 +139,7 @@ def _lattice(spans: Array, points: int) -> tuple[Array, float]:
 
 
 def _converged(traced: Trace, series: Series, theta: Array, cells: int = _CELLS) -> tuple[_Chain, float]:
-    """Refine a grid on all that the states can reach until two grids agree, and widen it if mass meets an
-    end.
+    """Refine a grid on all that the states can reach until two agree; widen it if mass meets an end.
 
     It is narrowed only once it nearly agrees with the one before: a grid that is too coarse can favour any
     mode.

@@ -21,9 +21,7 @@ _FLOOR = -1e200
 
 
 def _moves(kernel: Kernel, t: int, cells: Array) -> Array:
-    """The log-density of going from each cell to each, less its best; 0 across all that the ends of a cell
-    span.
-    """
+    """The log-density of going from cell to cell, less its best; 0 across all that a cell's ends span."""
     count, order = len(cells), np.arange(len(cells))
     points = np.column_stack([cells[:, 0], cells.mean(axis=1), cells[:, 1]]).ravel()
     logs = np.maximum(kernel(t, points, points), _FLOOR).reshape(3 * count, count, 3).max(axis=2)
@@ -78,9 +76,7 @@ def _best_paths(
 def reach(
     initial: Density, kernel: Kernel, seen: Density, steps: int, steady: bool, most: int, widest: float
 ) -> Array:
-    """At `most` cells that may hold mass, as rows of their two ends. `steady`: the kernel is the same at
-    every step.
-    """
+    """At `most` cells that may hold mass, as rows of two ends. A `steady` kernel never changes."""
     widest = min(widest, _WIDEST * _scale(initial, kernel, steps))
     edges = np.linspace(-widest, 1.03 * widest, 17)
     cells = np.column_stack([edges[:-1], edges[1:]])

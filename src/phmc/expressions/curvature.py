@@ -99,9 +99,7 @@ def _forms(roots: Sequence[Expression], given: Sign) -> dict[Expression, Form]:
 
 
 def affine_parts(roots: Sequence[Expression]) -> list[Expression]:
-    """The largest expressions under the roots that are affine in the state, less any last constant
-    or sign.
-    """
+    """The largest parts of the roots that are affine in the state, less any last constant or sign."""
     forms = _forms(roots, lambda _: 0)
 
     def is_part(item: Expression) -> bool:

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
-from phmc.inference.problem import Array
+from phmc.inference.problem import Array, Objective
 from phmc.mcmc.mixture import log_sum, tempered
 
-Objective = Callable[[Array], tuple[float, Array]]  # the log-density and its gradient
 Value = Callable[[Array], float]
 _STEP = 1e-3
 _DRIFTS = 40

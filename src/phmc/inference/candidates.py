@@ -41,9 +41,7 @@ class Candidates:
         return [*starts, np.array([profile.peak for profile in self._profiles])]
 
     def scattered(self, count: int) -> list[Array]:
-        """A third are draws from the priors. In the rest, each coordinate is that, of order 1, or like the
-        data.
-        """
+        """A third are prior draws. In the rest, each coordinate is that, of order 1, or like the data."""
         rng, shape = self._rng, (count, len(self._free))
         priors = np.column_stack(
             [profile.quantile(rng.uniform(0.002, 0.998, count)) for profile in self._profiles]
@@ -55,9 +53,7 @@ class Candidates:
         return list(np.choose(sources, [priors, plain, data]))
 
     def mirrored(self, position: Array) -> list[Array]:
-        """Where a symmetry would put a twin: with the signs changed, or with two like parameters
-        exchanged.
-        """
+        """Where a symmetry would put a twin: with signs changed, or two like parameters exchanged."""
         twins = [np.where(self._scale, position, -position)]
         for i in range(min(len(position), 6)):
             for j in range(i):

@@ -8,17 +8,13 @@ import xarray as xr
 
 from phmc.inference.problem import Array, Problem
 from phmc.language.model import state_names
-from phmc.language.parameters import labels
+from phmc.language.parameters import axes, labels
 from phmc.language.times import fit_times, time_attributes
 from phmc.mcmc.runner import Runner
 from phmc.smc.simulation import along_paths
 
 LEVELS, _FITTED_DRAWS = (0.025, 0.5, 0.975), 400
 _DRAWS = ("chain", "draw")
-
-
-def _axes(name: str, count: int) -> list[str]:
-    return [f"{name}_dim"] if count == 1 else [f"{name}_dim_{k}" for k in range(count)]
 
 
 def _dataset(variables: Mapping[str, Any], named: Mapping[Any, Any]) -> xr.Dataset:
@@ -49,7 +45,7 @@ def build_fit(
     traced, series, h = problem.trace, problem.series, problem.states(np.array(paths))
     component, times = ["state"] * len(traced.initial.shape), fit_times(y, series.steps)
     posterior = {
-        name: ([*_DRAWS, *_axes(name, draws.ndim - 2)], draws)
+        name: ([*_DRAWS, *axes(name, draws.ndim - 2)], draws)
         for name, draws in problem.parameters.named(theta).items()
     }
     every, last = started[0].sweep.thin_states, h[:, :, -1]
@@ -84,4 +80,7 @@ def build_fit(
     )
     fit = xr.DataTree.from_dict({name: _dataset(variables, named) for name, variables in groups.items()})
     fit["observed_data"]["time"].attrs.update(time_attributes(y))
+    if observed.ndim == 1 and isinstance(name := getattr(y, "name", None), str):
+        printable = "".join(letter if letter.isprintable() else " " for letter in name)  # as NetCDF can store
+        fit["observed_data"]["y"].attrs["long_name"] = printable
     return fit

@@ -7,19 +7,17 @@ from math import inf
 
 import numpy as np
 
-from phmc.inference.ascent import Objective, climb, drift, noisy_ascent, polish, units_at
+from phmc.inference.ascent import Value, climb, drift, noisy_ascent, polish, units_at
 from phmc.inference.candidates import Candidates
 from phmc.inference.degenerate import refuse_exact_fit, sharpest_fit
-from phmc.inference.problem import Array, Problem, evaluated
+from phmc.inference.problem import Array, Objective, Problem, evaluated
 from phmc.laplace.approximation import approximation_of
 from phmc.mcmc.mixture import LEARNABLE
 from phmc.native.random import generator
 from phmc.smc.filter import ParticleFilter, Proposal, bootstrap
-from phmc.smc.guide import SHORT, guide_for
+from phmc.smc.guide import SHORT, Guide, guide_for
 
-_TOLERANCE = (
-    1e-10  # of Newton's method; its last step is taken into the gradient, so that is far closer still
-)
+_TOLERANCE = 1e-10  # of Newton's method; its last step goes into the gradient, which is far closer still
 _PARTICLES, _PARTICLE_STEPS = 512, 500_000  # a long series gets fewer particles
 _AHEAD_PARTICLES = 16
 
@@ -51,13 +49,11 @@ class Hills:
 
     def __init__(self, problem: Problem, candidates: Candidates) -> None:
         self._problem, self._candidates = problem, candidates
-        self.hope = (
-            30 + problem.series.steps
-        )  # how far below the best mode a bump may be, and still be climbed
+        self.hope = 30 + problem.series.steps  # how far below the best mode a bump may be, and be climbed
 
-    def _units(self, start: Array, noise: float = 0) -> Array:
+    def _units(self, value: Value, start: Array, noise: float = 0) -> Array:
         own = self._candidates
-        return units_at(self.value, start, own.widest, own.like, noise)
+        return units_at(value, start, own.widest, own.like, noise)
 
     def value(self, position: Array) -> float:
         raise NotImplementedError
@@ -118,7 +114,7 @@ class Smooth(Hills):
         """Far from the top, the units are soon out of date; so a long climb is followed by another."""
         value = self.value(start)
         for _ in range(8):
-            root, before = np.diag(self._units(start)), value
+            root, before = np.diag(self._units(self.value, start)), value
             value, start = climb(self._objective, start, root, tolerance=1e-3)
             if value < before + 10:
                 break
@@ -145,64 +141,63 @@ def search_filter(
     )
 
 
+def _repeated(objective: Objective, position: Array, count: int = 4) -> Array:
+    return np.maximum([objective(position)[0] for _ in range(count)], -1e100)
+
+
 class Noisy(Hills):
     method, candidates, slack = "particle", 256, 2.0
 
     def __init__(self, problem: Problem, candidates: Candidates, seed: int) -> None:
         super().__init__(problem, candidates)
-        self._seed, self._rng = seed, np.random.default_rng([seed, 4])
+        self._rng = np.random.default_rng([seed, 4])
         self._scored = problem.parameters.size > LEARNABLE and not problem.score_obstacle
+        self._filter = partial(search_filter, problem, seed, self._scored)
         self._use(bootstrap)
 
-    def _use(self, proposal: Proposal, most: int = _PARTICLES) -> None:
-        self._engine = search_filter(self._problem, self._seed, self._scored, proposal, most)
-        target = self._problem.target(self._engine.likelihood)
-        self._objective = partial(evaluated, target, run=self._engine.wait_for)
+    def _use(self, proposal: Proposal) -> None:
+        self._engine = self._filter(proposal)
+        self._objective = self._problem.estimator(self._engine)
 
-    def _try_looking_ahead(self, start: Array) -> None:
+    def _guide(self, position: Array) -> Guide | None:
+        return guide_for(self._problem.program, self._problem.series, self._problem.constrained(position))
+
+    def _objective_near(self, start: Array) -> Objective:
         """Where a climb is dear, a few guided particles may do as well on one hill as the search's filter."""
-        problem, before = self._problem, (self._engine, self._objective)
-        dear = self._scored or problem.series.steps > SHORT
-        if dear and (guide := guide_for(problem.program, problem.series, problem.constrained(start))):
-            plain = self._repeated(start)
-            self._use(replace(guide, looks_ahead=True), most=_AHEAD_PARTICLES * (1 + 2 * self._scored))
-            guided = self._repeated(start)
-            if guided.mean() < plain.mean() - 1 or guided.std() > max(1, plain.std()):
-                self._engine, self._objective = before
-
-    def _repeated(self, position: Array, count: int = 4) -> Array:
-        return np.maximum([self.value(position) for _ in range(count)], -1e100)
+        dear = self._scored or self._problem.series.steps > SHORT
+        if not (dear and (guide := self._guide(start))):
+            return self._objective
+        engine = self._filter(replace(guide, looks_ahead=True), _AHEAD_PARTICLES * (1 + 2 * self._scored))
+        ahead = self._problem.estimator(engine)
+        plain, guided = _repeated(self._objective, start), _repeated(ahead, start)
+        worse = guided.mean() < plain.mean() - 1 or guided.std() > max(1, plain.std())
+        return self._objective if worse else ahead
 
     def value(self, position: Array) -> float:
         return self._objective(position)[0]
 
     def prepare(self, best: Array) -> None:
         """A guide is taken if the bootstrap filter is noisy, and the guided one finds more of the mass."""
-        problem, plain = self._problem, self._repeated(best, 8)
-        guide = (
-            guide_for(problem.program, problem.series, problem.constrained(best))
-            if plain.std() > 0.5
-            else None
-        )
-        if guide:
+        plain = _repeated(self._objective, best, 8)
+        if plain.std() > 0.5 and (guide := self._guide(best)):
             self._use(guide)
-            if self._repeated(best, 8).mean() < plain.mean():
+            if _repeated(self._objective, best, 8).mean() < plain.mean():
                 self._use(bootstrap)
 
     def climb(self, start: Array, known: Sequence[Peak]) -> Peak:
-        general = self._engine, self._objective
-        self._try_looking_ahead(start)
-        units = self._units(start, min(self._repeated(start).std(), 1e4))
+        objective = self._objective_near(start)
+
+        def value(position: Array) -> float:
+            return objective(position)[0]
+
+        units = self._units(value, start, min(_repeated(objective, start).std(), 1e4))
         if self._scored:
-            position, root = noisy_ascent(self._objective, start, units, self._rng)
-            found = _gaussian_peak(position, root, float(np.median(self._repeated(position))))
-        else:
-            position, root, log_mass = drift(
-                self.value, start, units, self._rng, lambda at: any(peak.distance(at) < 1 for peak in known)
-            )
-            found = Peak(position, root, float(np.median(self._repeated(position))), max(log_mass, -1e100))
-        self._engine, self._objective = general
-        return found
+            position, root = noisy_ascent(objective, start, units, self._rng)
+            return _gaussian_peak(position, root, float(np.median(_repeated(objective, position))))
+        position, root, log_mass = drift(
+            value, start, units, self._rng, lambda at: any(peak.distance(at) < 1 for peak in known)
+        )
+        return Peak(position, root, float(np.median(_repeated(objective, position))), max(log_mass, -1e100))
 
     def failed_step(self) -> int:
         return int(self._engine.cloud.increments.argmin())

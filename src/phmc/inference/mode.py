@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,9 +9,9 @@ from threadpoolctl import threadpool_limits
 
 from phmc import checks
 from phmc.errors import InputError
-from phmc.inference.ascent import Objective, climb, noisy_ascent, polish
+from phmc.inference.ascent import climb, noisy_ascent, polish
 from phmc.inference.hills import laplace_objective, search_filter
-from phmc.inference.problem import Array, Problem, evaluated
+from phmc.inference.problem import Array, Objective, Problem
 from phmc.inference.search import Modes, find_modes
 from phmc.language.model import Model
 
@@ -35,7 +34,7 @@ def require_parameters(problem: Problem) -> None:
 
 def _noisy_objective(problem: Problem, centre: Array, units: Array, seed: int) -> Objective:
     engine = search_filter(problem, seed, scored=not problem.score_obstacle)
-    estimate = partial(evaluated, problem.target(engine.likelihood, jacobian=False), run=engine.wait_for)
+    estimate = problem.estimator(engine, jacobian=False)
     random = engine.cloud.frame.random
 
     def by_differences(position: Array) -> tuple[float, Array]:
@@ -70,8 +69,7 @@ def find_mode(
     init: Mapping[str, Any] | None = None,
     seed: int = 0,
 ) -> Mode:
-    """The highest mode that a wide search finds in the parameters' marginal posterior, on their natural
-    scale.
+    """The highest mode that a wide search finds in the parameters' posterior, on their natural scale.
 
     For a linear Gaussian transition and a log-concave observation the states are integrated out by
     Laplace's method, which is exact if the observation is Gaussian too. Other models climb the particle

@@ -5,7 +5,6 @@ clock would make the draws depend on the machine's load.
 """
 
 from dataclasses import replace
-from functools import partial
 from math import inf
 
 import numpy as np
@@ -29,10 +28,7 @@ _FLOOR = -1e100  # stands for a log-density of -inf
 _RUN_COST, _NEWTON_COST = 15, 15
 _SCORE_COST = {None: 0.0, "laplace": 0.0, "path": 0.5, "shrinkage": 0.7, "fast": 2.5}
 _PAIR_COST = 0.4
-_DEFENCE_COST = {
-    False: 1.0,
-    True: 2.5,
-}  # for each particle of the defensive mixture, by whether it looks ahead
+_DEFENCE_COST = {False: 1.0, True: 2.5}  # for a particle of the defensive mixture, by whether it looks ahead
 _STEPS = 6  # in a typical trajectory
 _ARM = 1.5  # how far from the mode a tilt is measured, in sds
 _FEWEST_FOR_RARE_WEIGHTS = 128  # which a few runs do not show, as where the states may have several modes
@@ -65,8 +61,9 @@ class Pilot:
         self._witness = witness(self._problem, thetas, self._random, thorough)
 
     def value(self, plan: Plan) -> Value:
-        engine = plan.filter(self._problem, score=None, path=False, random=self._random)
-        estimate = partial(evaluated, self._problem.target(engine.likelihood), run=engine.wait_for)
+        estimate = self._problem.estimator(
+            plan.filter(self._problem, score=None, path=False, random=self._random)
+        )
         return lambda position: estimate(position)[0]
 
     def _runs(self, plan: Plan, points: Array) -> tuple[Array, Array, Array]:
@@ -91,9 +88,9 @@ class Pilot:
         each = 1 + (_PAIR_COST * particles if plan.score == "dense" else _SCORE_COST[plan.score])
         if plan.proposal == "laplace" and plan.guide and not plan.guide.log_concave:
             each = each + _DEFENCE_COST[plan.guide.looks_ahead]
-        dimension, effort = self._problem.trace.dimension, self._problem.program.effort
+        dimension, step = self._problem.trace.dimension, self._problem.step_cost
         searches = (plan.proposal == "laplace") + _STEPS * (plan.score == "laplace")
-        cost = _RUN_COST + searches * _NEWTON_COST * dimension**2 + each * dimension * particles * effort
+        cost = _RUN_COST + searches * _NEWTON_COST * dimension**2 + each * particles * step
         if plan.score not in (None, "laplace"):
             cost = cost * (_STEPS + 4 * slope_noise / particles)
         return cost * inefficiency(_CAUTION * noise / particles)
@@ -122,9 +119,8 @@ class Pilot:
         would cost more than `to_beat` even without noise.
         """
         counts = np.unique(np.ceil(np.geomspace(1, self._most / WIDTH, 60))) * WIDTH
-        counts = np.unique(
-            np.where(counts > 100, np.round(counts / BROAD) * BROAD, counts)
-        )  # as counts are drawn
+        # Large counts are rounded to the width at which they are drawn.
+        counts = np.unique(np.where(counts > 100, np.round(counts / BROAD) * BROAD, counts))
         least, best, enough = inf, self._most, self.fewest(plan)
         allowed = _TAIL_VARIANCE if self._one_mode else _TAIL_VARIANCE_FOR_JUMPS
         usual = 1 if self._problem.trace.is_deterministic else 2 if plan.proposal == "laplace" else 8
@@ -152,9 +148,7 @@ class Pilot:
         return values.mean(axis=1) - approximate, float(np.median(values.var(axis=1, ddof=1))) / _REPEATS
 
     def mismatch(self, plan: Plan) -> tuple[float, float]:
-        """The sd of that gap over the posterior, net of noise; and how much higher it is in the
-        worst tail.
-        """
+        """That gap's sd over the posterior, net of noise; and how much higher it is in the worst tail."""
         gaps, noise = self._gaps(plan, np.concatenate([self._typical, self._tails]))
         typical = gaps[: len(self._typical)]
         return float(np.sqrt(max(typical.var(ddof=1) - noise, 0))), float(gaps.max() - typical.mean())
@@ -175,7 +169,5 @@ class Pilot:
 
 
 def inefficiency(variance: Array | float) -> Array:
-    """The iterations for an effective draw that a log-likelihood of this variance costs a perfect
-    proposal.
-    """
+    """A perfect proposal's iterations for an effective draw, at this variance of the log-likelihood."""
     return 2 * np.exp(np.minimum(variance, 500)) - 1 + np.sqrt(variance)

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from math import inf
 from typing import Any
 
@@ -15,14 +15,16 @@ from phmc.compiler.likelihood import Likelihood
 from phmc.compiler.program import program_of
 from phmc.expressions.expression import Expression
 from phmc.expressions.graph import evaluate
-from phmc.language.binding import bind
+from phmc.language.binding import Bound, bind
 from phmc.language.form import is_log_concave, noiseless_steps, score_obstacle
 from phmc.language.model import Model
 from phmc.mcmc.chain import Target, new_point
 from phmc.native.records import Record, zeros
 from phmc.native.tasks import DONE, NOTHING, Routine, Task, run
+from phmc.smc.filter import ParticleFilter
 
 Array = NDArray[np.float64]
+Objective = Callable[[Array], tuple[float, Array]]  # the log-density and its gradient
 _PROBES = 256
 
 
@@ -55,7 +57,10 @@ def _evaluate(s: _Posterior) -> int:
 
 class Problem:
     def __init__(self, model: Model, y: Any, covariates: Mapping[str, Any] | None) -> None:
-        self.model, self.trace, self.series, self.scales = bind(model, y, covariates)
+        self._take(bind(model, y, covariates))
+
+    def _take(self, bound: Bound) -> None:
+        self.model, self.trace, self.series, self.scales = bound
         self.parameters = self.trace.parameters
         self.program = program_of(self.trace, bool(noiseless_steps(self.trace, self.series).any()))
         self.constrained, self.stretch = self.parameters.constrained, self.parameters.stretch
@@ -69,8 +74,13 @@ class Problem:
     def score_obstacle(self) -> str | None:
         return score_obstacle(self.trace, self.series)
 
+    @cached_property
+    def step_cost(self) -> float:
+        """Of moving one particle by one step, where a scalar normal state's costs 1. Counted, not timed."""
+        return self.trace.dimension * self.program.effort
+
     def affordable(self, work: float, shortest: int = 1) -> int:
-        """The particles for a bootstrap run that costs about as much as `work` steps of a normal state."""
+        """The particles for a bootstrap run that costs `work` for each component of the state."""
         steps = max(self.series.steps, shortest) * self.program.effort
         return 2 if self.trace.is_deterministic else max(64, int(work / steps))
 
@@ -97,6 +107,15 @@ class Problem:
             _Posterior(target=target, frame=frame, prior=prior, parents=parents, likelihood=likelihood)
         )
         return target
+
+    def estimator(self, engine: ParticleFilter, jacobian: bool = True) -> Objective:
+        """The posterior on the unconstrained scale, by one run of the filter at each call."""
+        return partial(evaluated, self.target(engine.likelihood, jacobian=jacobian), run=engine.wait_for)
+
+    def positions(self, thetas: Array) -> Array:
+        """Draws on the unconstrained scale; one that was rounded to an end of its support stays finite."""
+        with np.errstate(divide="ignore"):
+            return np.nan_to_num(self.parameters.unconstrained(thetas), posinf=700, neginf=-700)
 
     def noisiest_axes(self) -> list[int]:
         """The parameters, with those first that move a filter's noise most: scales, then bounded ones."""

@@ -60,7 +60,7 @@ class _Tuner:
         self._pilot = Pilot(problem, seed, self.survey.typical())
         self._guided = sampler.proposal == "laplace" or not (sampler.proposal or sampler.particles)
         self._asked = getattr(sampler, "score", None) == "laplace"
-        self._work = inf  # for an effective draw, were the moves perfect, of the plan that was last chosen
+        self._work = inf  # for an effective draw, were the moves perfect, of the surveyed plan
         self._noisier = 1.0  # the survey's filter, than the one that was sized after it
 
     @property
@@ -94,10 +94,12 @@ class _Tuner:
             found["bootstrap"] = replace(plan, proposal="bootstrap")
         return found
 
-    def _cheapest(self, plan: Plan, scores: Sequence[str | None], sizes: dict[str, int]) -> Plan:
-        """`sizes` holds each proposal's particles from the last call, to start from."""
+    def _cheapest(
+        self, plan: Plan, scores: Sequence[str | None], sizes: dict[str, int]
+    ) -> tuple[float, Plan]:
+        """And its work. `sizes` holds each proposal's particles from the last call, to start from."""
         if self._sampler.particles:
-            return replace(plan, score=scores[0])
+            return inf, replace(plan, score=scores[0])
         least, best = inf, None
         for name, proposed in self._proposals(plan).items():
             for score in scores:
@@ -108,8 +110,7 @@ class _Tuner:
                 if work < least or best is None:
                     least, best = work, sized
         assert best is not None
-        self._work = least
-        return best
+        return least, best
 
     def begun(self, plan: Plan) -> Plan:
         modes = self.survey.modes
@@ -134,14 +135,15 @@ class _Tuner:
     def surveyed(self, plan: Plan, jumps: bool) -> Plan:
         """The plan with the cheapest filter that is steady across the posterior, as yet with no score."""
         survey, sizes = self.survey, dict[str, int]()
-        plan = self._cheapest(plan, [None], sizes)
+        self._work, plan = self._cheapest(plan, [None], sizes)
         for _ in range(3 if jumps or not self._sampler.particles else 0):
             rounds = 2 if self._quick_gradient and not survey.split else _ROUNDS
             patient = jumps and not self._smooth and self._pilot.variance < 2  # or noise would hide the gain
             survey.run(self._pilot.value(plan), rounds, more=2 * _ROUNDS * patient)
             before, tails = plan, survey.tails(self._problem.noisiest_axes())
             self._pilot.visit(survey.typical(), tails, thorough=not self._smooth)
-            plan = self._cheapest(plan if self._smooth else self._anchored(plan, tails), [None], sizes)
+            plan = plan if self._smooth else self._anchored(plan, tails)
+            self._work, plan = self._cheapest(plan, [None], sizes)
             self._noisier = max(1.0, plan.particles / before.particles)
             if plan.particles < 4 * before.particles:
                 break
@@ -186,8 +188,8 @@ class _Tuner:
         if not scores[0] or (chooses and self.efficiency > _BEATS_SCORE):
             return plan
         without, variance = self._work * self._moves, self._pilot.variance
-        with_score = self._cheapest(plan, scores, {})
-        if chooses and without < _TRAJECTORIES * self._work:
+        work, with_score = self._cheapest(plan, scores, {})
+        if chooses and without < _TRAJECTORIES * work:
             self._pilot.variance = variance
             return plan
         return with_score
@@ -200,8 +202,7 @@ class _Tuner:
         noise = float(inefficiency(min(self._pilot.variance, 1.0)))
         if not self._sampler.particles and self._pilot.variance * plan.particles > _ROUGH:
             plan = replace(plan, particles=max(plan.particles, self._pilot.fewest(plan, rough=True)))
-        problem = self._problem
-        run = plan.particles * problem.series.steps * problem.trace.dimension * problem.program.effort
+        run = plan.particles * self._problem.series.steps * self._problem.step_cost
         repeats = ceil(self._moves * noise / max(share, 1 - share) / _ITERATIONS_A_DRAW)
         return replace(plan, jumps=share, repeats=min(repeats, _MOST_REPEATS, max(1, int(_MOST_WORK / run))))
 

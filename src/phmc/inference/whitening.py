@@ -32,9 +32,7 @@ class Whitening:
         return float(np.mean(acceptances))
 
     def tune(self) -> bool:
-        """Find the renewal's steps, and tilt the surrogate. False if the approximation is too poor to renew
-        by.
-        """
+        """Find the renewal's steps, and tilt the surrogate. False if the approximation is too poor."""
         self._renew(3)
         for self._states.record.steps in _STEPS:
             if self._renew(6) > _ACCEPTANCE:

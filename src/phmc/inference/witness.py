@@ -22,8 +22,6 @@ def witness(problem: Problem, thetas: Array, random: Words, thorough: bool) -> A
 
 
 def shortfall(logs: Array, witnessed: Array) -> float:
-    """By how much the log of the mean estimate is surely below the witness. `logs` has a row for
-    each theta.
-    """
+    """By how much the log of the mean estimate is surely below the witness. A row of `logs` is a theta."""
     ratios = np.exp(np.clip(logs - witnessed[:, None], -700, 1)).ravel()
     return float(-np.log(ratios.mean() + 2.5 * ratios.std() / np.sqrt(ratios.size)))

@@ -12,13 +12,11 @@ from phmc.expressions.graph import evaluate
 from phmc.language.laws import Law
 from phmc.language.linear import linear_form
 from phmc.language.series import Series
-from phmc.language.tracing import Trace, symbols
+from phmc.language.tracing import Trace
 
 
 def is_log_concave(trace: Trace, series: Series) -> bool:
-    """Whether the states given the data are proved to have one mode, with no heavier tails than a
-    normal's.
-    """
+    """Whether the states given the data provably have one mode, and no heavier tails than a normal's."""
     if not linear_form(trace):
         return False
     data = {"y": series.y, "present": np.ones_like(series.y), "covariate": series.covariates}
@@ -32,14 +30,11 @@ def is_log_concave(trace: Trace, series: Series) -> bool:
             values = evaluate([x], data)[0]  # NaN where it is not read
         return 1 if not np.any(values < 0) else -1 if not np.any(values > 0) else 0
 
-    y, present = (symbols(name, ex.DATA, (trace.observation.size,)) for name in ("y", "present"))
-    return is_concave(trace.observation.log_density(y, present), sign)
+    return is_concave(trace.observed, sign)
 
 
 def _draws(trace: Trace, series: Series, law: Law, place: float, noise: float) -> NDArray[np.float64]:
-    """The law's components at each step, at arbitrary parameters and with every variate replaced by
-    a number.
-    """
+    """The law's components at each step, at arbitrary parameters and with a number for every variate."""
 
     def variate(_: str, *arguments: Any) -> Any:
         return noise * (arguments[0] if arguments else 1)

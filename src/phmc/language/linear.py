@@ -1,9 +1,9 @@
 """A model with a linear Gaussian transition, as sparse matrices of expressions:
 
-    x_t = shift + slope x_{t-1} + noise e_t,    signal_t = loading x_t,    y_t depends on x_t through
-    signal_t,
+    x_t = shift + slope x_{t-1} + noise e_t,    signal_t = loading x_t,
 
-with e_t standard normal. `noise` has a column for each source of noise, so any component may have none.
+with e_t standard normal; y_t depends on x_t through signal_t alone. `noise` has a column for each source of
+noise, so any component may have none.
 """
 
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ from phmc.expressions.curvature import affine_parts
 from phmc.expressions.expression import ZERO, Expression
 from phmc.expressions.graph import gradient, inputs, is_affine, substitute
 from phmc.language.laws import Law
-from phmc.language.tracing import Trace, symbols
+from phmc.language.tracing import Trace
 
 Entries = list[tuple[int, int, Expression]]  # row, column and value, without the zeros
 
@@ -34,9 +34,7 @@ class LinearForm:
     loading: Entries
     signals: Sequence[Expression]
     log_density: Expression  # of the observation, in the signals
-    weight: Sequence[
-        tuple[Expression, Expression]
-    ]  # for Student-t parts: each location, and its working precision
+    weight: Sequence[tuple[Expression, Expression]]  # of Student-t parts: location and working precision
 
 
 def _entries(rows: Sequence[Sequence[Expression]]) -> Entries:
@@ -61,13 +59,12 @@ def linear_form(trace: Trace) -> LinearForm | None:
     first, later = (_move(law, trace.source) for law in trace.laws[:2])
     if not (first and later):
         return None
-    y, present = (symbols(name, ex.DATA, (trace.observation.size,)) for name in ("y", "present"))
     weights = [
-        (found[0], present[span.start] * found[1])
+        (found[0], trace.present[span.start] * found[1])
         for span, part in trace.observation.spans()
-        if (found := part.working_precision(y[span.start]))
+        if (found := part.working_precision(trace.y[span.start]))
     ]
-    roots = [trace.observation.log_density(y, present), *(item for pair in weights for item in pair)]
+    roots = [trace.observed, *(item for pair in weights for item in pair)]
     parts: list[Expression] = []
     for bare in (False, True):  # the second pass takes any component that a simplification left bare
         changes = {}

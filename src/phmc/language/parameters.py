@@ -20,6 +20,11 @@ def labels(shapes: Mapping[str, tuple[int, ...]]) -> list[str]:
     ]
 
 
+def axes(name: str, count: int) -> list[str]:
+    """The dimensions of a parameter that has `count` of them, as ArviZ names them."""
+    return [f"{name}_dim"] if count == 1 else [f"{name}_dim_{k}" for k in range(count)]
+
+
 def _by_parameter(theta: NDArray[Any]) -> NDArray[Any]:
     """A view in which each parameter's values broadcast against a slice of `theta`."""
     return np.moveaxis(theta, -1, 0)[..., None]

@@ -1,7 +1,6 @@
 """Draws from the priors, and their total mass: by quadrature, so that any prior has them."""
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +11,7 @@ from phmc.language.priors import Prior
 
 Array = NDArray[np.float64]
 _CUTS = 32  # of each of a profile's cells
+_PROBES = np.linspace(0.01, 0.99, 9)  # levels at which two laws are compared
 _PROPER = 0.01  # a log-mass below this is the quadrature's own error
 
 
@@ -28,17 +28,29 @@ def _cumulative(prior: Prior) -> tuple[Array, Array, float]:
     return grid, below / below[-1], float(np.log(below[-1]) + logs.max())
 
 
+def _positions(prior: Prior, levels: Array) -> Array:
+    grid, below, _ = _cumulative(prior)
+    return np.interp(levels, below, grid)
+
+
+def _nested_positions(prior: Prior, thetas: Array, levels: Array) -> Array:
+    """Parents that only shift and scale a prior leave its positions alone, and one quadrature serves."""
+    parents = thetas[:, [parent.detail[1] for parent in prior.parents]]
+    extremes = sorted({0, *parents.argmin(axis=0), *parents.argmax(axis=0)})
+    first, *others = (_positions(prior.given(thetas[k]), _PROBES) for k in extremes)
+    if np.allclose(np.reshape(others, (-1, len(first))), first, rtol=0, atol=1e-6 * np.ptp(first)):
+        return _positions(prior.given(thetas[0]), levels)
+    return np.array([_positions(prior.given(theta), row) for theta, row in zip(thetas, levels, strict=True)])
+
+
 def prior_quantiles(parameters: Parameters, levels: Array) -> Array:
     """For levels of (points, parameters), each prior's quantiles. Uniform levels give draws."""
     positions = np.zeros(levels.shape)
     for part, prior in parameters.priors:
         if prior.parents:  # they come before it, so each point has theirs already
-            laws: list[tuple[Any, Prior]] = [
-                (k, prior.given(theta)) for k, theta in enumerate(parameters.constrained(positions))
-            ]
-        for points, law in laws if prior.parents else [(slice(None), prior)]:
-            grid, below, _ = _cumulative(law)
-            positions[points, part] = np.interp(levels[points, part], below, grid)
+            positions[:, part] = _nested_positions(prior, parameters.constrained(positions), levels[:, part])
+        else:
+            positions[:, part] = _positions(prior, levels[:, part])
     return parameters.constrained(positions)
 
 

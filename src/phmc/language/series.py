@@ -32,6 +32,11 @@ class Series:
     def steps(self) -> int:
         return self.y.shape[1]
 
+    @property
+    def seen(self) -> NDArray[np.bool_]:
+        """Whether each step has any observation."""
+        return np.asarray((~np.isnan(self.y)).any(axis=0))
+
     def inputs(self) -> dict[str, NDArray[np.float64]]:
         """The values of the data inputs. What is missing gets a harmless stand-in, which is never used."""
         missing, covariates = np.isnan(self.y), self.covariates.copy()
@@ -67,9 +72,8 @@ def _numbers(values: Any, argument: str) -> NDArray[np.float64]:
             f"the dates of {argument} are not in rising order, and each row is taken as the next step; "
             "call .sort_index(), or .to_numpy() to keep the rows as they stand"
         )
-    if not hasattr(values, "keys") and (
-        names := _column_names(values)
-    ):  # whole, its dates could pass for numbers
+    # Taken whole, a table's dates could pass for numbers.
+    if not hasattr(values, "keys") and (names := _column_names(values)):
         return np.column_stack([_numbers(values[name], argument) for name in names])
     try:
         if np.ma.isMaskedArray(values) and values.dtype.kind not in "cmM":

@@ -40,11 +40,16 @@ def time_attributes(y: Any) -> dict[str, str]:
     return {"timezone": name or str(datetime.timezone(times[-1].utcoffset()))}
 
 
+def in_zone(times: pd.Index, attributes: Mapping[Any, Any]) -> pd.Index:
+    """A fit's times, back in the zone that `time_attributes` recorded."""
+    if isinstance(times, pd.DatetimeIndex) and (zone := attributes.get("timezone")):
+        return times.tz_localize("UTC").tz_convert(zone)
+    return times
+
+
 def later_times(times: pd.Index, steps: int, attributes: Mapping[Any, Any] | None = None) -> Any:
     """Go on by the calendar that the times follow, in the zone that their `attributes` name."""
-    if isinstance(times, pd.DatetimeIndex) and (zone := (attributes or {}).get("timezone")):
-        times = times.tz_localize("UTC").tz_convert(zone)
-    calendar = find_calendar(times)
+    calendar = find_calendar(in_zone(times, attributes or {}))
     return calendar.at(calendar.steps[-1] + np.arange(1, steps + 1))
 
 
@@ -92,7 +97,5 @@ def elapsed_of(y: Any, steps: int, unit: str) -> Any:
 
 def later_clock(times: pd.Index, later: Any, attributes: Mapping[Any, Any]) -> Any:
     """The clock at the times that `later_times` gave."""
-    both = times.append(pd.Index(later))
-    if isinstance(both, pd.DatetimeIndex) and (zone := attributes.get("timezone")):
-        both = both.tz_localize("UTC").tz_convert(zone)
+    both = in_zone(times.append(pd.Index(later)), attributes)
     return _clock(both, len(both), len(times))[len(times) :]

@@ -48,6 +48,12 @@ class Trace:
         self.dimension, self.stepwise = self.initial.size, isinstance(self.transition, Steps)
         self.source = symbols("source", ex.SOURCE, (self.dimension,))
         self.state = symbols("state", ex.STATE, (self.dimension,))
+        self.y, self.present = (symbols(name, ex.DATA, (self.observation.size,)) for name in ("y", "present"))
+
+    @cached_property
+    def observed(self) -> ex.Expression:
+        """The log-density of the components of `y` that are `present`."""
+        return self.observation.log_density(self.y, self.present)
 
     @cached_property
     def gradient_obstacle(self) -> str | None:

@@ -1,16 +1,13 @@
 """Put a Laplace approximation together for one model and series."""
 
-from math import inf
-
 import numpy as np
 from numpy.typing import NDArray
 
-from phmc.compiler import expansion_kernels, parameter_kernels
+from phmc.compiler import expansion_kernels
 from phmc.compiler.frames import Expansion, Tables
-from phmc.compiler.likelihood import Likelihood
 from phmc.compiler.program import Program
 from phmc.laplace import scalar
-from phmc.laplace.marginal import marginal
+from phmc.laplace.marginal import Marginal
 from phmc.laplace.newton import ENOUGH, Newton, approximate
 from phmc.laplace.system import System
 from phmc.laplace.vector.approximation import VectorApproximation
@@ -58,7 +55,7 @@ def _system(tables: Tables) -> System:
     return System(expansion=expansion, pull=expansion.pull, solution=expansion.drift, **own)
 
 
-class Approximation:
+class Approximation(Marginal):
     """For a model whose `has_gaussian_states` holds. `anchor` is a state path to start from, or several."""
 
     def __init__(
@@ -68,11 +65,11 @@ class Approximation:
         anchor: NDArray[np.float64] | None = None,
         tolerance: float = ENOUGH,
     ) -> None:
-        self._program, self.tables = program, tables
+        super().__init__(program, tables)
         system = _system(tables)
         shape = system.expansion.path.shape
         anchors = np.reshape(() if anchor is None else anchor, (-1, 1, tables.steps))
-        self.newton = Newton(
+        self.newton: Newton = Newton(
             system=system,
             expand=program.task(expansion_kernels.expand, system.expansion),
             **{name: getattr(scalar, name)(system) for name in ("factor", "solve", "roots")},
@@ -85,18 +82,11 @@ class Approximation:
         )
         self.newton.anchors[:, :, 1 : tables.steps + 1] = anchors
         self.task = approximate(self.newton)
-        self._fill_tables = program.task(parameter_kernels.fill_tables, tables)
 
-    def mode(self, theta: NDArray[np.float64]) -> NDArray[np.float64] | None:
-        """The states' mode, as (components, steps); None if the search fails."""
-        self.tables.theta[:] = theta
-        self._fill_tables()
-        self.task()
-        path = (self.newton.system.expansion.path + self.newton.step)[:, 1 : self.tables.steps + 1]
-        return path if self.newton.log_likelihood > -inf else None
+    def _path(self) -> NDArray[np.float64]:
+        return (self.newton.system.expansion.path + self.newton.step)[:, 1 : self.tables.steps + 1]
 
-    def likelihood(self) -> Likelihood:
-        """The approximate likelihood with its exact gradient, for a linear transition."""
+    def _gradient_task(self) -> Task:
         program, system = self._program, self.newton.system
         gradient = _Gradient(
             newton=self.newton,
@@ -104,7 +94,7 @@ class Approximation:
             skew=program.task(expansion_kernels.skew, system.expansion),
             adjoints=program.task(expansion_kernels.laplace_gradient, system.expansion),
         )
-        return marginal(program, self.tables, self.newton, self.task, _gradient(gradient))
+        return _gradient(gradient)
 
 
 def approximation_of(

@@ -1,6 +1,10 @@
-"""A Laplace approximation, scalar or vector, as a likelihood with its gradient."""
+"""What the scalar and the vector approximation share: the states' mode, and a likelihood."""
 
 from math import inf
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from phmc.compiler import parameter_kernels
 from phmc.compiler.frames import Tables
@@ -28,16 +32,37 @@ def _marginal(s: _Marginal) -> int:
     return DONE
 
 
-def marginal(
-    program: Program, tables: Tables, newton: Record, approximate: Task, gradient: Task
-) -> Likelihood:
-    """`approximate` leaves its result in newton.log_likelihood."""
-    result = newton.view("log_likelihood")
-    record = _Marginal(
-        log_likelihood=result,
-        fill_tables=program.task(parameter_kernels.fill_tables, tables),
-        approximate=approximate,
-        gradient=gradient,
-        chain_rule=program.task(parameter_kernels.chain_rule, tables),
-    )
-    return Likelihood(evaluate=_marginal(record), tables=tables, log_likelihood=result, path=zeros(0, 0))
+class Marginal:
+    """`task` runs Newton's method, and leaves its result in newton.log_likelihood."""
+
+    newton: Any
+    task: Task
+
+    def __init__(self, program: Program, tables: Tables) -> None:
+        self._program, self.tables = program, tables
+        self.fill_tables = program.task(parameter_kernels.fill_tables, tables)
+
+    def _path(self) -> NDArray[np.float64]:
+        raise NotImplementedError
+
+    def _gradient_task(self) -> Task:
+        raise NotImplementedError
+
+    def mode(self, theta: NDArray[np.float64]) -> NDArray[np.float64] | None:
+        """The states' mode, as (components, steps); None if the search fails."""
+        self.tables.theta[:] = theta
+        self.fill_tables()
+        self.task()
+        return self._path() if self.newton.log_likelihood > -inf else None
+
+    def likelihood(self) -> Likelihood:
+        """The approximate likelihood with its exact gradient, for a linear transition."""
+        tables, result = self.tables, self.newton.view("log_likelihood")
+        record = _Marginal(
+            log_likelihood=result,
+            fill_tables=self.fill_tables,
+            approximate=self.task,
+            gradient=self._gradient_task(),
+            chain_rule=self._program.task(parameter_kernels.chain_rule, tables),
+        )
+        return Likelihood(evaluate=_marginal(record), tables=tables, log_likelihood=result, path=zeros(0, 0))

@@ -96,9 +96,7 @@ def _start(s: Newton) -> float:
 
 @Routine
 def approximate(s: Newton) -> int:
-    """Where the search stops a little short, the result is still the exact integral of the
-    expansion there.
-    """
+    """If the search stops a little short, the result is still the exact integral of the expansion there."""
     system, e = s.system, s.system.expansion
     value, previous, s.log_likelihood = _start(s), inf, -inf
     for iteration in range(ITERATIONS):

@@ -1,5 +1,4 @@
-"""Jumps: independent proposals from a mixture that was fitted before the chain began, judged by the real
-target.
+"""Jumps: independent proposals from a mixture that was fitted beforehand, judged by the real target.
 
 They cross between modes in the right shares, and reach what local moves or a surrogate would starve. Mixed
 with local moves, a poor fit costs speed only.

@@ -1,6 +1,4 @@
-"""A mixture of Student-t laws that stands for a posterior: its density, its draws, and its fit to weighted
-points.
-"""
+"""A mixture of Student-t laws that stands for a posterior: its density, draws, and fit to weighted points."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -118,9 +116,7 @@ class Mixture:
         )
 
     def refitted(self, points: Array, weights: Array) -> "Mixture":
-        """By expectation-maximisation. Each component is shrunk toward its former self by a few points'
-        worth.
-        """
+        """By expectation-maximisation, with each component shrunk a little toward its former self."""
         fitted, counts, prior = replace(self, warp=None), weights / (weights**2).sum(), self.size + 2.0
         points = self.straightened(points)
         for _ in range(_EM_ROUNDS):
@@ -149,9 +145,7 @@ def effective_size(weights: Array) -> float:
 
 
 def tempered(log_weights: Array, least: float) -> tuple[Array, float]:
-    """The weights, raised to the largest power up to 1 that leaves `least` effective points; and
-    that power.
-    """
+    """The weights to the largest power up to 1 that leaves `least` effective points; and that power."""
     finite = log_weights > -np.inf
     logs, power = np.where(finite, log_weights - log_weights.max(), 0), 1.0
     least = min(least, 0.5 * finite.sum())

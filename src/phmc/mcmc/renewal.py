@@ -1,6 +1,4 @@
-"""A chain whose target is a fixed function, given some hidden numbers that the chain renews between its
-moves.
-"""
+"""A chain whose target is a fixed function, given hidden numbers that it renews between its moves."""
 
 from phmc.mcmc.chain import Chain, Target, evaluate
 from phmc.native.records import Record

@@ -40,9 +40,7 @@ class WarmUp:
     tune_mass: bool
 
     def _pauses(self, warmup: int, size: int) -> list[int]:
-        """Fewer draws than parameters would teach the mass matrix nothing, and only unsettle the
-        step size.
-        """
+        """Fewer draws than parameters would teach the mass matrix nothing, and unsettle the step size."""
         windows = (round(share * warmup) for share in _WINDOWS if self.tune_mass)
         return [*(end for end in windows if end >= max(_FEWEST, size)), warmup]
 

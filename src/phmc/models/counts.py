@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from phmc import dist
-from phmc.errors import ModelError
-from phmc.language.model import Covariate, Model
+from phmc.language.model import Model
 from phmc.math import dot, exp, sqrt
 from phmc.models.priors import PAPER_SCALE
+from phmc.models.regressors import add_covariates
 
 
 class _CountsAR(Model):
@@ -19,12 +19,7 @@ class _CountsAR(Model):
         self._regressors = [regressors] if isinstance(regressors, str) else list(regressors)
         if self._regressors:
             self.beta = dist.Normal(0, 10, shape=len(self._regressors))
-        for name in self._regressors:
-            if not isinstance(name, str) or hasattr(self, name):
-                raise ModelError(
-                    f"regressors: {name!r} is repeated, not text, or a name the model uses; rename it"
-                )
-            setattr(self, name, Covariate())
+        add_covariates(self, self._regressors)
         super().__init__(**parameters)
 
     def initial(self) -> Any:

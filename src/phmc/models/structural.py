@@ -9,8 +9,9 @@ import numpy as np
 
 from phmc import checks, dist
 from phmc.errors import ModelError
-from phmc.language.model import Clock, Covariate, Model, States
+from phmc.language.model import Clock, Model, States
 from phmc.math import dot, exp, logistic, sqrt, sum, take
+from phmc.models.regressors import add_covariates
 from phmc.models.seasons import Season, seasons_of
 
 TRENDS = ("none", "constant", "level", "slope")
@@ -82,12 +83,7 @@ class Structural(Model):
         self._names = States(*self._state_names() or ["none"])
         if self._seasons:
             self.clock: Any = Clock()
-        for name in [*self._regressors, *[exposure] * (exposure is not None)]:
-            if not isinstance(name, str) or hasattr(self, name):
-                raise ModelError(
-                    f"regressors: {name!r} is repeated, not text, or a name the model uses; rename it"
-                )
-            setattr(self, name, Covariate())
+        add_covariates(self, [*self._regressors, *[exposure] * (exposure is not None)])
         super().__init__(**parameters)
 
     def _state_names(self) -> list[str]:

@@ -65,9 +65,8 @@ def _large_binomials(state: Words, n: Lanes, p: Lanes) -> Lanes:
         room = 1 / (0.5 - absolute(u))
         d = floor((2 * a * room + b) * u + (n * p - mode) + 0.5)
         ratio = d * slope - _factorial_gap(mode, d) - _factorial_gap(n - mode, -d)
-        accepted = (
-            log(uniforms_like(state, n) * height / (a * room * room + b)) <= ratio
-        )  # never outside 0..n
+        # A count outside 0..n is never accepted.
+        accepted = log(uniforms_like(state, n) * height / (a * room * room + b)) <= ratio
         count = where(accepted * (count < 0.0), mode + d, count)
     return count
 

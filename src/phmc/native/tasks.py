@@ -91,9 +91,7 @@ def _caching_in(folder: Path) -> Iterator[None]:
 
 @contextmanager
 def _hearing_ctrl_c() -> Iterator[None]:
-    """Numba compiles partly in callbacks from LLVM, which swallow a KeyboardInterrupt. Raise it again
-    afterwards.
-    """
+    """Numba compiles partly in callbacks from LLVM, which swallow a KeyboardInterrupt. Raise it after."""
     usual, heard = signal.default_int_handler, list[int]()
     if (
         threading.current_thread() is not threading.main_thread()

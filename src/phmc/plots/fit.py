@@ -95,9 +95,7 @@ def states(fit: xr.DataTree, filtered: pd.DataFrame | None = None) -> Figure:
 
 
 def components(table: pd.DataFrame) -> Figure:
-    """Each component in `table`, from `phmc.components`, with its band. A season shows its last few
-    periods.
-    """
+    """Each component in `table`, from `phmc.components`, with its band. A season shows its last periods."""
     if not isinstance(table, pd.DataFrame) or table.index.names != ["time", "component"]:
         raise InputError("table must be the result of phmc.components.")
     panels = panels_of(table)

@@ -9,7 +9,7 @@ from phmc import checks
 from phmc.errors import InputError, ModelError
 from phmc.language.model import Model
 from phmc.posterior.fitted import Fitted
-from phmc.posterior.matching import GAPLESS, matched
+from phmc.posterior.matching import GAPLESS
 from phmc.posterior.one_step import predictions_of
 from phmc.posterior.prior import prior_draws
 
@@ -60,7 +60,7 @@ def to_arviz(
     """A copy of the fit, thinned to the draws of `one_step_ahead`, whose results are its `log_likelihood` and
     `posterior_predictive`; and with `prior` and `prior_predictive`. Steps with no observation are left out.
     """
-    fitted, seed = Fitted(*matched(model, fit), fit), checks.chosen_seed(seed)
+    fitted, seed = Fitted(model, fit), checks.chosen_seed(seed)
     if not fitted.seen.any():
         raise InputError("the fit has no observations, so there is nothing for ArviZ to check")
     ahead, rng = predictions_of(fitted, seed, draws, particles), np.random.default_rng([seed, 10])

@@ -19,7 +19,6 @@ from phmc.posterior.arviz import pointwise
 from phmc.posterior.draws import posterior_of
 from phmc.posterior.evidence import estimated, vague_warning
 from phmc.posterior.fitted import Fitted
-from phmc.posterior.matching import matched
 from phmc.posterior.one_step import predictions_of
 from phmc.posterior.vagueness import vague_priors
 
@@ -95,7 +94,7 @@ def compare(fits: Mapping[Any, tuple[Model, xr.DataTree]], *, seed: int | None =
     seed, said, fitted = checks.chosen_seed(seed), list[str](), {}
     for name, (model, fit) in fits.items():
         with _named(name, said):
-            fitted[name] = Fitted(*matched(model, fit), fit)
+            fitted[name] = Fitted(model, fit)
     _check_data(fitted)
     estimates, scores, vague, settling, reliable = list[Any](), list[Array](), {}, 0, True
     for k, (name, one) in enumerate(fitted.items()):

@@ -21,7 +21,6 @@ from phmc.mcmc.mixture import LEARNABLE
 from phmc.native.random import generator
 from phmc.posterior.bridge import Estimate, bridged, mean_of, proposal_for
 from phmc.posterior.fitted import Fitted
-from phmc.posterior.matching import matched
 from phmc.posterior.vagueness import vague_priors
 from phmc.smc.moments import is_gaussian
 
@@ -87,11 +86,7 @@ def estimated(fitted: Fitted, seed: int, draws: int | None) -> tuple[Estimate, l
     affordable = _WORK / (fitted.particle_cost * (engine.cloud.count + 30) * (1 if smooth else 3))
     count = draws or int(np.clip(affordable, _FEWEST, _MOST))
 
-    with np.errstate(divide="ignore"):
-        positions = np.nan_to_num(
-            parameters.unconstrained(fitted.thetas(fitted.draws)), posinf=700, neginf=-700
-        )
-    positions = positions.reshape(sizes["chain"], sizes["draw"], -1)
+    positions = fitted.positions(fitted.thetas(fitted.draws)).reshape(sizes["chain"], sizes["draw"], -1)
     # Half of each chain teaches the proposal. The bridge takes the other half, or it would be biased.
     taught, held = (
         half[:, :: max(half[..., 0].size // count, 1)] for half in np.array_split(positions, 2, 1)
@@ -131,7 +126,7 @@ def evidence(
 
     It warns when uneven weights, unconverged chains or a vague prior make the figure unreliable.
     """
-    fitted = Fitted(*matched(model, fit), fit)
+    fitted = Fitted(model, fit)
     draws = None if draws is None else checks.whole("draws", draws, 20)
     with threadpool_limits(1):
         estimate, doubts = estimated(fitted, checks.chosen_seed(seed), draws)

@@ -14,7 +14,7 @@ from phmc.compiler.program import program_of
 from phmc.errors import InputError, SamplingWarning
 from phmc.inference.problem import Array
 from phmc.native.random import generator
-from phmc.posterior.fitted import Fitted, runs_of
+from phmc.posterior.fitted import Fitted, more_particles, runs_of
 from phmc.smc.filter import Proposal, bootstrap
 from phmc.smc.moments import MomentFilter, has_moments
 from phmc.smc.trail import Trail, TrailingFilter
@@ -79,8 +79,8 @@ class Filters:
         most = given or min(_MOST_PARTICLES, int(_WORK / _FEWEST_DRAWS / self._fitted.particle_cost))
         trials = [(*self._noise(self._particles(particles, one)), one) for one in proposals]
         error, runs, self._proposal = min(trials, key=lambda trial: trial[0])
-        while error > 1.2 * _WANTED and most > 1.5 * particles:
-            particles = int(min(most, particles * min((error / _WANTED) ** 2, 16)))
+        while more := more_particles(particles, min(error / _WANTED, 1e3) ** 2, most):
+            particles = more
             error, runs = self._noise(self._particles(particles, self._proposal))
         return error, self._particles(particles, self._proposal), runs
 

@@ -3,20 +3,20 @@
 import json
 from dataclasses import replace
 from functools import cached_property
+from math import inf
 
 import numpy as np
 import xarray as xr
 
-from phmc.compiler.program import program_of
 from phmc.expressions.graph import ordered
 from phmc.inference.problem import Array, Problem
-from phmc.language.form import is_log_concave, noiseless_steps
+from phmc.language.binding import Bound
+from phmc.language.form import is_log_concave
 from phmc.language.model import Model
 from phmc.language.series import Series
-from phmc.language.tracing import Trace
 from phmc.native.records import Words
 from phmc.posterior.draws import flat_parameters, parameter_draws
-from phmc.posterior.matching import stored_covariates
+from phmc.posterior.matching import matched, stored_covariates
 from phmc.smc.filter import ParticleFilter, bootstrap
 from phmc.smc.guide import SHORT, Guide, guide_for
 
@@ -26,17 +26,16 @@ _OPERATION_COST = 0.02
 
 
 class Fitted(Problem):
-    """`model` and `traced` are those that `matched` gives. The data were checked when they were fitted."""
+    """The data were checked when they were fitted."""
 
-    def __init__(self, model: Model, traced: Trace, fit: xr.DataTree) -> None:
+    def __init__(self, model: Model, fit: xr.DataTree) -> None:
+        model, traced = matched(model, fit, stacklevel=4)
+        self.fit, self.draws = fit, parameter_draws(fit)
         self.observed = fit.children["observed_data"].dataset["y"]
         y = self.observed.to_numpy().astype(float)
-        self.fit, self.draws, self.model, self.trace = fit, parameter_draws(fit), model, traced
-        self.series = Series(np.ascontiguousarray(y.reshape(len(y), -1).T), stored_covariates(traced, fit))
-        self.parameters = traced.parameters
-        self.program = program_of(traced, bool(noiseless_steps(traced, self.series).any()))
-        self.constrained, self.stretch = self.parameters.constrained, self.parameters.stretch
-        self.seen = (~np.isnan(self.series.y)).any(axis=0)
+        series = Series(np.ascontiguousarray(y.reshape(len(y), -1).T), stored_covariates(traced, fit))
+        self._take(Bound(model, traced, series, {}))
+        self.seen = series.seen
 
     def thetas(self, draws: xr.Dataset) -> Array:
         """As (chains * draws, parameters)."""
@@ -55,10 +54,9 @@ class Fitted(Problem):
 
     @cached_property
     def particle_cost(self) -> float:
-        """Of one particle through the whole series, in steps of a plain scalar model. Counted, not timed."""
+        """Of one particle through the whole series, with its weights."""
         items = ordered([*self.program.transition.draw, self.program.observation])
-        moves = self.trace.dimension * self.program.effort
-        return self.series.steps * (moves + _OPERATION_COST * len(items))
+        return self.series.steps * (self.step_cost + _OPERATION_COST * len(items))
 
     def likelihood_filter(self, random: Words, work: float) -> ParticleFilter:
         """The kind of filter that the chains ran, with enough particles for a steady likelihood, as far as
@@ -73,12 +71,17 @@ class Fitted(Problem):
             engine = ParticleFilter(
                 self.program, self.series, particles, proposal=guide or bootstrap, path=False, random=random
             )
-            if 1.5 * particles > most:
+            if not more_particles(particles, inf, most):
                 return engine
             variance = np.maximum(runs_of(engine, self.pilots), -1e100).var(axis=1, ddof=1).mean()
-            if variance < 1.5 * _WANTED_VARIANCE:
+            if not (particles := more_particles(particles, variance / _WANTED_VARIANCE, most)):
                 return engine
-            particles = min(most, int(particles * min(variance / _WANTED_VARIANCE, 8)))
+
+
+def more_particles(particles: int, excess: float, most: int) -> int:
+    """The next size for a filter with `excess` times the wanted variance; 0 if growing would gain little."""
+    grown = int(min(most, particles * min(excess, 16)))
+    return grown if grown > 1.5 * particles else 0
 
 
 def runs_of(engine: ParticleFilter, thetas: Array) -> Array:

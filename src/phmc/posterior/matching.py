@@ -51,10 +51,8 @@ def _check_shapes(traced: Trace, fit: xr.DataTree) -> None:
         )
 
 
-def matched(model: Model, fit: xr.DataTree) -> tuple[Model, Trace]:
-    """The model at the fit's scales, and its trace. A fit from before models were recorded is judged by its
-    names alone.
-    """
+def matched(model: Model, fit: xr.DataTree, stacklevel: int = 3) -> tuple[Model, Trace]:
+    """The model at the fit's scales, and its trace. A fit with no fingerprint is judged by its names."""
     traced = trace(model)
     _check_shapes(traced, fit)
     if GAPLESS in fit.attrs:
@@ -86,7 +84,7 @@ def matched(model: Model, fit: xr.DataTree) -> tuple[Model, Trace]:
         f"This is not the model that was fitted: {'; '.join(changes) or 'its laws or constants differ'}. "
         f"The draws are used with it as it stands. Unless that is meant, {_MEND}.",
         SamplingWarning,
-        stacklevel=3,
+        stacklevel=stacklevel,
     )
     return model, traced
 
@@ -99,9 +97,7 @@ def _instants(index: Any) -> pd.DatetimeIndex | None:
 
 
 def check_dates(traced: Trace, covariates: Mapping[str, Any] | None, times: Any) -> None:
-    """Rows are paired with the steps ahead by position. Other dates may be meant, as in "last year's
-    weather".
-    """
+    """Rows are paired with the steps ahead by position. Other dates may be meant, such as last year's."""
     ahead = _instants(pd.Index(times))
     for name in traced.given if covariates is not None and ahead is not None else ():
         assert covariates is not None and ahead is not None

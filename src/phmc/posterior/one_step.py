@@ -13,7 +13,6 @@ from phmc.inference.problem import Array
 from phmc.language.model import Model
 from phmc.posterior.filters import Filters
 from phmc.posterior.fitted import Fitted
-from phmc.posterior.matching import matched
 from phmc.posterior.residuals import faults, randomised_pit
 from phmc.posterior.summaries import bands, check_probability
 from phmc.smc.simulation import draw_observations
@@ -37,7 +36,7 @@ def filtered_states(
     `one_step_ahead`, and the table's `attrs` say what was used.
     """
     check_probability(probability)
-    fitted = Fitted(*matched(model, fit), fit)
+    fitted = Fitted(model, fit)
     filters = Filters(fitted, checks.chosen_seed(seed), draws, particles, shapes=True)
     shape, sizes = (fitted.series.steps, fitted.trace.dimension), filters.draws.sizes
     count = sizes["chain"] * sizes["draw"]
@@ -86,10 +85,7 @@ def predictions_of(fitted: Fitted, seed: int, draws: int | None, particles: int 
     filters, rng = Filters(fitted, seed, draws, particles), np.random.default_rng([seed, 8])
     y, log_density = _predictions(fitted, filters, rng)
     filters.warn_if_rough(stacklevel=3)
-    observed, sample = (
-        fitted.observed,
-        {dim: filters.draws[dim] for dim in ("chain", "draw")},
-    )
+    observed, sample = fitted.observed, {dim: filters.draws[dim] for dim in ("chain", "draw")}
     sizes = [len(values) for values in sample.values()]
     pit = randomised_pit(fitted.series.y.T, y, log_density, rng).reshape(observed.shape)
     return xr.Dataset(
@@ -121,7 +117,7 @@ def one_step_ahead(
     `particles` asks for a particle filter of that size. `attrs["error"]` is the measured rms error of a
     log-density, and `attrs["method"]` the filter.
     """
-    fitted = Fitted(*matched(model, fit), fit)
+    fitted = Fitted(model, fit)
     ahead = predictions_of(fitted, checks.chosen_seed(seed), draws, particles)
     if fitted.seen.any() and ahead["pit"].isnull().all():
         message = (

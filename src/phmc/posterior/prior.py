@@ -12,6 +12,7 @@ from phmc.errors import InputError, SamplingWarning
 from phmc.inference.problem import Array
 from phmc.language.binding import bind
 from phmc.language.model import Model, state_names
+from phmc.language.parameters import axes
 from phmc.language.prior_mass import prior_quantiles
 from phmc.language.series import check_length, covariate_rows
 from phmc.language.times import fit_times
@@ -27,8 +28,7 @@ def prior_draws(traced: Trace, rows: Array, times: Any, draws: int, rng: np.rand
     h, y = draw_series(traced, theta.T, rows, None, rng)
     variables = {}
     for name, values in traced.parameters.named(theta[None]).items():
-        axes = [f"{name}_dim"] if values.ndim == 3 else [f"{name}_dim_{k}" for k in range(values.ndim - 2)]
-        variables[name] = (["chain", "draw", *axes], values)
+        variables[name] = (["chain", "draw", *axes(name, values.ndim - 2)], values)
     for name, values, law, axis in (
         ("h", h, traced.initial, "state"),
         ("y", y, traced.observation, "series"),

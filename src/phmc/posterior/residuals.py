@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from scipy import special
 
 from phmc.language.cycles import calendar_cycles
-from phmc.language.times import clock_of
+from phmc.language.times import clock_of, in_zone
+from phmc.models.seasons import Season
 
 Array = NDArray[np.float64]
 FEWEST = 12  # residuals, below which nothing is tested
@@ -134,7 +135,7 @@ def _cycles(z: Array, clock: Array, calendar: dict[str, Any], level: float) -> l
 
 def _cycle_sentences(found: list[tuple[float, str]], parameters: Sequence[str]) -> Iterator[str]:
     for period, name in found:
-        season = f"season_{period:g}".replace(".", "_")
+        season = Season(period).name
         mend = (
             "give its season more harmonics, or let it evolve"
             if {season, f"sigma_{season}"} & set(parameters)
@@ -149,7 +150,7 @@ def _is_correlated(r: Array, pairs: Array, level: float) -> bool:
     return bool(chance < level / 2 and np.abs(r).max() > _CORRELATION)
 
 
-def _memory(z: Array, level: float) -> Iterator[str]:
+def _memory(z: Array, level: float, parameters: Sequence[str]) -> Iterator[str]:
     count = int((~np.isnan(z)).sum())
     short = min(_SHORT_LAGS, count // 5)
     r, pairs = autocorrelation(z, min(count // 3, _LONGEST))
@@ -161,10 +162,12 @@ def _memory(z: Array, level: float) -> Iterator[str]:
     far = r[short:] * np.sqrt(counted[short:])
     if _is_correlated(r[:short], counted[:short], level):
         lag = int(np.abs(r[:short]).argmax())
-        yield (
-            f"The residuals are correlated ({r[lag]:.2f} at lag {lag + 1}); give the state more memory, "
-            "such as a trend or an autoregression, or add a regressor."
+        mend = (
+            "give the autoregression more lags"
+            if "sigma_ar" in parameters
+            else "give the state more memory, such as a trend or an autoregression"
         )
+        yield f"The residuals are correlated ({r[lag]:.2f} at lag {lag + 1}); {mend}, or add a regressor."
     elif special.ndtr(-far.max()) < level / len(far) and r[lag := short + int(far.argmax())] > _CORRELATION:
         yield (
             f"The residuals are correlated ({r[lag]:.2f} at lag {lag + 1}); if that is a cycle's period, "
@@ -211,16 +214,16 @@ def _calibration(pit: Array, level: float) -> Iterator[str]:
 
 def faults(ahead: xr.Dataset, parameters: Sequence[str] = ()) -> list[str]:
     """For the result of `one_step_ahead`, and the names of the model's parameters."""
-    times, rows, found = ahead["time"].to_index(), judged(ahead), []
-    if zone := ahead["time"].attrs.get("timezone"):
-        times = times.tz_localize("UTC").tz_convert(zone)
+    times, rows, found = in_zone(ahead["time"].to_index(), ahead["time"].attrs), judged(ahead), []
     clock, calendar = clock_of(pd.Series(0, times), len(times)), calendar_cycles(times)
     for k, pit in enumerate(rows):
         if (seen := ~np.isnan(pit)).sum() < FEWEST:
             continue
         z, level = special.ndtri(pit), _LEVEL / len(rows)
         # A cycle shows as correlation too, which would say nothing more.
-        said = [*_cycle_sentences(_cycles(z, clock, calendar, level), parameters)] or [*_memory(z, level)]
+        said = [*_cycle_sentences(_cycles(z, clock, calendar, level), parameters)] or [
+            *_memory(z, level, parameters)
+        ]
         label = f"Series {ahead['series'].to_numpy()[k]}: " if "series" in ahead.dims else ""
         found += [label + sentence for sentence in (*said, *_calibration(pit[seen], level))]
     return found

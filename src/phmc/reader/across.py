@@ -12,9 +12,8 @@ from phmc.reader.roles import QUARTERS, is_year
 from phmc.reader.spellings import looks_like_date, month_number
 from phmc.reader.table import Table, quoted
 
-_YEAR = re.compile(
-    r"(?:x|y|yr|f)?([0-9]{4})(?:\.0| \[yr[0-9]{4}\])?", re.IGNORECASE
-)  # as R and others save it
+# A year as R and others save it.
+_YEAR = re.compile(r"(?:x|y|yr|f)?([0-9]{4})(?:\.0| \[yr[0-9]{4}\])?", re.IGNORECASE)
 
 
 def times_across(names: Sequence[str]) -> tuple[str, dict[int, str]]:

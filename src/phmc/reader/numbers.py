@@ -10,22 +10,8 @@ from phmc.errors import InputError
 from phmc.reader.table import Doubt, Table, quoted
 
 _MISSING = {
-    *(
-        "",
-        "na",
-        "n/a",
-        "n.a.",
-        "#n/a",
-        "<na>",
-        "nan",
-        "null",
-        "none",
-        "missing",
-        "?",
-        ":",
-        "\u2014",
-        "\u2026",
-    ),
+    *("", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "missing"),
+    *("?", ":", "\u2014", "\u2026"),
     *(sign * count for sign in "-." for count in range(1, 8)),
 }
 _SYMBOLS = "$€£¥%"

@@ -38,11 +38,14 @@ class Moves:
 Proposal = Callable[[Program, Cloud], Moves]
 
 
+def transition_task(program: Program, frame: Frame) -> Task:
+    """Draws the frame's states from the model's own law."""
+    return tape_task(program, frame) if program.steps else program.task(particle_kernels.draw_states, frame)
+
+
 def bootstrap(program: Program, cloud: Cloud) -> Moves:
     """Propose from the transition, and weigh by the observation."""
-    frame = cloud.frame
-    draw = tape_task(program, frame) if program.steps else program.task(particle_kernels.draw_states, frame)
-    return Moves(draw, program.task(particle_kernels.observe, frame))
+    return Moves(transition_task(program, cloud.frame), program.task(particle_kernels.observe, cloud.frame))
 
 
 class _Run(Record):

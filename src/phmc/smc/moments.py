@@ -307,18 +307,18 @@ class MomentFilter:
         form, d, tables = program.linear, program.trace.dimension, program.tables(series)
         assert form is not None
         exact, width, count = is_gaussian(program), padded(d), len(form.signals)
-        pairs = np.array(list(signal_kernels.derivatives(program)[1]), np.int32).reshape(-1, 2)
+        left, right = signal_kernels.curved_pairs(program)
         self.method, self.trail = "kalman" if exact else "moments", new_trail(d, series.steps)
         self._record = s = _Moments(
             tables=tables,
             random=random,
             trail=self.trail,
-            seen=(~np.isnan(series.y)).any(axis=0).astype(np.int32),
+            seen=series.seen.astype(np.int32),
             first=matrices.move(form.first, width),
             later=matrices.move(form.later, width),
             loading=matrices.sparse(form.loading),
-            left=pairs[:, 0].copy(),
-            right=pairs[:, 1].copy(),
+            left=left,
+            right=right,
             coarse=_grid(program, tables, random, WIDTH if exact else _NODES),
             fine=_grid(program, tables, random, WIDTH if exact else _FINE_NODES),
             update=NOTHING,

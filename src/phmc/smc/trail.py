@@ -6,16 +6,14 @@ from math import inf
 import numpy as np
 from numpy.typing import NDArray
 
-from phmc.compiler import particle_kernels
 from phmc.compiler.frames import Frame
 from phmc.compiler.program import Program
-from phmc.compiler.tape import tape_task
 from phmc.language.series import Series
 from phmc.native.lanes import WIDTH, load, spread, total, where
 from phmc.native.random import uniform
 from phmc.native.records import Matrix, Record, Vector, Words, zeros
 from phmc.native.tasks import DONE, Routine, Task, helper, run
-from phmc.smc.filter import Moves, ParticleFilter, Proposal
+from phmc.smc.filter import Moves, ParticleFilter, Proposal, transition_task
 from phmc.smc.forward import Cloud
 from phmc.smc.resampling import pick
 
@@ -35,7 +33,7 @@ def new_trail(dimension: int, steps: int) -> Trail:
     return Trail(log_density=zeros(steps), **rows)
 
 
-def side_frame(frame: Frame) -> Frame:
+def _side_frame(frame: Frame) -> Frame:
     """For one vector of particles, beside those of `frame`."""
     fields = {name: getattr(frame, name) for name in Frame.numba_type.fields}
     rows = {name: zeros(len(fields[name]), WIDTH) for name in ("source", "state", "noise", "features")}
@@ -97,12 +95,8 @@ class TrailingFilter:
         self.trail, self.particles = new_trail(program.trace.dimension, series.steps), particles
 
         def recorded(program: Program, cloud: Cloud) -> Moves:
-            moves, side = proposal(program, cloud), side_frame(cloud.frame)
-            draw = (
-                tape_task(program, side)
-                if program.steps
-                else program.task(particle_kernels.draw_states, side)
-            )
+            moves, side = proposal(program, cloud), _side_frame(cloud.frame)
+            draw = transition_task(program, side)
             recorder = _Recorder(cloud=cloud, trail=self.trail, side=side, draw=draw, propose=moves.propose)
             return replace(moves, propose=_record_and_propose(recorder))
 

@@ -1,8 +1,6 @@
-"""The Laplace-guided filter for any linear Gaussian transition: as in `twisted`, but drawing the noises in
-turn.
+"""The guided filter of `twisted` for any linear Gaussian transition, drawing the noises in turn.
 
-Where log-concavity is not proved, a share of the particles takes each step's noises from the transition
-itself.
+Where log-concavity is not proved, a share of the particles takes each step's noises from the transition.
 """
 
 from math import inf

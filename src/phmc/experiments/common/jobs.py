@@ -8,6 +8,7 @@ from phmc.cache.jobs import Job, Needs, Plan
 Config = Mapping[str, Any]
 POISSON = {"name": "PoissonAR"}
 VARIANTS = {"paper": True, "exact": False}  # The value of `refresh`.
+_CHAIN_SECONDS = 6  # of a tuned sampler, at the paper's size
 
 
 def add_figure(plan: Plan, name: str, folder: str, needs: Needs, **spec: Any) -> Job:
@@ -34,4 +35,5 @@ def add_tuned(plan: Plan, case: str, model: Config, data: str, calls: Config) ->
     calls = {"default": {"sizes": {}}, **calls}
     seeded = {label: call | {"seed": plan.seed("tuned", case, label)} for label, call in calls.items()}
     spec, needs = {"model": model, "calls": seeded}, {"data": plan.jobs[data]}
-    return plan.add(Job(f"tuned/{case}", "phmc.experiments.common.tuned:run", spec, needs, seconds=90))
+    seconds = 10 + _CHAIN_SECONDS * sum(call["sizes"].get("chains", 0) for call in calls.values())
+    return plan.add(Job(f"tuned/{case}", "phmc.experiments.common.tuned:run", spec, needs, seconds=seconds))

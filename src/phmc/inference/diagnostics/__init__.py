@@ -9,9 +9,7 @@ __all__ = ["Run", "diagnose"]
 
 
 def diagnose(run: Run, constant: bool) -> tuple[dict[str, Any], list[str]]:
-    """What was measured, and the warnings. With a `constant` series, no setting of the sampler is
-    the mend.
-    """
+    """What was measured, and the warnings. No setting of the sampler mends a `constant` series."""
     health = filters.measure(run)
     measured = {
         "log_likelihood_sd": health.noise,

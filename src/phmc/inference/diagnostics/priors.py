@@ -9,9 +9,7 @@ from phmc.native.random import generator
 
 # In log-density under a prior's top: those of a normal law at three sds and at six.
 _STRAINED, _FAR = 4.5, 18.0
-_LEAP = (
-    25  # posterior sds: if the data are fitted better that far out, a strained prior is what holds the draws
-)
+_LEAP = 25  # posterior sds: if the data are fitted better that far out, a strained prior holds the draws
 _GAIN = 8.0  # in the log-likelihood
 _CROWDED = 0.03  # of the prior's mass, between its end and nearly all the draws
 
@@ -48,9 +46,8 @@ def conflicts(run: Run) -> list[str]:
     found = []
     for k, (label, profile) in enumerate(zip(parameters.table_labels(), profiles, strict=True)):
         if fighting[k]:
-            ends = parameters.constrained(np.tile(profile.quantile([[0.005], [0.995]]), parameters.size))[
-                :, k
-            ]
+            places = np.tile(profile.quantile([[0.005], [0.995]]), parameters.size)
+            ends = parameters.constrained(places)[:, k]
             sign = (
                 f"it puts 99% of its mass between {ends.min():.3g} and {ends.max():.3g}, and the draws "
                 f"lie around {np.median(run.pooled[:, k]):.3g}"

@@ -34,8 +34,7 @@ class Run:
     @cached_property
     def positions(self) -> Array:
         """`pooled`, on the unconstrained scale."""
-        with np.errstate(divide="ignore"):
-            return np.nan_to_num(self.problem.parameters.unconstrained(self.pooled), posinf=700, neginf=-700)
+        return self.problem.positions(self.pooled)
 
     @cached_property
     def central(self) -> Array:

@@ -1,3 +1,1 @@
-"""The approximation for any linear Gaussian transition. It works in the noises, so a component may
-have none.
-"""
+"""The approximation for any linear Gaussian transition, in its noises: so a component may have none."""

@@ -1,26 +1,24 @@
 """Put the approximation together for one linear model and series."""
 
-from math import inf
-
 import numpy as np
 from numpy.typing import NDArray
 
 from phmc import checks
-from phmc.compiler import parameter_kernels, signal_kernels
+from phmc.compiler import signal_kernels
 from phmc.compiler.frames import Signals, Tables
-from phmc.compiler.likelihood import Likelihood
 from phmc.compiler.program import Program
-from phmc.laplace.marginal import marginal
+from phmc.laplace.marginal import Marginal
 from phmc.laplace.newton import ENOUGH
 from phmc.laplace.vector import matrices, passes
 from phmc.laplace.vector.newton import Gradient, Newton, approximate, gradient
 from phmc.native.lanes import padded
 from phmc.native.records import Matrix, zeros
+from phmc.native.tasks import Task
 
 _SHORT = 10  # steps; the tolerance is for each so many
 
 
-class VectorApproximation:
+class VectorApproximation(Marginal):
     """For a model that has a linear form. With `look_ahead`, it keeps what a guided filter's score needs."""
 
     def __init__(
@@ -33,13 +31,14 @@ class VectorApproximation:
     ) -> None:
         form, d, steps = program.linear, program.trace.dimension, tables.steps
         assert form is not None
-        self._program, self.tables, width = program, tables, padded(d)
+        super().__init__(program, tables)
+        width = padded(d)
         first, later = matrices.move(form.first, width), matrices.move(form.later, width)
         self._noises = padded(first.ends.size - 1 + (steps - 1) * (later.ends.size - 1))
         kept = later.noise.fitted.size + later.slope.fitted.size
         needed = 8 * width * (self._noises + steps * (kept + 2 + d * look_ahead))
         checks.fits_in_memory(f"{steps:,} steps of {d} state components", needed, "take a shorter series")
-        pairs = np.array(list(signal_kernels.derivatives(program)[1]), np.int32).reshape(-1, 2)
+        left, right = signal_kernels.curved_pairs(program)
         path, step = self.new_path(), self.new_path()
         signals = self.new_signals(path.signal, step.signal)
         system = passes.Passes(
@@ -47,8 +46,8 @@ class VectorApproximation:
             first=first,
             later=later,
             loading=matrices.sparse(form.loading),
-            left=pairs[:, 0].copy(),
-            right=pairs[:, 1].copy(),
+            left=left,
+            right=right,
             gain=zeros(self._noises, width),
             variance=np.ones(self._noises),
             rows=zeros(steps, kept, width),
@@ -64,7 +63,7 @@ class VectorApproximation:
             dense=zeros(len(form.signals), width),
             vectors=zeros(4, width),
         )
-        self.newton = Newton(
+        self.newton: Newton = Newton(
             passes=system,
             expand=program.task(signal_kernels.expand, signals),
             **{name: getattr(passes, name)(system) for name in ("factor", "backward", "forward")},
@@ -76,7 +75,6 @@ class VectorApproximation:
             terms=zeros(self._noises),
         )
         self.task = approximate(self.newton)
-        self.fill_tables = program.task(parameter_kernels.fill_tables, tables)
 
     def new_path(self) -> passes.Path:
         assert self._program.linear is not None
@@ -92,16 +90,10 @@ class VectorApproximation:
         arrays = {name: zeros(count, width) for name, count in rows.items()}
         return Signals(tables=self.tables, signal=signal, drift=drift, **arrays)
 
-    def mode(self, theta: NDArray[np.float64]) -> NDArray[np.float64] | None:
-        """The states' mode, as (components, steps); None if the search fails."""
-        self.tables.theta[:] = theta
-        self.fill_tables()
-        self.task()
-        path = (self.newton.path.state + self.newton.step.state).T[: self._program.trace.dimension]
-        return path if self.newton.log_likelihood > -inf else None
+    def _path(self) -> NDArray[np.float64]:
+        return (self.newton.path.state + self.newton.step.state).T[: self._program.trace.dimension]
 
-    def likelihood(self) -> Likelihood:
-        """The approximate likelihood with its gradient."""
+    def _gradient_task(self) -> Task:
         program, system = self._program, self.newton.passes
         slopes = Gradient(
             newton=self.newton,
@@ -109,4 +101,4 @@ class VectorApproximation:
             skew=program.task(signal_kernels.skew, system.signals),
             observation=program.task(signal_kernels.observation_gradient, system.signals),
         )
-        return marginal(program, self.tables, self.newton, self.task, gradient(slopes))
+        return gradient(slopes)

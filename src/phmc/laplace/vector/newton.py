@@ -49,9 +49,7 @@ def _solve(s: Newton) -> None:
 
 @helper
 def _expand_at_anchor(s: Newton) -> bool:
-    """At the likeliest anchor, with the pull carried over to the path of the means. False if none is
-    possible.
-    """
+    """At the likeliest anchor, with the pull carried to the path of the means. False if none is possible."""
     p, e, loading, best, top = s.passes, s.passes.signals, s.passes.loading, 0, -inf
     count, means = s.anchors.shape[0], s.step.signal
     move_along(e.signal, means, 0.0, means)
@@ -144,11 +142,7 @@ def gradient(s: Gradient) -> int:
     p.pull = e.skew
     _solve(s.newton)
     run(s.observation)
-    plain, moved, spare = (
-        p.vectors[0],
-        p.vectors[1],
-        p.vectors[2],
-    )  # costates: at the mode, and after the drift
+    plain, moved, spare = p.vectors[0], p.vectors[1], p.vectors[2]  # costates: at the mode, after the drift
     clear(plain)
     clear(moved)
     for t in range(tables.steps - 1, -1, -1):
