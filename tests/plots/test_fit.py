@@ -56,6 +56,14 @@ def test_the_states_plot_draws_the_smoothed_states():
     assert set(heights) == {*table["lower"], *table["upper"]}
 
 
+def test_the_date_axis_names_the_days_that_are_plotted():
+    hours = pd.date_range("2011-07-23", "2011-07-31 23:00", freq="h", name="time")
+    rows = pd.MultiIndex.from_product([hours, ["trend"]], names=["time", "component"])
+    figure = plots.components(pd.DataFrame({"lower": 0.0, "median": 1.0, "upper": 2.0}, rows))
+    figure.draw_without_rendering()
+    assert figure.axes[0].xaxis.get_offset_text().get_text() == "2011-07-23 to 2011-07-31"
+
+
 @pytest.mark.parametrize("steps", [1, 3])
 def test_a_forecast_follows_the_observations(steps):
     fit = made_fit(draws=20)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.dates import ConciseDateFormatter, num2date
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -65,8 +66,19 @@ def draw_band(axis: Axes, table: pd.DataFrame, kind: str, colour: str) -> None:
     axis.plot(times, table["median"], color=colour, linewidth=width, marker=marker, label=f"{kind} median")
 
 
+class _Dates(ConciseDateFormatter):
+    """Names the days that are plotted. Matplotlib names the last tick's month, which may hold none."""
+
+    def get_offset(self) -> str:
+        assert self.axis is not None
+        days = dict.fromkeys(f"{num2date(end):%Y-%m-%d}" for end in self.axis.get_data_interval())
+        return " to ".join(days)
+
+
 def finish(figure: Figure, axes: Iterable[Axes], keyed: Axes) -> None:
     for axis in axes:
         axis.margins(x=0.01)
+        if isinstance(axis.xaxis.get_major_formatter(), ConciseDateFormatter):
+            axis.xaxis.set_major_formatter(_Dates(axis.xaxis.get_major_locator()))
     figure.legend(*keyed.get_legend_handles_labels(), loc="outside lower center", ncols=3)
     figure.align_ylabels()
