@@ -25,7 +25,7 @@
   sign + text.slice(0, -decimals) + "." + text.slice(-decimals)
 }
 
-#let fixed(x, places) = num(x, digits: 15, places: places)
+#let fixed(x, places) = if x == 0 and places > 0 { "0." + "0" * places } else { num(x, digits: 15, places: places) }
 #let p-value(x) = if x < 1e-6 [below 10#super(typographic: false)[−6]] else { num(x, places: 7) }
 #let percent(x) = str(calc.round(100 * x, digits: 6)) + "%"
 

@@ -63,6 +63,8 @@ without the paper's data (@claims). Four things matter most to someone who would
   With both tuned and #(calc.max(..config.dimension.d) + 3) parameters, PHMC gives #num(last.value) times the
   effective draws a second of PMMH, with a 95% interval of #num(last.lower) to
   #num(last.upper)#if last.outcome == "undecided" [; our runs do not settle which is better] (@efficiency).
+  #let rival = row("efficiency", settings: "tuned", sampler: "PMMH", parameters: calc.max(..config.dimension.d) + 3)
+  #if not rival.mixed [PMMH has not mixed there, so that figure is rough.]
   #if config.dimension.d.len() > 1 [With #(calc.min(..config.dimension.d) + 3) parameters the ratio is #estimate(fewest).]
 - *The $O(N^2)$ score need not cost $O(N^2)$.* For both of the paper's models it can be had in linear time
   (@method). Here the nine figures took #whole(row("run_times", figure: "all").cpu_seconds / 60) minutes of processor
@@ -119,9 +121,10 @@ the seed #config.seed in the config. `make paper` rebuilds this report from the 
 #let kind(one) = kinds.at(one.rule, default: raw(one.rule))
 #let (carried, fresh) = (true, false).map(side => replays.rules.filter(one => (one.replayed > 0) == side))
 #if carried.len() > 0 [
-  Of the #replays.of files of chains, #column(carried, "replayed").sum() were computed by earlier code and _replayed_:
+  #let total = column(carried, "replayed").sum()
+  #if total == replays.of [All #total files of chains] else [Of the #replays.of files of chains, #total] were computed by earlier code and _replayed_:
   #listed(carried.map(one => [#one.replayed of #one.files for #kind(one)])).
-  Of these, #listed(replays.groups.map(one => [#one.count were #one.history])). With the same settings, seeds, data and
+  Of these, #listed(replays.groups.map(one => [#one.count #if one.count == 1 [was] else [were] #one.history])). With the same settings, seeds, data and
   packages, the present code repeated the first #percent(replays.share) of each long chain, and that share of each set of
   short chains, bit for bit. That cannot prove that it would repeat the rest, since a change might touch only what a chain
   meets later. `snakemake verify` recomputes a sample of the long chains whole.

@@ -123,7 +123,7 @@ $kappa_1$ is at most #num(calc.max(..column(fixed-runs, "ess_kappa_0"))).
 
 #let ratio(first, second, size) = num(run("tuned", first, size).per_second / run("tuned", second, size).per_second)
 We then let the library tune both samplers on the bootstrap filter: $N$, the step size and a dense mass matrix, on the
-unconstrained scale, with PHMC in its exact variant. PHMC then gives #ratio("PHMC", "PMMH", sizes.first()) times PMMH's
+unconstrained scale, with PHMC in its exact variant. Each has #run("tuned", "PHMC", sizes.first()).chains chains. PHMC then gives #ratio("PHMC", "PMMH", sizes.first()) times PMMH's
 effective draws a second with #sizes.first() parameters, and #ratio("PHMC", "PMMH", sizes.last()) times with
 #sizes.last(). #judged("outperforms") The default call gives #span(sizes.map(size => (
   run("tuned", "default", size).per_second / run("tuned", "PHMC", size).per_second

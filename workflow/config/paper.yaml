@@ -64,6 +64,7 @@ studies:
   # Growth: on each of several Poisson series, `runs` filters at every length and number of particles.
   scores: {lengths: [25, 50, 100, 200, 400, 800], particles: [50, 200, 1000, 4000], series: 16, runs: 30}
   # Efficiency: figure 4's chains, the default call, and tuned PHMC and PMMH of these sizes.
+  # A few chains are not enough: one of PMMH's that has not mixed then decides the standard error.
   efficiency:
     phmc: {chains: 16, warmup: 600, draws: 500, thin: 3}
     pmmh: {chains: 16, warmup: 8000, draws: 500, thin: 80}
