@@ -37,6 +37,15 @@ def test_the_posterior_has_a_row_for_each_component_and_a_trace_for_each_chain()
         plots.posterior(fit, ["gamma"])
 
 
+def test_a_long_tail_is_shown_by_its_logarithm():
+    fit = made_fit(draws=20)
+    powers = np.random.default_rng(1).normal(0, 3, fit["posterior"]["rho"].shape)
+    fit["posterior"]["rho"].values = 10**powers
+    histogram, trace = plots.posterior(fit, ["rho"]).axes
+    assert histogram.get_ylabel() == "log10 rho"
+    np.testing.assert_allclose([line.get_ydata() for line in trace.lines], powers)
+
+
 def test_a_series_name_labels_its_axis_and_is_saved(tmp_path):
     y, sampler = pd.Series([3, 5, 2, 4], name="bikes\0$"), phmc.PMMH(step_size=0.1, particles=8)
     options = {"init": {"rho": 0.5, "sigma_h": 0.3, "alpha": 1}, "draws": 5, "warmup": 0, "progress": False}

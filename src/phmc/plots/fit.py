@@ -25,12 +25,14 @@ from phmc.plots.style import COLOURS, PAGE_WIDTH, journal_style
 from phmc.posterior.draws import parameter_draws
 from phmc.posterior.summaries import bands, smoothed_states
 
+_LONG_TAIL = 100  # times the median: a draw beyond it would squeeze the others into one bar
+
 
 def posterior(fit: xr.DataTree, names: Sequence[str] | None = None) -> Figure:
     """Each parameter's histogram beside its traces, by chain: chains that disagree show in both.
 
     `names` picks parameters, or single components such as "beta[0]". Without it, the first twelve
-    are drawn, scalars first.
+    are drawn, scalars first. A positive one with a very long tail is shown by its logarithm.
     """
     scalars = _scalars(parameter_draws(fit))
     shown = list(scalars)[:MAX_PANELS]
@@ -44,6 +46,8 @@ def posterior(fit: xr.DataTree, names: Sequence[str] | None = None) -> Figure:
         )
         for name, (histogram, trace) in zip(shown, axes, strict=True):
             draws = scalars[name]
+            if draws.min() > 0 and draws.max() > _LONG_TAIL * np.median(draws):
+                name, draws = f"log10 {name}", np.log10(draws)
             edges = np.histogram_bin_edges(draws, int(np.clip(np.sqrt(draws.shape[1]), 5, 40)))
             for chain, values in enumerate(draws):
                 colour = COLOURS[chain % len(COLOURS)]
