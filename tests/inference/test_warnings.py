@@ -50,13 +50,14 @@ def test_following_the_advice_ends_the_warning(options, sign):
     assert not [one for one in said(**options | advice(warning)) if sign in one]
 
 
-def test_too_few_tuned_particles_get_a_number_that_is_enough(monkeypatch):
+def test_too_few_tuned_particles_get_a_number_that_is_enough_and_keep_their_score(monkeypatch):
     case = Case("rough", steps=400)
-    short = partial(said, case.model, case.y, draws=100, warmup=100)
+    short = partial(said, case.model, case.y, chains=2, draws=100, warmup=100, sampler=phmc.NUTS())
     with monkeypatch.context() as patch:
         patch.setattr(pilot.Pilot, "sized", lambda _, plan, *__: (1, Plan(**vars(plan) | {"particles": 8})))
         (warning,) = (one for one in short() if "noise is too high" in one)
     assert "Leave" not in warning
+    assert advice(warning)["sampler"].score == "shrinkage"
     assert not [one for one in short(**advice(warning)) if "noise" in one]
 
 

@@ -54,6 +54,8 @@ class Run:
         usual, settings = type(self.explicit)()._settings(), self.explicit._settings() | changes
         if changes.get("particles") and self.plan.proposal == "laplace":
             settings["proposal"] = "laplace"  # or giving particles would mean the bootstrap filter
+        if changes.get("particles") and self.plan.score == "shrinkage":
+            settings["score"] = "shrinkage"  # or giving particles could mean the far dearer "dense"
         words = [f"{name}={value!r}" for name, value in settings.items() if value not in (None, usual[name])]
         return f"sampler=phmc.{type(self.explicit).__name__}({', '.join(words)})"
 
