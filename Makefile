@@ -32,10 +32,12 @@ reference: setup
 
 setup: $(VENV)/installed
 
+# pip would compile the packages on one core, their tests too. A file that does not compile is no fault of the install.
 $(VENV)/installed: $(LOCK) pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "phmc needs Python 3.11 or later: pass PYTHON=...")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps --requirement $(LOCK) --editable .
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps --no-compile --requirement $(LOCK) --editable .
+	$(BIN)/python -W ignore -m compileall -qq -j 0 -x "site-packages/.*/tests/" $(VENV)/lib || true
 	touch $@
 
 # The library's tests at the lowest versions that pyproject.toml allows, and at the newest, with deprecations as
