@@ -5,6 +5,7 @@ import os
 import shutil
 import signal
 import subprocess
+import sys
 import time
 
 import pytest
@@ -121,3 +122,22 @@ def test_the_same_command_carries_on_after_a_kill(checkout, finished):
 def test_a_misspelt_entry_is_refused(tmp_path):
     (copy_checkout(tmp_path) / "tiny.json").write_text(json.dumps(TINY | {"heatmap": {"particels": 5}}))
     assert "'particels' was unexpected" in snakemake(tmp_path, "--dry-run", fails=True)
+
+
+def test_a_target_runs_under_the_cluster_profile_which_gives_no_cores(tmp_path):
+    """A dry run would set one core. The target is a local one, and Slurm's commands are mocks."""
+    (mocks := tmp_path / "bin").mkdir()
+    for name in ("sacct", "sacctmgr", "sbatch", "scancel", "scontrol", "sinfo", "squeue", "srun"):
+        (mocks / name).write_text("#!/bin/sh\n")
+        (mocks / name).chmod(0o755)
+    cluster = ["--profile", "workflow/profiles/slurm", "--slurm-init-seconds-before-status-checks", "1"]
+    done = subprocess.run(
+        [sys.executable, "-m", "snakemake", "graph", *cluster],
+        cwd=copy_checkout(tmp_path),
+        env=os.environ | {"PATH": f"{mocks}{os.pathsep}{os.environ['PATH']}"},
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    assert done.returncode == 0, done.stderr
+    assert "flowchart" in done.stdout

@@ -38,7 +38,7 @@ rule replay:
         lambda _: ancient(store.replay_inputs(PLAN)),
     log:
         f"{PLAN.folder}/logs/replay.log",
-    threads: workflow.cores or 1
+    threads: workflow.resource_settings.cores or 1  # On a cluster none are given, and `workflow.cores` raises.
     run:
         run_replay(threads, log[0])
 
