@@ -14,10 +14,11 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 import phmc
 from phmc import dist
-from phmc.math import exp, tanh
+from phmc.math import exp, maximum, tanh, where
 
 COUNTS = [2, 1, 1, 0, np.nan, 3, 5, 4, 2, 6, 3, 1, 0, 0, 1, 2, 4, 7, 5, 3]
 RAIN = np.arange(20) % 3 / 2
@@ -68,6 +69,43 @@ class Decay(phmc.Model):
         return dist.Normal(h, 3)
 
 
+class Driven(Bent):
+    """Too many parameters for jumps."""
+
+    push = dist.Normal(0, 0.3, shape=14)
+    drivers = phmc.Covariate(shape=14)
+
+    def transition(self, h):
+        return dist.Normal(self.pull * tanh(h) + self.push @ self.drivers, self.sigma)
+
+
+class Threshold(Driven):
+    """Too many parameters for jumps, and no score."""
+
+    def observation(self, h):
+        return dist.Normal(where(h > self.pull, 4, 2) + h, 2)
+
+
+class Powers(phmc.Model):
+    """Written with what a compiler may simplify: powers, quotients and logarithms of products."""
+
+    shape = dist.Uniform(0.5, 1.5)
+    sigma = dist.Gamma(3, 1, on=lambda sigma: 1 / sigma**2)
+    gain = dist.LogNormal(0, sigma)
+    last, gap = phmc.Previous(), phmc.Elapsed()
+
+    def initial(self):
+        return dist.LogNormal(0, 1)
+
+    def transition(self, h):
+        return dist.LogNormal(phmc.math.log(h**self.shape * 2 / exp(0.2 * h)), self.sigma * self.gap**0.5)
+
+    def observation(self, h):
+        return dist.NegativeBinomial(self.gain * maximum(h, 0.1) + 0.5**self.last, 5)
+
+
+LONG = np.random.default_rng(1).poisson(np.exp(np.random.default_rng(2).normal(0, 1.0, 1100)))
+DRIVERS = {"covariates": {"drivers": np.cos(np.arange(280.0) ** 2).reshape(20, 14)}, "states": False}
 DAYS = pd.date_range("2024-05-13", periods=20)
 CALLS = {
     "laplace": (phmc.models.PoissonAR(["rain"]), pd.Series(COUNTS, DAYS), {"covariates": {"rain": RAIN}}),
@@ -76,6 +114,14 @@ CALLS = {
     "level": (phmc.models.LocalLevel(), COUNTS, {"states": False}),
     "no-score": (Decay(), COUNTS, {}),
     "vector": (Pair(), np.column_stack([COUNTS, COUNTS[::-1]]), {}),
+    # From release 9829763 on:
+    "whitened": (phmc.models.PoissonAR(rho=0.3, sigma_h=dist.Uniform(0, 2)), LONG, {"states": False}),
+    "driven": (Driven(), COUNTS, DRIVERS),
+    "threshold": (Threshold(), COUNTS, DRIVERS),
+    "powers": (Powers(), pd.Series(COUNTS, DAYS), {}),
+    "epidemic": (phmc.models.SIR(200, infected=3, substeps=2), COUNTS, {}),
+    "structural": (phmc.models.Structural(seasons=[7]), pd.Series(COUNTS, DAYS), {"thin_states": 5}),
+    "by-hand": (phmc.models.PoissonAR(), COUNTS, {"sampler": phmc.PHMC(steps=3, particles=32)}),
 }
 
 
@@ -133,7 +179,11 @@ def write(folder):
         )
         subprocess.run([sys.executable, "-m", "phmc", *words.split()], cwd=scratch, check=True)
         shutil.copy(f"{scratch}/fit.nc", folder / "command.nc")
-    held = {path.name: contents(phmc.load(path)) for path in sorted(folder.glob("*.nc"))}
+    held = {}
+    for path in sorted(folder.glob("*.nc")):
+        with xr.open_datatree(path, engine="h5netcdf") as stored:  # not by phmc.load, which is under test
+            del stored.attrs["phmc_format_version"]
+            held[path.name] = contents(stored)
     (folder / "fits.json").write_text(json.dumps(held))
 
 

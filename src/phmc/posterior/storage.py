@@ -56,9 +56,7 @@ def load(path: str | os.PathLike[str]) -> xr.DataTree:
             ) as opened,
         ):
             version = opened.attrs.get(_VERSION_KEY)
-            fit = (
-                opened.load().map_over_datasets(_with_dates) if str(version) == str(FORMAT_VERSION) else None
-            )
+            fit = _in_memory(opened) if str(version) == str(FORMAT_VERSION) else None
     except (OSError, ValueError, KeyError, RuntimeError) as error:
         cause = getattr(error, "strerror", None) or "it is not a whole NetCDF file"
         raise InputError(
@@ -73,6 +71,12 @@ def load(path: str | os.PathLike[str]) -> xr.DataTree:
         )
     del fit.attrs[_VERSION_KEY]
     return marked(fit)
+
+
+def _in_memory(opened: xr.DataTree) -> xr.DataTree:
+    """Read one group at a time, because `DataTree.load` skips a variable that is named like a group."""
+    groups = {node.path: _with_dates(node.to_dataset(inherit=False).load()) for node in opened.subtree}
+    return xr.DataTree.from_dict(groups)
 
 
 def _with_dates(group: xr.Dataset) -> xr.Dataset:
