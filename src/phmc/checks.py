@@ -15,6 +15,7 @@ MAX_PARTICLES = 100_000_000
 MAX_PARTICLE_STEPS = 10_000_000_000
 MAX_PARAMETERS = 2_000
 MAX_COMPONENTS = 128
+MAX_NUMBERS = 100_000  # in one distribution
 _SMALL = 2**26  # bytes that are not worth asking the system about
 
 
@@ -75,10 +76,16 @@ def cgroup_limits(root: Path = Path("/")) -> list[int]:
 
 
 def _memory() -> int:
-    """The machine's memory, or less under a container's or a scheduler's limit."""
+    """The machine's memory, or less under a container's, a scheduler's or the shell's limit."""
     import psutil
 
-    return min([psutil.virtual_memory().total, *cgroup_limits()])
+    limits, process = [psutil.virtual_memory().total, *cgroup_limits()], psutil.Process()
+    if hasattr(process, "rlimit"):  # `ulimit -v` and `ulimit -d` count what the process has mapped already
+        used = process.memory_info()
+        for kind, taken in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
+            if (limit := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
+                limits.append(max(limit - taken, 0))
+    return min(limits)
 
 
 def fits_in_memory(what: str, needed: float, mend: str) -> None:

@@ -5,9 +5,9 @@ from scipy import special
 
 import phmc
 from phmc import math as m
-from phmc.compiler.program import program_of
 from phmc.expressions import expression as ex
 from phmc.expressions.graph import evaluate, gradient
+from phmc.inference.problem import Problem
 from phmc.language.tracing import symbols, trace
 
 # Each on symbols and on numbers. All keep values moderate, so that any composition is well conditioned.
@@ -91,9 +91,10 @@ def test_gradients_equal_the_appendix_for_the_gaussian_model():
 
 
 def test_what_particles_share_does_not_grow_with_the_parameters():
-    few, many = (program_of(trace(phmc.models.ShiftedGaussian(d=d))) for d in (5, 100))
+    few, many = (Problem(phmc.models.ShiftedGaussian(d=d), [1], None).program for d in (5, 100))
     assert len(few.shared) == len(many.shared)
-    regression = program_of(trace(phmc.models.PoissonAR(regressors=[f"x{k}" for k in range(20)])))
+    covariates = {f"x{k}": [k] for k in range(20)}
+    regression = Problem(phmc.models.PoissonAR(list(covariates)), [1], covariates).program
     assert len(regression.table) == 1
 
 

@@ -9,7 +9,7 @@ from scipy import stats
 
 import phmc
 from phmc import dist
-from phmc.language.tracing import trace
+from phmc.inference.problem import Problem
 from phmc.math import exp, log, maximum, sqrt, where
 
 Y = np.array([0.3, 1.2, -0.8, -1.1, 0.4, 2.0])
@@ -38,7 +38,7 @@ def test_a_mean_that_jumps_is_not_taken_for_linear():
 
 def test_a_threshold_parameter_has_no_score_but_a_kink_has():
     def obstacle(mean):
-        return trace(model(transition=lambda s, h: dist.Normal(mean(s.c, h), 1))).score_obstacle
+        return Problem(model(transition=lambda s, h: dist.Normal(mean(s.c, h), 1)), Y, None).score_obstacle
 
     assert "transition() jumps" in obstacle(lambda c, h: where(h > c, -1, 1))
     assert "transition() jumps" in obstacle(lambda c, h: h * (h < c))

@@ -8,8 +8,7 @@ from scipy import stats
 import phmc
 from phmc import dist, draw
 from phmc.compiler import tape
-from phmc.compiler.program import program_of
-from phmc.language.tracing import trace
+from phmc.inference.problem import Problem
 from phmc.math import exp, log, maximum, minimum, sqrt, take, where
 
 PEOPLE, CASES, RATES = 12, [np.nan, 1, 3, np.nan, 4, 2, 1], {"beta": 1.6, "gamma": 0.5}
@@ -81,7 +80,7 @@ def test_a_run_of_jumps_carries_on_bit_for_bit(tmp_path):
 
 def test_a_hundred_sub_steps_need_no_kernel_that_three_do_not():
     def kernel(substeps, backward):
-        program = program_of(trace(type("Long", (Outbreak,), {"substeps": substeps})()))
+        program = Problem(type("Long", (Outbreak,), {"substeps": substeps})(), [1], None).program
         return tape._assembled(program, backward)[1], len(program.shared), len(program.table)
 
     assert kernel(100, False) == kernel(3, False) and kernel(100, True) == kernel(3, True)

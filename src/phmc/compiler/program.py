@@ -20,6 +20,7 @@ from phmc.language.laws import Law
 from phmc.language.linear import Entries, LinearForm, Move, linear_form
 from phmc.language.series import Series
 from phmc.language.steps import Steps
+from phmc.language.structure import Structure
 from phmc.language.tracing import Trace, symbols
 from phmc.native.lanes import padded
 from phmc.native.records import Record, zeros
@@ -101,8 +102,12 @@ def _table_name(item: Expression) -> str | None:
 
 
 class Program:
-    def __init__(self, trace: Trace, linear: bool) -> None:
-        self.trace = trace
+    """`has_linear_transition` and `is_gaussian` are as the model's `Structure` has proved them."""
+
+    def __init__(
+        self, trace: Trace, has_linear_transition: bool, is_gaussian: bool, in_matrices: bool
+    ) -> None:
+        self.trace, self.has_linear_transition, self.is_gaussian = trace, has_linear_transition, is_gaussian
         laws = [_dynamics(law, trace.state) for law in (trace.initial, trace.transition)]
         # Whether a step is the first, and whether it is a step at all and not padding.
         roots = [trace.observed, *symbols("clock", ex.DATA, (2,))]
@@ -110,7 +115,8 @@ class Program:
         self.steps, leaves = _drawings(trace.laws)
         roots += leaves
         # The scalar approximation is quicker, and then these would be computed for nothing.
-        form = linear_form(trace) if linear or not (laws[0].mean and laws[1].mean) else None
+        in_matrices = in_matrices or not (laws[0].mean and laws[1].mean)
+        form = linear_form(trace) if has_linear_transition and in_matrices else None
         if form:
             _rebuilt(form, lambda item: roots.append(item) or item)  # type: ignore[func-returns-value]
         first_pass, data = lift(roots, lambda item: "data" if item.varies == ex.DATA else None)
@@ -146,10 +152,6 @@ class Program:
         """Scalar ones, with noise."""
         return bool(self.initial.mean and self.transition.mean)
 
-    @cached_property
-    def has_linear_transition(self) -> bool:
-        return linear_form(self.trace) is not None
-
     def task(self, write: Callable[["Program"], str], record: Record) -> Task:
         """The kernel that `write` generates for this model, bound to `record`."""
         if write not in self._routines:
@@ -174,7 +176,10 @@ class Program:
         )
 
 
-@lru_cache(maxsize=32)
-def program_of(trace: Trace, linear: bool = False) -> Program:
-    """`linear` asks for the linear form of a scalar model too."""
-    return Program(trace, linear)
+_program = lru_cache(maxsize=32)(Program)
+
+
+def program_of(trace: Trace, structure: Structure, in_matrices: bool = False) -> Program:
+    """`in_matrices` asks for the linear form of a scalar model too, which a step without noise needs."""
+    in_matrices = in_matrices or bool(structure.noiseless_steps.any())
+    return _program(trace, structure.linear, structure.gaussian, in_matrices)

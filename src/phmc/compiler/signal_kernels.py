@@ -48,13 +48,6 @@ def curved_pairs(program: Program) -> NDArray[np.int32]:
     return np.array(list(derivatives(program)[1]), np.int32).reshape(-1, 2).T.copy()
 
 
-def is_quadratic(program: Program) -> bool:
-    """Whether the observation is Gaussian in the state, so that the Laplace approximation is exact."""
-    return program.linear is not None and not any(
-        x.varies & ex.PARTICLE for x in derivatives(program)[1].values()
-    )
-
-
 def _stores(program: Program, name: str, values: Sequence[Expression]) -> Assignments:
     return [(f"store({{}}, s.{name}, {k}, i)", ex.where(program.inside, x, 0)) for k, x in enumerate(values)]
 

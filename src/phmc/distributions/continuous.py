@@ -4,11 +4,20 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from phmc.distributions.distribution import NOT_NEGATIVE, POSITIVE, REAL, Distribution, Noise, as_expressions
+from phmc.distributions.distribution import (
+    NOT_NEGATIVE,
+    POSITIVE,
+    REAL,
+    Distribution,
+    Noise,
+    Requirement,
+    as_expressions,
+)
 from phmc.errors import ModelError
 from phmc.expressions import expression as ex
 from phmc.expressions.expression import Expression, not_negative
-from phmc.expressions.functions import exp, lgamma, log, log1p
+from phmc.expressions.functions import exp, log, log1p
+from phmc.expressions.functions import positive_lgamma as lgamma
 from phmc.expressions.graph import substitute
 
 HALF_LOG_TAU = math.log(2 * math.pi) / 2
@@ -23,13 +32,14 @@ def log_rising(a: Expression, step: Any) -> Expression:
 
 
 def normal_log_density(x: Expression, mean: Any, sd: Expression) -> Expression:
-    return -0.5 * ((x - mean) / sd) ** 2 - log(sd) - HALF_LOG_TAU
+    return -0.5 * ((x - mean) * (1 / sd)) ** 2 - log(sd) - HALF_LOG_TAU
 
 
 class Normal(Distribution):
     """The normal law. As a transition, an `sd` of 0 gives a component with no noise."""
 
     rules = {"mean": REAL, "sd": NOT_NEGATIVE}
+    scale = "sd"
 
     def __init__(self, mean: Any = 0, sd: Any = 1, **options: Any) -> None:
         super().__init__(mean, sd, **options)
@@ -50,9 +60,9 @@ class Normal(Distribution):
     def placement(self) -> tuple[Any, Any]:
         return self.arguments[0], self.arguments[1]
 
-    def certain(self) -> tuple[Expression, Expression] | None:
+    def certain(self) -> Expression | None:
         mean, sd = self.arguments
-        return (sd == 0, mean) if sd.varies & ~ex.PARAMETER else None
+        return mean if sd.varies & ~ex.PARAMETER else None
 
     @property
     def noiseless(self) -> bool:
@@ -63,6 +73,7 @@ class StudentT(Distribution):
     """Student's t with `df` degrees of freedom, times `scale`, plus `loc`."""
 
     rules = {"df": POSITIVE, "loc": REAL, "scale": POSITIVE}
+    scale = "scale"
 
     def __init__(self, df: Any, loc: Any = 0, scale: Any = 1, **options: Any) -> None:
         super().__init__(df, loc, scale, **options)
@@ -70,7 +81,7 @@ class StudentT(Distribution):
     def log_density(self, x: Expression) -> Expression:
         df, loc, scale = self.arguments
         norm = log_rising(df / 2, 0.5) - log(df * math.pi) / 2
-        return -(df + 1) / 2 * log1p(((x - loc) / scale) ** 2 / df) - log(scale) + norm
+        return -(df + 1) / 2 * log1p(((x - loc) * (1 / scale)) ** 2 * (1 / df)) - log(scale) + norm
 
     def working_precision(self, x: Expression) -> tuple[Expression, Expression]:
         """The weight of iterated least squares, lowered halfway to the Fisher information."""
@@ -97,6 +108,7 @@ class HalfNormal(_Positive):
     """The law of the absolute value of Normal(0, sd)."""
 
     rules = {"sd": POSITIVE}
+    scale = "sd"
     closed = True
 
     def __init__(self, sd: Any = 1, **options: Any) -> None:
@@ -119,6 +131,7 @@ class LogNormal(_Positive):
     """The law of exp(Normal(mu, sigma))."""
 
     rules = {"mu": REAL, "sigma": POSITIVE}
+    scale = "sigma"
 
     def __init__(self, mu: Any = 0, sigma: Any = 1, **options: Any) -> None:
         super().__init__(mu, sigma, **options)
@@ -162,6 +175,7 @@ class Gamma(_Positive):
     """Gamma(shape, rate), of mean shape / rate. `shape` is taken, so a vector's length is `size=`."""
 
     rules = {"shape": POSITIVE, "rate": POSITIVE}
+    scale = "shape"
 
     def __init__(self, shape: Any, rate: Any = 1, *, size: Any = None, **options: Any) -> None:
         super().__init__(shape, rate, shape=size, **options)
@@ -177,14 +191,16 @@ class Gamma(_Positive):
             x[0] < _TINY, shape * (log(rate) + math.log(_TINY)) - lgamma(shape + 1), self.log_density(x[0])
         )
 
-    def certain(self) -> tuple[Expression, Expression] | None:
-        return (self.arguments[0] == 0, ex.ZERO) if self.arguments[0].varies & ~ex.PARAMETER else None
+    def certain(self) -> Expression | None:
+        return ex.ZERO if self.arguments[0].varies & ~ex.PARAMETER else None
 
     def _mean(self, *arguments: Any) -> Any:
         return arguments[0] / arguments[1]
 
     def draw(self, noise: Noise) -> Expression:
-        return noise("gamma", self.arguments[0]) / not_negative(self.arguments[1])
+        shape, rate = self.arguments
+        variate = noise("gamma", shape)
+        return (variate if self.certain() is None else ex.where(shape == 0, 0, variate)) / not_negative(rate)
 
 
 class InverseGamma(_Positive):
@@ -244,6 +260,15 @@ class Uniform(Distribution):
     def support(self) -> tuple[Any, Any]:
         return self.arguments[0], self.arguments[1]
 
+    def requirements(self, observed: bool) -> list[Requirement]:
+        width = Requirement(
+            "upper end less its lower end", self.scales()[0], POSITIVE if observed else NOT_NEGATIVE
+        )
+        return [*super().requirements(observed), width]
+
+    def scales(self) -> list[Expression]:
+        return [self.arguments[1] - self.arguments[0]]
+
     def log_density(self, x: Expression) -> Expression:
         lower, upper = self.arguments
         return ex.where((lower <= x) & (x <= upper), -ex.log(upper - lower), -math.inf)
@@ -278,7 +303,12 @@ class Custom(Distribution):
             )
         self._support = support
         # Traced now: a function made in a loop would later see the loop's last values.
-        self.arguments = [self._traced(function) for function in (log_density, quantile) if function]
+        self._functions = [function for function in (log_density, quantile) if function]
+        self.arguments = self.traced_anew()
+
+    def traced_anew(self) -> list[Expression]:
+        """The functions, with the present values of whatever they close over."""
+        return [self._traced(function) for function in self._functions]
 
     @staticmethod
     def _traced(function: Callable[[Any], Any]) -> Expression:
@@ -289,6 +319,9 @@ class Custom(Distribution):
 
     def support(self) -> tuple[Any, Any]:
         return self._support
+
+    def arguments_at(self, x: Sequence[Expression]) -> Sequence[Expression]:
+        return [substitute(self.arguments[0], {_PROBE: x[0]})]
 
     def log_density(self, x: Expression) -> Expression:
         inside = ex.ONE

@@ -7,11 +7,21 @@ from typing import Any
 import numpy as np
 
 from phmc.distributions.continuous import log_rising
-from phmc.distributions.distribution import COUNT, NOT_NEGATIVE, POSITIVE, PROBABILITY, Distribution, Noise
+from phmc.distributions.distribution import (
+    COUNT,
+    NOT_NEGATIVE,
+    POSITIVE,
+    PROBABILITY,
+    Distribution,
+    Noise,
+    Requirement,
+    Rule,
+)
 from phmc.errors import ModelError
 from phmc.expressions import expression as ex
 from phmc.expressions.expression import Expression, not_negative
-from phmc.expressions.functions import lgamma, softplus
+from phmc.expressions.functions import positive_lgamma as lgamma
+from phmc.expressions.functions import softplus
 
 _ROUNDING = 1e-9  # by which probabilities may miss their sum
 
@@ -86,10 +96,9 @@ class Binomial(_Counts):
 
     def log_density(self, x: Expression) -> Expression:
         n, p = self.arguments
-        if p.operation != "logistic":
-            p = ex.where((p >= 0) & (p <= 1), p, math.nan)
         ways = lgamma(_whole(n) + 1) - lgamma(x + 1) - lgamma(n - x + 1)
-        return _times(x, ex.log(p)) + _times(n - x, ex.log_complement(p)) + ways
+        value = _times(x, ex.log(p)) + _times(n - x, ex.log_complement(p)) + ways
+        return value if p.operation == "logistic" else ex.where((p >= 0) & (p <= 1), value, math.nan)
 
     def _mean(self, *arguments: Any) -> Any:
         return arguments[0] * arguments[1]
@@ -118,8 +127,15 @@ class _Choices(_Counts):
         valid = (total >= least - _ROUNDING) & (total <= 1 + _ROUNDING)
         if valid is ex.ZERO:
             raise ModelError(f"{name}'s p must add up to 1{' or less' * (not least)}, not {total!r}")
-        self._chances = [ex.where(valid, not_negative(chance), math.nan) for chance in given]
+        self._valid = math.prod((chance >= 0 for chance in given), start=valid)
+        self._chances = [ex.where(self._valid, chance, math.nan) for chance in given]
         self.arguments = [*self.arguments, *given]
+        whole = Rule(f"1{' or less' * (not least)}", least - _ROUNDING, 1 + _ROUNDING)
+        self._required = [Requirement(f"p[{k}]", chance, NOT_NEGATIVE) for k, chance in enumerate(given)]
+        self._required.append(Requirement("sum of p", total, whole))
+
+    def requirements(self, observed: bool) -> list[Requirement]:
+        return super().requirements(observed) + self._required
 
 
 class Categorical(_Choices):
@@ -167,7 +183,8 @@ class Multinomial(_Choices):
         for count, p, seen in zip(x, self._chances, present, strict=True):
             others, rest = others - seen * count, rest - ex.where(seen, p, 0)
             result += ex.where(seen, _times(count, ex.log(p)) - lgamma(count + 1), 0)
-        return result + _times(others, ex.log(ex.where(rest < _ROUNDING, 0, rest))) - lgamma(others + 1)
+        result += _times(others, ex.log(ex.where(rest < _ROUNDING, 0, rest))) - lgamma(others + 1)
+        return ex.where(sum(present, ex.ZERO), ex.where(self._valid, result, math.nan), 0)
 
     def means(self) -> list[Expression]:
         return [self.arguments[0] * p for p in self.arguments[1:]]

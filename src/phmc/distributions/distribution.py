@@ -5,21 +5,42 @@ import numbers
 from collections.abc import Callable, Sequence
 from copy import copy
 from inspect import signature
-from typing import Any, ClassVar, NoReturn, TypeVar
+from typing import Any, ClassVar, NamedTuple, NoReturn, TypeVar
 
 import numpy as np
 
+from phmc.checks import MAX_NUMBERS, within_limit
 from phmc.errors import ModelError
 from phmc.expressions import expression as ex
 from phmc.expressions.expression import Expression
 
-# What a constant argument must be, and the test of it.
-REAL = "a finite number", math.isfinite
-POSITIVE = "positive", lambda value: 0 < value < math.inf
-NOT_NEGATIVE = "zero or more", lambda value: 0 <= value < math.inf
-PROBABILITY = "between 0 and 1", lambda value: 0 <= value <= 1
-COUNT = "a whole number, zero or more", lambda value: value >= 0 and value.is_integer()
-Rule = tuple[str, Callable[[float], bool]]
+
+class Rule(NamedTuple):
+    """What an argument must be: in words, and as bounds that it may reach."""
+
+    wanted: str
+    low: float = -math.inf
+    high: float = math.inf
+    whole: bool = False
+
+    def holds(self, value: Any) -> Any:
+        within = (abs(value) < math.inf) & (self.low <= value) & (value <= self.high)
+        return within & (np.floor(value) == value) if self.whole else within
+
+
+class Requirement(NamedTuple):
+    """A law is valid only if its `rule` holds for `value`, which messages call `label`."""
+
+    label: str
+    value: Expression
+    rule: Rule
+
+
+REAL = Rule("a finite number")
+POSITIVE = Rule("positive", math.ulp(0.0))
+NOT_NEGATIVE = Rule("zero or more", 0)
+PROBABILITY = Rule("between 0 and 1", 0, 1)
+COUNT = Rule("a whole number, zero or more", 0, whole=True)
 NOT_A_VALUE = (
     "is a distribution, not a value. In initial() or transition(), take a value from it with phmc.draw(...); "
     "in a prior, compute with other parameters in a function, as in lambda self: 2 * self.sigma"
@@ -45,11 +66,16 @@ class Noise:
         return ex.node("draw", tuple(map(ex.wrap, arguments)), (law, self._count), ex.STATE)
 
 
+def _check_count(owner: str, count: int) -> None:
+    within_limit(f"the count of numbers in {owner}", count, MAX_NUMBERS, 8000 * count, "use fewer")
+
+
 def as_expressions(value: Any, owner: str) -> Any:
     """An expression, or an array of them, from what a user passed as an argument."""
     if isinstance(value, Expression | numbers.Real):
         return ex.wrap(value)
     if isinstance(value, np.ndarray | list | tuple):
+        _check_count(owner, value.size if isinstance(value, np.ndarray) else len(value))
         array = np.array(value, dtype=object)
         for index in np.ndindex(array.shape):
             array[index] = as_expressions(array[index], owner)
@@ -101,6 +127,7 @@ class Distribution(metaclass=_Named):
     """A law for one number; with array arguments or a `shape`, for several independent ones."""
 
     rules: ClassVar[dict[str, Rule]] = {}
+    scale: ClassVar[str | None] = None  # the argument that leaves no noise when it is 0
     discrete: ClassVar[bool] = False
     closed: ClassVar[bool] = False  # whether the ends of the support can be observed
     size = 1  # how many numbers one of `parts()` covers
@@ -139,15 +166,32 @@ class Distribution(metaclass=_Named):
 
     def check_constants(self) -> None:
         name = type(self).__name__
-        for argument, (label, (wanted, holds)) in zip(self.arguments, self.rules.items(), strict=False):
+        for argument, (label, rule) in zip(self.arguments, self.rules.items(), strict=False):
             for item in argument.flat if isinstance(argument, np.ndarray) else [argument]:
-                if (value := ex.number(item)) is not None and not holds(value):
-                    raise ModelError(f"{name}'s {label} must be {wanted}, not {value:g}")
+                if (value := ex.number(item)) is not None and not rule.holds(value):
+                    raise ModelError(f"{name}'s {label} must be {rule.wanted}, not {value:g}")
+
+    def requirements(self, observed: bool) -> list[Requirement]:
+        """For one of `parts()`. A scale of 0 can be drawn from, but has no density to be `observed` by."""
+        scale_rule = POSITIVE if observed else NOT_NEGATIVE
+        return [
+            Requirement(label, argument, scale_rule if label == self.scale else rule)
+            for argument, (label, rule) in zip(self.arguments, self.rules.items(), strict=False)
+        ]
+
+    def arguments_at(self, x: Sequence[Expression]) -> Sequence[Expression]:
+        """What the log-density of x is made of."""
+        return self.arguments
+
+    def scales(self) -> list[Expression]:
+        """For each of the `size` numbers, a value that is 0 only where that number has no noise."""
+        return [self.arguments[list(self.rules).index(self.scale)] if self.scale else ex.ONE] * self.size
 
     def parts(self) -> list["Distribution"]:
         """The independent laws that this one is made of, in row-major order."""
         if not self.shape:
             return [self]
+        _check_count(f"one {type(self).__name__}", math.prod(self.shape))
         columns = [np.broadcast_to(np.asarray(argument), self.shape).flat for argument in self.arguments]
         parts = [copy(self) for _ in range(math.prod(self.shape))]
         for part, *arguments in zip(parts, *columns, strict=True):
@@ -180,8 +224,8 @@ class Distribution(metaclass=_Named):
         """Of what `joint_draw` gave."""
         return self.joint_log_density(x, [ex.ONE] * self.size)
 
-    def certain(self) -> tuple[Expression, Expression] | None:
-        """If a state or covariate can take all the law's noise away: the test of that, and the value then."""
+    def certain(self) -> Expression | None:
+        """If a state or covariate can make the law's scale 0: the value that is then certain."""
         return None
 
     def joint_draw(self, noise: Noise) -> list[Expression]:

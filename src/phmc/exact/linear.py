@@ -6,39 +6,40 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from phmc.errors import ModelError
+from phmc.errors import ModelError, warn
 from phmc.exact.solution import Solution
 from phmc.expressions import expression as ex
-from phmc.expressions.graph import evaluate, gradient, is_affine
+from phmc.expressions.graph import evaluate, gradient
 from phmc.language.binding import bind
-from phmc.language.form import noiseless_steps, score_obstacle
 from phmc.language.laws import Law
+from phmc.language.linear import Entries, linear_move
 from phmc.language.model import Model
 from phmc.language.series import Series
+from phmc.language.structure import structure_of
 from phmc.language.tracing import Trace, symbols
+from phmc.language.validity import first_fault, impossible
 
 Array = NDArray[np.float64]
 
 
-def _over_time(roots: Any, values: Mapping[str, Any], steps: int) -> Array:
-    roots = np.array(roots, dtype=object)
-    rows = [np.broadcast_to(row, steps) for row in evaluate([ex.wrap(root) for root in roots.flat], values)]
-    return np.array(rows).T.reshape(steps, *roots.shape)
+def _over_time(entries: Entries, shape: tuple[int, int], values: Mapping[str, Any], steps: int) -> Array:
+    matrices = np.zeros((steps, *shape))
+    for (i, j, _), value in zip(entries, evaluate([entry[2] for entry in entries], values), strict=True):
+        matrices[:, i, j] = value
+    return matrices
 
 
 def _coefficients(law: Law, given: Any, values: Mapping[str, Any], steps: int) -> tuple[Array, Array, Array]:
     """The law's intercept, slope in the state `given`, and covariance, at each step."""
-    moments = law.gaussian(singular=True)
-    if not moments or not is_affine(moments[0], given):
+    if not (move := linear_move(law, given)):
         raise ModelError(
             f"kalman needs {law.method}() to be normal, with a mean linear in the state and a noise that "
             "does not depend on it; for a scalar state use phmc.exact.grid"
         )
-    slopes = [gradient(mean, given) for mean in moments[0]]
-    factor = _over_time([row + [0] * (law.size - len(row)) for row in moments[1]], values, steps)
+    factor = _over_time(move.noise, (law.size, law.size), values, steps)
     return (
-        _over_time(moments[0], values, steps),
-        _over_time(slopes, values, steps),
+        _over_time(move.shift, (law.size, 1), values, steps)[..., 0],
+        _over_time(move.slope, (law.size, len(given)), values, steps),
         factor @ factor.swapaxes(1, 2),
     )
 
@@ -61,7 +62,7 @@ def _score(traced: Trace, series: Series, theta: Array, means: Array, covariance
         (traced.initial.log_density(traced.state), slice(1)),
         (
             traced.transition.log_density(traced.state),
-            np.flatnonzero(~noiseless_steps(traced, series)[1:]) + 1,
+            np.flatnonzero(~structure_of(traced, series).noiseless_steps[1:]) + 1,
         ),
         (traced.observed, slice(None)),
     )
@@ -79,12 +80,20 @@ def kalman(
     _, traced, series, _ = bind(model, y, covariates)
     theta = traced.parameters.flatten(params)
     d = traced.dimension
-    values = {"theta": theta, **series.inputs(), "source": np.zeros(d), "state": np.zeros(d)}
+    values = {"theta": theta, **series.inputs()}
     steps = series.steps
     start, _, start_noise = _coefficients(traced.initial, traced.source, values, steps)
     shift, slope, noise = _coefficients(traced.transition, traced.source, values, steps)
     offset, loading, error = _coefficients(traced.observation, traced.state, values, steps)
     shift[0], slope[0], noise[0] = start[0], 0, start_noise[0]
+    if (structure := structure_of(traced, series)).contradiction:
+        raise ModelError(f"kalman cannot be used: {structure.contradiction}")
+    shape, present = (steps, *traced.initial.shape), ~np.isnan(series.y.T)
+    variances = error.diagonal(0, 1, 2)[present]
+    read = shift, slope, noise, offset[present], loading[present], variances
+    if not (all(np.isfinite(array).all() for array in read) and variances.all()):
+        warn(impossible(first_fault(traced, series, theta) or "an argument of a distribution overflows"))
+        return Solution(-np.inf, None, np.full(shape, np.nan), np.full(shape, np.nan))
 
     predicted, filtered, log_likelihood = [], [], 0.0
     mean, covariance = np.zeros(d), np.zeros((d, d))
@@ -112,11 +121,10 @@ def kalman(
             covariances[t, :d, :d] = covariance = (
                 filtered[t - 1][1] + back @ (covariance - predicted[t][1]) @ back.T
             )
+    score = None if structure.score_obstacle else _score(traced, series, theta, means, covariances)
     return Solution(
         log_likelihood=float(log_likelihood),
-        score=None
-        if score_obstacle(traced, series)
-        else traced.parameters.named(_score(traced, series, theta, means, covariances)),
-        mean=means[:, d:].reshape(steps, *traced.initial.shape),
-        variance=np.einsum("tkk->tk", covariances[:, d:, d:]).reshape(steps, *traced.initial.shape),
+        score=traced.parameters.named(score) if score is not None and np.isfinite(score).all() else None,
+        mean=means[:, d:].reshape(shape),
+        variance=np.einsum("tkk->tk", covariances[:, d:, d:]).reshape(shape),
     )

@@ -1,5 +1,6 @@
 """Grid quadrature for any scalar continuous state: the model as a hidden Markov chain of many states."""
 
+import math
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
@@ -8,31 +9,43 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmc import checks
-from phmc.errors import InputError, ModelError
+from phmc.errors import InputError, ModelError, warn
 from phmc.exact.reach import reach
 from phmc.exact.solution import Solution
 from phmc.expressions import expression as ex
 from phmc.expressions.expression import Expression
 from phmc.expressions.graph import evaluate, gradient
 from phmc.language.binding import bind
-from phmc.language.form import noiseless_steps
+from phmc.language.laws import Law
 from phmc.language.model import Model
 from phmc.language.series import Series
+from phmc.language.structure import structure_of
 from phmc.language.tracing import Trace, symbols
+from phmc.language.validity import first_fault, impossible
 
 Array = NDArray[np.float64]
 _NOTHING = 1e-13  # a share of the peak that counts as no mass
 _AGREEMENT = 1e-6  # between the log-likelihoods on two grids
 _ROUGH_AGREEMENT = 0.1
 _CELLS, _MOST_POINTS = 120, 3500
+_NO_NOISE = "grid needs a state with a density, and there is no noise at step {}"
 
 
 def _positive(traced: Trace) -> bool:
     return all(ex.number(law.ends[0]) == 0 for law in (traced.initial, traced.transition))
 
 
+def _on_support(law: Law, state: Any) -> Expression:
+    """The log-density, also at the grid's points outside the law's support."""
+    ends = zip(law.ends, (state[0].__ge__, state[0].__le__), strict=True)
+    inside = math.prod(
+        (holds(end) for end, holds in ends if not math.isinf(ex.number(end) or 0)), start=ex.ONE
+    )
+    return ex.where(inside, law.log_density(state), -math.inf)
+
+
 def _log_densities(traced: Trace) -> list[Expression]:
-    return [*(law.log_density(traced.state) for law in traced.laws[:2]), traced.observed]
+    return [*(_on_support(law, traced.state) for law in traced.laws[:2]), traced.observed]
 
 
 def _reach(traced: Trace, series: Series, theta: Array, cells: int) -> Array:
@@ -125,6 +138,25 @@ class _Chain:
             score += average(transition, t, np.outer(self.filtered[t - 1], self._ratio(t)) * self._kernel(t))
         return score
 
+    def noiseless_step(self) -> int | None:
+        """The first step that has no noise at some of the states that can come before it."""
+        for t in range(1, self.steps):
+            scale = self._at(self._traced.transition.parts[0].scales(), t)[0]
+            if (self.filtered[t - 1] * np.ravel(scale == 0)).sum() > _AGREEMENT:
+                return t
+        return None
+
+    def loses_mass(self) -> bool:
+        """Whether states that hold mass lead to invalid arguments, at which the log-densities are NaN."""
+        for t in range(self.steps):
+            transition, observation = (
+                np.isnan(x) for x in self._at([self._transition, self._observation], t)
+            )
+            invalid = np.all(np.atleast_2d(transition), axis=1) * (t > 0)
+            if (self.predicted[t] * observation).sum() + (self.filtered[t - 1] * invalid).sum() > _AGREEMENT:
+                return True
+        return False
+
     def occupied(self) -> NDArray[np.bool_]:
         return (self.smoothed > _NOTHING * self.smoothed.max(axis=1, keepdims=True)).any(axis=0)
 
@@ -168,6 +200,16 @@ def _converged(traced: Trace, series: Series, theta: Array, cells: int = _CELLS)
     )
 
 
+def _solved(
+    traced: Trace, series: Series, theta: Array, bounds: tuple[float, float] | None, points: int
+) -> tuple[_Chain, float]:
+    if bounds is None:
+        return _converged(traced, series, theta)
+    u = np.linspace(*bounds, checks.whole("points", points, 2))
+    chain = _Chain(traced, series, theta, u, u[1] - u[0])
+    return chain, chain.smooth()
+
+
 def grid(
     model: Model,
     y: Any,
@@ -187,16 +229,25 @@ def grid(
             "grid needs a scalar state with a density; for a linear Gaussian model use phmc.exact.kalman"
         )
     theta = traced.parameters.flatten(params)
-    for step in np.flatnonzero(noiseless_steps(traced, series))[:1]:
-        raise ModelError(f"grid needs a state with a density, and there is no noise at step {step}")
+    structure = structure_of(traced, series)
+    for step in np.flatnonzero(structure.noiseless_steps)[:1]:
+        raise ModelError(_NO_NOISE.format(step))
     with np.errstate(all="ignore"):
-        if bounds is None:
-            chain, log_likelihood = _converged(traced, series, theta)
-        else:
-            u = np.linspace(*bounds, checks.whole("points", points, 2))
-            chain = _Chain(traced, series, theta, u, u[1] - u[0])
-            log_likelihood = chain.smooth()
-        score = None if traced.score_obstacle else traced.parameters.named(chain.score())
+        try:
+            chain, log_likelihood = _solved(traced, series, theta, bounds, points)
+        except InputError as error:
+            fault = first_fault(traced, series, theta)
+            raise InputError(
+                f"the grid finds no state that is possible: {fault}" if fault else str(error)
+            ) from None
+        if (step := chain.noiseless_step()) is not None:
+            raise ModelError(_NO_NOISE.format(step))
+        if log_likelihood == -np.inf and (fault := first_fault(traced, series, theta)):
+            warn(impossible(fault))
+        holds = not structure.score_obstacle and (structure.steady_domain or not chain.loses_mass())
+        score = (
+            traced.parameters.named(found) if holds and np.isfinite(found := chain.score()).all() else None
+        )
     mean = chain.smoothed @ chain.x
     return Solution(
         log_likelihood, score, mean, (chain.smoothed * (chain.x - mean[:, None]) ** 2).sum(axis=1)

@@ -6,6 +6,7 @@ constructors simplify as they go, which keeps log(exp(h)) from ever being comput
 
 import math
 import numbers
+import threading
 from collections.abc import Callable, Iterable
 from typing import Any
 from weakref import WeakValueDictionary
@@ -19,6 +20,12 @@ PARAMETER, DATA, SOURCE, STATE, DRAWN = 1, 2, 4, 8, 16
 PARTICLE = SOURCE | STATE  # SOURCE is the state one step back
 
 _KNOWN: WeakValueDictionary[tuple[Any, ...], "Expression"] = WeakValueDictionary()
+_MAKING = threading.Lock()  # or two threads could each make their own copy of one expression
+
+COMPARISONS = ("less", "less_equal", "equal")
+HARMLESS = "harmless"  # the detail of a comparison whose two outcomes are known to give the same law
+# The operations that are exact on whole numbers.
+_EXACT = ("add", "sum", "negative", "multiply", "divide", "power", "absolute", "sqrt", "held", "wrapped")
 
 
 def _operator(build: Callable[["Expression", "Expression"], "Expression"]) -> Any:
@@ -31,11 +38,12 @@ def _operator(build: Callable[["Expression", "Expression"], "Expression"]) -> An
 class Expression:
     """A constant, an input (`detail` is its name and index) or an operation on `arguments`."""
 
-    __slots__ = ("__weakref__", "arguments", "detail", "operation", "varies")
+    __slots__ = ("__weakref__", "arguments", "detail", "may_be_whole", "operation", "varies")
     operation: str
     arguments: tuple["Expression", ...]
     detail: Any
     varies: int
+    may_be_whole: bool  # whether it is made of counts, states and data, so that its last bit can matter
 
     __add__ = _operator(lambda a, b: add(a, b))
     __radd__ = _operator(lambda a, b: add(b, a))
@@ -43,8 +51,8 @@ class Expression:
     __rsub__ = _operator(lambda a, b: add(b, -a))
     __mul__ = __and__ = __rand__ = _operator(lambda a, b: multiply(a, b))
     __rmul__ = _operator(lambda a, b: multiply(b, a))
-    __truediv__ = _operator(lambda a, b: multiply(a, reciprocal(b)))
-    __rtruediv__ = _operator(lambda a, b: multiply(b, reciprocal(a)))
+    __truediv__ = _operator(lambda a, b: divide(a, b))
+    __rtruediv__ = _operator(lambda a, b: divide(b, a))
     __pow__ = _operator(lambda a, b: power(a, b))
     __rpow__ = _operator(lambda a, b: power(b, a))
     __lt__ = _operator(lambda a, b: apply("less", a, b))
@@ -95,14 +103,31 @@ def node(
 ) -> Expression:
     """The one expression with these parts, as given and unsimplified."""
     key = (operation, detail, varies, *map(id, arguments))
-    found = _KNOWN.get(key)
-    if found is None:
-        found = Expression()
-        for argument in arguments:
-            varies |= argument.varies
-        found.operation, found.arguments, found.detail, found.varies = operation, arguments, detail, varies
-        _KNOWN[key] = found
+    with _MAKING:
+        found = _KNOWN.get(key)
+        if found is None:
+            found = Expression()
+            for argument in arguments:
+                varies |= argument.varies
+            found.operation, found.arguments, found.detail, found.varies = (
+                operation,
+                arguments,
+                detail,
+                varies,
+            )
+            found.may_be_whole = _may_be_whole(found)
+            _KNOWN[key] = found
     return found
+
+
+def _may_be_whole(x: Expression) -> bool:
+    if x.operation in ("where", "take", "maximum", "minimum"):
+        return any(argument.may_be_whole for argument in x.arguments)
+    if x.operation in _EXACT:
+        return all(argument.may_be_whole for argument in x.arguments)
+    if x.operation == "draw":
+        return x.detail[0] in ("poisson", "binomial")
+    return x.operation in COMPARISONS or not (x.arguments or x.varies & PARAMETER)
 
 
 def wrap(value: Any) -> Expression:
@@ -144,6 +169,7 @@ def _take(index: Any, *values: Any) -> Any:
 NUMPY: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in ("add", "multiply", "negative", "reciprocal", "absolute")},
     **{name: getattr(np, name) for name in ("exp", "log", "log1p", "sqrt", "sin", "cos", "power", "floor")},
+    **{name: getattr(np, name) for name in ("divide", "maximum", "minimum")},
     **{f"polygamma{order}": _polygamma(order) for order in range(4)},
     "less": lambda a, b: 1.0 * np.less(a, b),
     "less_equal": lambda a, b: 1.0 * np.less_equal(a, b),
@@ -155,7 +181,8 @@ NUMPY: dict[str, Callable[..., Any]] = {
     "sum": lambda *terms: sum(terms),
     "logistic": lambda x: np.exp(-np.logaddexp(0, -x)),
     "softplus": lambda x: np.logaddexp(0, x),
-    "lgamma": lambda x: np.where(x <= 0, np.inf, _special("gammaln")(x)),
+    "lgamma": lambda x: np.where(x <= 0, np.inf, _special("gammaln")(x)),  # as densities need it
+    "log_gamma": _special("gammaln"),  # as a user expects it, finite between the poles
 }
 
 
@@ -198,6 +225,14 @@ def multiply(a: Expression, b: Expression) -> Expression:
     return apply("multiply", a, b)
 
 
+def divide(a: Expression, b: Expression) -> Expression:
+    """A product with 1 / b is quicker, and serves unless it could leave 49 / 49 a little short of 1."""
+    exact_reciprocal = abs(math.frexp(number(b) or 0)[0]) == 0.5 or number(a) in (0, 1, -1)
+    if a.may_be_whole and b.may_be_whole and not exact_reciprocal:
+        return apply("divide", a, b)
+    return multiply(a, reciprocal(b))
+
+
 def _exponential_factor(x: Expression) -> tuple[Expression, Expression] | None:
     """(a, b) if x is a * exp(b)."""
     if x.operation == "exp":
@@ -216,6 +251,8 @@ def exp(x: Expression) -> Expression:
 def log(x: Expression) -> Expression:
     if parts := _exponential_factor(x):
         return log(parts[0]) + parts[1]
+    if x.operation == "power" and (number(x.arguments[0]) or 0) > 0 and x.arguments[1].varies & ~DATA:
+        return x.arguments[1] * log(x.arguments[0])
     if x.operation == "logistic":
         return -apply("softplus", -x.arguments[0])
     return apply("log", x)
@@ -237,7 +274,7 @@ def reciprocal(x: Expression) -> Expression:
 
 def power(x: Expression, exponent: Expression) -> Expression:
     value = number(exponent)
-    if exponent.varies & ~DATA or x.operation == "exp":
+    if x.operation == "exp":
         return exp(exponent * log(x))
     if value is None:
         return apply("power", x, exponent)

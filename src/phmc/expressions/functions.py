@@ -8,9 +8,6 @@ import numpy as np
 from phmc.errors import ModelError
 from phmc.expressions import expression as ex
 from phmc.expressions.expression import Expression
-from phmc.expressions.graph import ordered
-
-_JOINS = ("add", "multiply", "negative")  # what &, | and ~ come to
 
 
 def _elementwise(build: Callable[..., Expression]) -> Callable[..., Any]:
@@ -28,19 +25,7 @@ def _elementwise(build: Callable[..., Expression]) -> Callable[..., Any]:
 
 
 def _operation(name: str) -> Callable[..., Any]:
-    return _elementwise(lambda x: ex.apply(name, x))
-
-
-def _where(condition: Expression, yes: Expression, no: Expression) -> Expression:
-    """NaN if the condition compares a draw that was not valid, which must not pass for a false one."""
-    result = ex.where(condition, yes, no)
-    if condition.varies & ex.DRAWN:
-        for test in ordered([condition], descend=lambda item: item.operation in _JOINS):
-            for side in (
-                () if test.operation in _JOINS else [test] if test.operation == "held" else test.arguments
-            ):
-                result = ex.where(side == side, result, np.nan) if side.varies & ex.DRAWN else result
-    return result
+    return _elementwise(lambda *arguments: ex.apply(name, *arguments))
 
 
 exp = _elementwise(ex.exp)
@@ -59,19 +44,20 @@ logistic = _operation("logistic")
 """`logistic(x)` is 1 / (1 + exp(-x))."""
 softplus = _operation("softplus")
 """`softplus(x)` is log(1 + exp(x))."""
-lgamma = _operation("lgamma")
-"""`lgamma(x)` is the logarithm of the gamma function."""
+lgamma = _operation("log_gamma")
+"""`lgamma(x)` is the logarithm of the gamma function's absolute value."""
+positive_lgamma = _operation("lgamma")  # infinite at and below 0, which gives an invalid law no density
 abs = _operation("absolute")
 """`abs(x)` is the absolute value."""
 tanh = _elementwise(lambda x: 2 * ex.apply("logistic", 2 * x) - 1)
 """`tanh(x)` is the hyperbolic tangent."""
 logit = _elementwise(lambda p: -ex.log(1 / p - 1))
 """`logit(p)` is log(p / (1 - p)), the inverse of `logistic`."""
-where = _elementwise(_where)
+where = _elementwise(ex.where)
 """`where(condition, a, b)` is `a` where the condition holds, else `b`. It takes the place of `if`."""
-maximum = _elementwise(lambda a, b: _where(a < b, b, a))
+maximum = _operation("maximum")
 """`maximum(a, b)` is the larger of the two."""
-minimum = _elementwise(lambda a, b: _where(a < b, a, b))
+minimum = _operation("minimum")
 """`minimum(a, b)` is the smaller of the two."""
 
 

@@ -1,16 +1,12 @@
 """Walks over an expression graph: order it, evaluate it, differentiate it, and lift parts out of it."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from phmc.expressions import expression as ex
-from phmc.expressions.expression import ONE, ZERO, Expression
-
-_COMPARISONS = ("less", "less_equal", "equal")
+from phmc.expressions.expression import COMPARISONS, ONE, ZERO, Expression
 
 
 def ordered(
@@ -33,15 +29,14 @@ def inputs(roots: Iterable[Expression], name: str) -> list[Expression]:
     return [item for item in ordered(roots) if item.operation == "input" and item.detail[0] == name]
 
 
-def _usual_variate(law: str, *arguments: Any) -> Any:
-    """In place of a random one, where a model is only to be recognised by its values."""
-    return arguments[0] * arguments[-1] ** (len(arguments) - 1) if arguments else np.float64(0.3)
+def _no_variate(law: str, *arguments: Any) -> Any:
+    return np.nan
 
 
 def evaluate(
     roots: Sequence[Expression],
     values: Mapping[str, Any],
-    draw: Callable[..., Any] = _usual_variate,
+    draw: Callable[..., Any] = _no_variate,
 ) -> list[Any]:
     """The roots in NumPy. Input (name, index) is values[name][index]; `draw(law, *arguments)` gives noise."""
     results: dict[Expression, Any] = {}
@@ -64,54 +59,44 @@ def evaluate(
     return [results[root] for root in roots]
 
 
+_SIMPLIFYING = ("add", "multiply", "divide", "log", "reciprocal", "power", "where")
+
+
+def rebuilt(item: Expression, arguments: Sequence[Expression]) -> Expression:
+    """The same operation on other arguments, simplified anew so that log(exp(u)) stays exact far out."""
+    if item.operation in _SIMPLIFYING:
+        return getattr(ex, item.operation)(*arguments)
+    if item.detail or item.operation == "held":
+        return ex.node(item.operation, tuple(arguments), item.detail, item.varies & (ex.STATE | ex.DRAWN))
+    return ex.apply(item.operation, *arguments)
+
+
 def substitute(root: Expression, changes: Mapping[Expression, Expression]) -> Expression:
-    """`root` with the changes made, simplified anew so that log(exp(u)) stays exact far out."""
-    rebuild: dict[str, Any] = {
-        name: getattr(ex, name) for name in ("add", "multiply", "log", "reciprocal", "power", "where")
-    }
+    """`root` with the changes made. The value of a draw is left as it is."""
     became = dict(changes)
     for item in ordered([root], descend=lambda item: item not in changes and item.operation != "held"):
         if item not in became:
-            build = rebuild.get(item.operation, partial(ex.apply, item.operation))
             atomic = not item.arguments or item.operation == "held"
-            became[item] = item if atomic else build(*(became[argument] for argument in item.arguments))
+            became[item] = (
+                item if atomic else rebuilt(item, [became[argument] for argument in item.arguments])
+            )
     return became[root]
 
 
-def comparisons(roots: Iterable[Expression], varies: int) -> list[Expression]:
-    """The comparisons under the roots that depend on `varies`. Derivatives cannot see them."""
-    return [item for item in ordered(roots) if item.operation in _COMPARISONS and item.varies & varies]
+def data_terms(roots: Iterable[Expression]) -> list[Expression]:
+    """The largest parts of the roots that are made of the data alone."""
+    return [item for item in ordered(roots, lambda item: item.varies != ex.DATA) if item.varies == ex.DATA]
 
 
-def is_affine(roots: Sequence[Expression], variables: Sequence[Expression]) -> bool:
-    """Whether the roots are linear in the state or source `variables`, plus a constant."""
-    slopes = [slope for root in roots for slope in gradient(root, variables)]
-    return not comparisons(roots, ex.PARTICLE) and not any(slope.varies & ex.PARTICLE for slope in slopes)
+def _power_slopes(y: Expression, x: Expression, p: Expression) -> Sequence[Expression]:
+    in_exponent = ex.where(y == 0, 0, y * ex.log(x)) if p.varies else ZERO
+    return ex.where(p, p * x ** (p - 1), 0), in_exponent
 
 
-def look_equal(a: Expression, b: Expression) -> bool:
-    """Whether two expressions agree at a few arbitrary inputs."""
-    if a is b:
-        return True
-    values: dict[str, Any] = defaultdict(partial(defaultdict, partial(np.random.default_rng(0).random, 8)))
-    first, second = evaluate([a, b], values)
-    return bool(np.allclose(first, second, equal_nan=True))
-
-
-def jumps(root: Expression, varies: int) -> bool:
-    """Whether a comparison that depends on `varies` makes the root jump, not just bend as `maximum` does.
-
-    Both outcomes are evaluated with the compared sides made equal.
-    """
-
-    def meets(comparison: Expression, old: Expression, new: Expression) -> bool:
-        no, yes = (substitute(root, {comparison: outcome, old: new}) for outcome in (ZERO, ONE))
-        return bool(old.varies) and look_equal(no, yes)
-
-    return not all(
-        meets(item, *item.arguments) or meets(item, *item.arguments[::-1])
-        for item in comparisons([root], varies)
-    )
+def _digamma(x: Expression) -> Expression:
+    """For negative x too, by the reflection formula."""
+    cotangent = ex.apply("cos", np.pi * x) / ex.apply("sin", np.pi * x)
+    return ex.where(x > 0, ex.apply("polygamma0", x), ex.apply("polygamma0", 1 - x) - np.pi * cotangent)
 
 
 # The derivatives of y = operation(arguments) with respect to each argument.
@@ -122,6 +107,7 @@ _SLOPES: dict[str, Callable[..., Sequence[Expression]]] = {
     "take": lambda y, index, *values: [ZERO, *(index == k for k in range(len(values)))],
     "negative": lambda y, x: (-ONE,),
     "reciprocal": lambda y, x: (-(y * y),),
+    "divide": lambda y, a, b: (1 / b, -y * (1 / b)),
     "absolute": lambda y, x: ((x > 0) - (x < 0),),
     "floor": lambda y, x: (ZERO,),
     "exp": lambda y, x: (y,),
@@ -130,12 +116,13 @@ _SLOPES: dict[str, Callable[..., Sequence[Expression]]] = {
     "sqrt": lambda y, x: (0.5 / y,),
     "sin": lambda y, x: (ex.apply("cos", x),),
     "cos": lambda y, x: (-ex.apply("sin", x),),
-    "power": lambda y, x, p: (ex.where(p, p * x ** (p - 1), 0), ZERO),
+    "power": _power_slopes,
     "logistic": lambda y, x: (y * ex.apply("logistic", -x),),
     "softplus": lambda y, x: (ex.apply("logistic", x),),
     "lgamma": lambda y, x: (ex.apply("polygamma0", x),),
+    "log_gamma": lambda y, x: (_digamma(x),),
     **{f"polygamma{k}": lambda y, x, k=k: (ex.apply(f"polygamma{k + 1}", x),) for k in range(3)},
-    **{name: lambda y, a, b: (ZERO, ZERO) for name in _COMPARISONS},
+    **{name: lambda y, a, b: (ZERO, ZERO) for name in COMPARISONS},
 }
 
 
@@ -186,6 +173,10 @@ def gradient(root: Expression, variables: Sequence[Expression], careful: bool = 
         if item.operation == "where":
             condition = item.arguments[0]
             shares = [ZERO, ex.where(condition, adjoint, 0), ex.where(condition, 0, adjoint)]
+        elif item.operation in ("maximum", "minimum"):
+            rising = item.arguments[0] < item.arguments[1]
+            shares = [ex.where(rising, adjoint, 0), ex.where(rising, 0, adjoint)]
+            shares = shares if item.operation == "minimum" else shares[::-1]
         else:
             shares = [chain(adjoint, slope) for slope in _SLOPES[item.operation](item, *item.arguments)]
         for argument, share in zip(item.arguments, shares, strict=True):

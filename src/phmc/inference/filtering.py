@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from phmc import checks
-from phmc.errors import InputError
+from phmc.errors import InputError, warn
 from phmc.inference.problem import Array, Problem
 from phmc.language.model import Model
+from phmc.language.steps import moved_components
+from phmc.language.validity import impossible
 from phmc.native.random import generator
 from phmc.smc.filter import ParticleFilter, bootstrap
 from phmc.smc.guide import PROPOSALS, guide_for
@@ -76,11 +78,17 @@ def particle_filter(
     else:
         engine = _bootstrap_filter(problem, particles, score, threshold)
     log_likelihood, cloud = engine.run(theta, random), engine.cloud
-    if cloud.walled and log_likelihood > -inf:
-        raise InputError(
+    if log_likelihood == -inf and (fault := engine.fault()):
+        warn(impossible(fault))
+    if log_likelihood > -inf and engine.met_moving_edge():
+        message = (
             f"the score formula does not hold at params={dict(params)}: the parameters move some particles "
             "to where an argument is not valid. Bound the state, as with maximum(x, 0), or use score=None"
         )
+        # Where they move only the edge, the density often falls to 0 there, and the score is then right.
+        if problem.trace.stepwise and moved_components(problem.trace.laws):
+            raise InputError(message)
+        warn(f"The log-likelihood is right, but it may be that {message}.")
     if not np.isfinite(estimate := engine.score).all():
         raise InputError(
             f"the score is not finite at params={dict(params)}; move them away from their limits. "

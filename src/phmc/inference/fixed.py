@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 
 from phmc import checks
 from phmc.errors import InputError
+from phmc.inference.identity import identity_of
 from phmc.inference.problem import Problem
 from phmc.language.model import Model
-from phmc.mcmc.checkpoint import open_checkpoint
+from phmc.mcmc.checkpoint import open_checkpoint, stored_identity
 from phmc.mcmc.driver import run_chains
 from phmc.mcmc.hmc import hmc
 from phmc.mcmc.runner import Runner
@@ -83,7 +84,8 @@ def run_fixed(
             raise InputError(f"init={dict(init)}: the estimated likelihood there is 0; start nearer the data")
 
     settings = [kernel, step_size, steps, particles, estimator, refresh, transform, states, seed]
-    identity = {**problem.identity(), "settings": list(map(str, settings)), "init": theta.tolist()}
+    identity = identity_of(problem, stored_identity(Path(checkpoint))) if checkpoint else {}
+    identity |= {"settings": list(map(str, settings)), "init": theta.tolist()}
     with open_checkpoint(Path(checkpoint), identity) if checkpoint else nullcontext() as store:
         run_chains([runner], start, cores=1, stop=stop, checkpoint=store)
     positions, statistics, paths = runner.kept(iterations)

@@ -46,7 +46,7 @@ def _noisy_objective(problem: Problem, centre: Array, units: Array, seed: int) -
         return estimate(position)[0], np.clip(slope, -1e3, 1e3) / units
 
     estimate(centre)
-    return by_differences if problem.score_obstacle or engine.cloud.walled else estimate
+    return by_differences if problem.score_obstacle or engine.met_moving_edge() else estimate
 
 
 def _natural_mode(problem: Problem, modes: Modes, seed: int) -> tuple[Array, Array]:

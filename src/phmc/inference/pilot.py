@@ -13,7 +13,6 @@ from phmc.inference.ascent import Value
 from phmc.inference.plan import Plan
 from phmc.inference.problem import Array, Problem, evaluated
 from phmc.inference.witness import shortfall, witness
-from phmc.language.form import is_log_concave
 from phmc.native.lanes import BROAD, WIDTH, padded
 from phmc.native.random import generator
 
@@ -43,7 +42,7 @@ class Pilot:
     def __init__(self, problem: Problem, seed: int, typical: Array) -> None:
         self._problem, self._random = problem, generator(seed, 0, 1)
         self._most = max(256, min(_MOST_PARTICLES, _MOST_PARTICLE_STEPS // problem.series.steps))
-        self._one_mode = problem.trace.is_deterministic or is_log_concave(problem.trace, problem.series)
+        self._one_mode = problem.trace.is_deterministic or problem.structure.log_concave
         self._typical, self._tails = typical, typical[:0]
         self._witness: Array | None = None
         self.variance = 0.0  # of the log-likelihood at typical points, under the plan that was last sized

@@ -64,7 +64,7 @@ class Plan:
 
     def whitened(self, problem: Problem, random: Words, path: bool) -> WhitenedStates:
         assert self.guide is not None
-        program = problem.program if problem.program.linear else program_of(problem.trace, linear=True)
+        program = program_of(problem.trace, problem.structure, in_matrices=True)
         approximation = VectorApproximation(program, program.tables(problem.series), self.guide.anchor)
         return WhitenedStates(program, approximation, self.renewal_steps, random, path)
 

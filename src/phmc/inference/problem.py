@@ -1,6 +1,5 @@
 """A model with its data, and the posterior that a sampler sees."""
 
-import hashlib
 from collections.abc import Callable, Mapping
 from functools import cached_property, partial
 from math import inf
@@ -13,11 +12,10 @@ from phmc.compiler import parameter_kernels
 from phmc.compiler.frames import PriorFrame
 from phmc.compiler.likelihood import Likelihood
 from phmc.compiler.program import program_of
-from phmc.expressions.expression import Expression
-from phmc.expressions.graph import evaluate
+from phmc.errors import warn
 from phmc.language.binding import Bound, bind
-from phmc.language.form import is_log_concave, noiseless_steps, score_obstacle
 from phmc.language.model import Model
+from phmc.language.structure import structure_of
 from phmc.mcmc.chain import Target, new_point
 from phmc.native.records import Record, zeros
 from phmc.native.tasks import DONE, NOTHING, Routine, Task, run
@@ -25,7 +23,6 @@ from phmc.smc.filter import ParticleFilter
 
 Array = NDArray[np.float64]
 Objective = Callable[[Array], tuple[float, Array]]  # the log-density and its gradient
-_PROBES = 256
 
 
 class _Posterior(Record):
@@ -62,17 +59,12 @@ class Problem:
     def _take(self, bound: Bound) -> None:
         self.model, self.trace, self.series, self.scales = bound
         self.parameters = self.trace.parameters
-        self.program = program_of(self.trace, bool(noiseless_steps(self.trace, self.series).any()))
+        self.structure = structure_of(self.trace, self.series)
+        self.is_smooth, self.score_obstacle = self.structure.suits_laplace, self.structure.score_obstacle
+        self.program = program_of(self.trace, self.structure)
         self.constrained, self.stretch = self.parameters.constrained, self.parameters.stretch
-
-    @cached_property
-    def is_smooth(self) -> bool:
-        """Whether the Laplace approximation and its gradient can stand for the likelihood."""
-        return not self.trace.gradient_obstacle and is_log_concave(self.trace, self.series)
-
-    @cached_property
-    def score_obstacle(self) -> str | None:
-        return score_obstacle(self.trace, self.series)
+        if self.structure.contradiction:
+            warn(self.structure.contradiction)
 
     @cached_property
     def step_cost(self) -> float:
@@ -126,47 +118,6 @@ class Problem:
         """Flat paths, along the last axis, as (..., time) or (..., time, component)."""
         by_time = paths.reshape(*paths.shape[:-1], self.trace.dimension, -1).swapaxes(-1, -2)
         return by_time if self.trace.initial.shape else by_time[..., 0]
-
-    def identity(self) -> dict[str, Any]:
-        """What a checkpoint knows the data and the model by.
-
-        The model is known by its values at fixed points and every step, not by its source or its generated
-        code, so that a reformatted model, or a later version of phmc, still opens the checkpoint.
-        """
-        series, traced = self.series, self.trace
-        data = b"".join(
-            np.where(np.isnan(x), np.inf, x + 0.0).astype("<f8").tobytes()
-            for x in (series.y, series.covariates)
-        )
-
-        count = max(series.steps, _PROBES)
-
-        def points(rows: int, phase: int) -> Array:
-            """Numbers strewn over (-1, 1), the same on every machine."""
-            return (phase + np.arange(rows * count)).reshape(rows, count) * 0.6180339887498949 % 1 * 2 - 1
-
-        sizes, weights = 4.0 ** (np.arange(count) % 11 - 1), 2 + points(1, 0)[0]
-        inputs: dict[str, Any] = {
-            name: points(traced.dimension, 100 * k) * sizes
-            for k, name in enumerate(("source", "state", "probe"), 1)
-        }
-        inputs["covariate"] = series.inputs()["covariate"][:, np.arange(count) % series.steps]
-        inputs["theta"] = self.constrained(3 * points(self.parameters.size, 7).T).T
-
-        def values(roots: list[Expression], **given: Any) -> list[float]:
-            rows = (np.nan_to_num(row, nan=0.5) for row in evaluate(roots, inputs | given))
-            return [float((weights * np.arcsinh(row)).sum()) for row in rows]
-
-        priors = [(prior, row) for part, prior in self.parameters.priors for row in inputs["theta"][part]]
-        model: dict[str, Any] = {
-            "parameters": self.parameters.labels(),
-            "priors": [values([prior.log_density], value=[row])[0] for prior, row in priors],
-            "supports": [*self.parameters.lower.tolist(), *self.parameters.upper.tolist()],
-        }
-        for law in traced.laws:
-            names = [type(part).__name__ for part in law.parts]
-            model[law.method] = {"laws": names, "values": values(law.arguments + law.ends)}
-        return {"data": {"sha256": hashlib.sha256(data).hexdigest()}, "model": model}
 
 
 def evaluated(

@@ -21,6 +21,7 @@ from phmc.errors import InputError, SamplingWarning
 from phmc.inference.chains import Chains, Layout
 from phmc.inference.degenerate import no_variation
 from phmc.inference.fit import build_fit
+from phmc.inference.identity import identity_of
 from phmc.inference.mode import require_parameters
 from phmc.inference.plan import Plan
 from phmc.inference.problem import Array, Problem
@@ -177,7 +178,9 @@ def sample(
     with (
         shown("preparing", wanted=progress),
         threadpool_limits(1),
-        open_checkpoint(folder, problem.identity() | identity) if folder else nullcontext() as store,
+        open_checkpoint(folder, identity_of(problem, stored) | identity)
+        if folder
+        else nullcontext() as store,
     ):
         plan = _plan(problem, sampler, inits, seed, store, chooses=given is None)
         stage("starting the chains")

@@ -1,45 +1,120 @@
-"""What a fit records of its model, so that it is not later used with another."""
+"""What a fit or a checkpoint records of its model, so that it is not later used with another.
 
-import zlib
-from collections.abc import Mapping
+The record holds the traced graph itself, and no digest of it. Two records are compared by the normal forms of
+their graphs, so the order of declarations, sums and products plays no part, and a later version of phmc can
+compare a stored graph by its own rules. Version 1 held only values at a few points: see `probes`.
+"""
+
+import json
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from phmc.expressions.graph import evaluate
+from phmc.errors import InputError
+from phmc.expressions import expression as ex
+from phmc.expressions.algebra import Algebra
+from phmc.expressions.expression import Expression
+from phmc.expressions.graph import ordered
 from phmc.language.model import Model
+from phmc.language.parameters import labels
 from phmc.language.tracing import Trace
 
-_PROBES = 6
+VERSION = 2
+Fingerprint = Mapping[str, Any]
 
 
-def _probes(shapes: Mapping[str, tuple[int, ...]], alike: bool) -> np.ndarray:
-    """Numbers in (0.2, 0.8) that follow from each name, so that the order of declaring them plays no part."""
-    rows = [
-        0.5
-        + 0.3 * np.sin((zlib.crc32(name.encode()) % 997 + 1.7 * k * (not alike)) * np.arange(1, _PROBES + 1))
-        for name, shape in shapes.items()
-        for k in range(int(np.prod(shape)))
-    ]
-    return np.reshape(rows, (-1, _PROBES))
+def _nodes(trace: Trace, items: Sequence[Expression], places: Mapping[Expression, int]) -> list[list[Any]]:
+    """A row for each: its operation, its detail, and the rows of its arguments. Inputs go by name."""
+    names = {"theta": trace.parameters.labels(), "covariate": labels(trace.covariates)}
 
+    def detail(item: Expression) -> Any:
+        if item.operation == "input" and item.detail[0] in names:
+            return item.detail[0], names[item.detail[0]][item.detail[1]]
+        return item.detail
 
-def _values(trace: Trace, alike: bool) -> list[float]:
-    """Of the laws' arguments. With `alike`, all elements of a vector parameter are equal."""
-    state = _probes({"state": (trace.dimension,)}, False)
-    inputs = {"theta": _probes(trace.parameters.shapes, alike), "covariate": _probes(trace.covariates, False)}
-    rows = evaluate(
-        [x for law in trace.laws for x in law.arguments],
-        inputs | dict.fromkeys(("source", "state", "probe"), state),
-    )
-    return [float(np.nan_to_num(row + np.zeros(_PROBES), nan=0.5, posinf=1, neginf=-1).sum()) for row in rows]
+    return [[item.operation, detail(item), *(places[one] for one in item.arguments)] for item in items]
 
 
 def fingerprint(model: Model, trace: Trace) -> dict[str, Any]:
-    """As JSON values. Priors are left out, since nothing that uses a fit reads them."""
-    return {
-        "laws": [type(part).__name__ for law in trace.laws for part in law.parts],
-        "fixed": {name: np.asarray(getattr(model, name)).tolist() for name in model._fixed},
-        "values": _values(trace, alike=False),
-        "alike": _values(trace, alike=True),
+    """As JSON values."""
+    parameters = trace.parameters
+    roots = [x for law in trace.laws for x in law.arguments + law.ends]
+    items = ordered([*roots, *(prior.log_density for _, prior in parameters.priors)])
+    places = {item: k for k, item in enumerate(items)}
+    priors = {
+        name: [
+            [prior.count, prior.lower, prior.upper, places[prior.log_density]]
+            for part, prior in parameters.priors
+            if whole.start <= part.start < whole.stop
+        ]
+        for name, whole in parameters.slices.items()
     }
+    record = {
+        "version": VERSION,
+        "laws": [[type(part).__name__ for part in law.parts] for law in trace.laws],
+        "filled": {name: [type(item).__name__, vars(item)] for name, item in trace.filled.items()},
+        "fixed": {name: np.asarray(getattr(model, name)).tolist() for name in model._fixed},
+        "nodes": _nodes(trace, items, places),
+        "roots": [places[root] for root in roots],
+        "priors": priors,
+    }
+    return json.loads(json.dumps(record, default=float))
+
+
+def version_of(record: Fingerprint) -> int:
+    if (version := record.get("version", 1)) > VERSION:
+        raise InputError(
+            f"the model was recorded in version {version}, and this phmc reads {VERSION}; upgrade phmc"
+        )
+    return version
+
+
+def _graph(record: Fingerprint) -> list[Expression]:
+    items: list[Expression] = []
+    for operation, detail, *arguments in record["nodes"]:
+        if operation == "constant":
+            items.append(ex.wrap(detail))
+        else:
+            detail = tuple(detail) if isinstance(detail, list) else detail
+            items.append(ex.node(operation, tuple(items[k] for k in arguments), detail))
+    return items
+
+
+def _vector_of(detail: tuple[str, Any]) -> tuple[str, Any]:
+    kind, name = detail
+    return kind, name.partition("[")[0] if kind == "theta" else name
+
+
+def same_laws(first: Fingerprint, second: Fingerprint, in_any_order: bool = False) -> bool:
+    """Whether the three methods are the same; or would be, `in_any_order` of each vector parameter's
+    elements.
+    """
+    algebra = Algebra(_vector_of) if in_any_order else Algebra()
+
+    def keys(record: Fingerprint) -> list[str]:
+        items = _graph(record)
+        return [algebra.key(items[k]) for k in record["roots"]]
+
+    def agree(*names: str) -> bool:
+        return all(first[name] == second[name] for name in names)
+
+    return agree("laws", "filled") and (agree("nodes", "roots") or keys(first) == keys(second))
+
+
+def changed_priors(first: Fingerprint, second: Fingerprint) -> list[str]:
+    """The names of the parameters whose priors differ."""
+    algebra = Algebra()
+
+    def keys(record: Fingerprint) -> dict[str, list[Any]]:
+        items = _graph(record)
+        return {
+            name: [
+                (count, f"{lower:.12g} {upper:.12g}", algebra.key(items[k]))
+                for count, lower, upper, k in runs
+            ]
+            for name, runs in record["priors"].items()
+        }
+
+    ours, theirs = keys(first), keys(second)
+    return [name for name in ours | theirs if ours.get(name) != theirs.get(name)]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from phmc.distributions.distribution import NOT_A_VALUE, Distribution, Noise
+from phmc.distributions.distribution import NOT_A_VALUE, Distribution, Noise, Requirement
 from phmc.distributions.multivariate import Triangle
 from phmc.errors import ModelError
 from phmc.expressions import expression as ex
@@ -56,6 +56,9 @@ class Law:
         stops = np.cumsum([part.size for part in self.parts])
         return [(slice(stop - part.size, stop), part) for stop, part in zip(stops, self.parts, strict=True)]
 
+    def requirements(self) -> list[Requirement]:
+        return [one for part in self.parts for one in part.requirements(self.method == "observation")]
+
     def log_density(self, x: Sequence[Expression], present: Sequence[Expression] | None = None) -> Expression:
         """The log-density of the components that have one."""
         present = [ex.ONE] * self.size if present is None else present
@@ -74,13 +77,16 @@ class Law:
             raise ModelError(f"{self.method}(): {error}") from None
 
     def gaussian(self, singular: bool = False) -> tuple[list[Expression], Triangle] | None:
-        """The mean and Cholesky factor, if the law is normal with a covariance that no state changes."""
+        """The mean and Cholesky factor, if the law is normal with a covariance that no state changes.
+
+        An sd that is negative makes the factor NaN, since the law is then not valid.
+        """
         means: list[Expression] = []
         factor: Triangle = []
         for part in self.parts:
             if (moments := part.gaussian()) is None or (part.noiseless and not singular):
                 return None
-            factor += [[ex.ZERO] * len(means) + row for row in moments[1]]
+            factor += [[*[ex.ZERO] * len(means), *row[:-1], ex.not_negative(row[-1])] for row in moments[1]]
             means += moments[0]
         return None if any(entry.varies & ex.PARTICLE for row in factor for entry in row) else (means, factor)
 

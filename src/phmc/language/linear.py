@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from phmc.expressions import expression as ex
-from phmc.expressions.curvature import affine_parts
+from phmc.expressions.analysis import Analysis
 from phmc.expressions.expression import ZERO, Expression
-from phmc.expressions.graph import gradient, inputs, is_affine, substitute
+from phmc.expressions.graph import gradient, inputs, ordered, substitute
 from phmc.language.laws import Law
 from phmc.language.tracing import Trace
 
@@ -41,22 +41,48 @@ def _entries(rows: Sequence[Sequence[Expression]]) -> Entries:
     return [(i, j, value) for i, row in enumerate(rows) for j, value in enumerate(row) if value is not ZERO]
 
 
-def _move(law: Law, source: Sequence[Expression]) -> Move | None:
-    moments = law.gaussian(singular=True)
-    if not moments or not is_affine(moments[0], source):
+def _slopes(x: Expression, variables: Sequence[Expression]) -> list[Expression]:
+    """Of an affine x. They are the same everywhere, and are taken at 0 in case their formulas
+    do not show it.
+    """
+    origin = dict.fromkeys(variables, ZERO)
+    return [substitute(one, origin) if one.varies & ex.PARTICLE else one for one in gradient(x, variables)]
+
+
+def linear_move(law: Law, given: Sequence[Expression]) -> Move | None:
+    """The law's matrices, if it is proved to be normal with a mean that is affine in the state `given`."""
+    moments, analysis = law.gaussian(singular=True), Analysis(given)
+    if not moments or not all(analysis[mean].affine for mean in moments[0]):
         return None
     means, noise = moments[0], _entries(moments[1])
     columns = sorted({column for _, column, _ in noise})
     return Move(
-        _entries([[substitute(mean, dict.fromkeys(source, ZERO))] for mean in means]),
-        _entries([gradient(mean, source) for mean in means]),
+        _entries([[substitute(mean, dict.fromkeys(given, ZERO))] for mean in means]),
+        _entries([_slopes(mean, given) for mean in means]),
         sorted(((i, columns.index(j), value) for i, j, value in noise), key=lambda entry: entry[1]),
     )
 
 
+def _affine_parts(roots: Sequence[Expression], state: Sequence[Expression]) -> list[Expression]:
+    """The largest parts of the roots that are affine in the state, less any last constant or sign."""
+    analysis = Analysis(state)
+
+    def is_part(item: Expression) -> bool:
+        dressed = item.operation == "negative" or (
+            item.operation == "add" and not item.arguments[1].varies & ex.PARTICLE
+        )
+        return analysis[item].affine and not dressed
+
+    return [
+        item
+        for item in ordered(roots, lambda item: not is_part(item))
+        if analysis[item].variables and is_part(item)
+    ]
+
+
 @lru_cache(maxsize=32)
 def linear_form(trace: Trace) -> LinearForm | None:
-    first, later = (_move(law, trace.source) for law in trace.laws[:2])
+    first, later = (linear_move(law, trace.source) for law in trace.laws[:2])
     if not (first and later):
         return None
     weights = [
@@ -65,16 +91,17 @@ def linear_form(trace: Trace) -> LinearForm | None:
         if (found := part.working_precision(trace.y[span.start]))
     ]
     roots = [trace.observed, *(item for pair in weights for item in pair)]
+    arguments = [x for span, part in trace.observation.spans() for x in part.arguments_at(trace.y[span])]
     parts: list[Expression] = []
     for bare in (False, True):  # the second pass takes any component that a simplification left bare
         changes = {}
-        for part in inputs(roots, "state") if bare else affine_parts(trace.observation.arguments):
+        for part in inputs(roots, "state") if bare else _affine_parts(arguments, trace.state):
             offset = substitute(part, dict.fromkeys(trace.state, ZERO))
             changes[part] = ex.symbol("signal", len(parts), ex.STATE) + offset
             parts.append(part)
         roots = [substitute(root, changes) for root in roots]
     signals = [ex.symbol("signal", k, ex.STATE) for k in range(max(len(parts), 1))]
-    loading = _entries([gradient(part, trace.state) for part in parts])
+    loading = _entries([_slopes(part, trace.state) for part in parts])
     return LinearForm(
         first, later, loading, signals, roots[0], list(zip(roots[1::2], roots[2::2], strict=True))
     )

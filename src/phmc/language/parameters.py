@@ -30,6 +30,13 @@ def _by_parameter(theta: NDArray[Any]) -> NDArray[Any]:
     return np.moveaxis(theta, -1, 0)[..., None]
 
 
+def checked_priors(name: str, law: Distribution) -> tuple[Prior, ...]:
+    try:
+        return priors_of(law)
+    except ModelError as error:
+        raise ModelError(f"the prior of {name}: {error}") from None
+
+
 class Parameters:
     def __init__(self, laws: Mapping[str, Distribution]) -> None:
         self.shapes = {name: law.shape for name, law in laws.items()}
@@ -38,12 +45,9 @@ class Parameters:
         self.size = 0
         for name, law in laws.items():
             start = self.size
-            try:
-                for prior in priors_of(law):
-                    self.priors.append((slice(self.size, self.size + prior.count), prior))
-                    self.size += prior.count
-            except ModelError as error:
-                raise ModelError(f"the prior of {name}: {error}") from None
+            for prior in checked_priors(name, law):
+                self.priors.append((slice(self.size, self.size + prior.count), prior))
+                self.size += prior.count
             self.slices[name] = slice(start, self.size)
         self.lower, self.upper = np.empty((2, self.size))
         for part, prior in self.priors:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from copy import copy
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -36,11 +35,9 @@ def _value(model: Model, stand_in: Model, parent: Any) -> Any:
     raise ModelError(f"its argument {parent!r} is not a parameter; declare it first, under a name of its own")
 
 
-@lru_cache(maxsize=256)
 def _resolved(
     law: Distribution, places: tuple[Expression, ...], values: tuple[Expression, ...]
 ) -> Distribution:
-    """Cached, because a trace is known by its priors."""
     changes, law = dict(zip(places, values, strict=True)), copy(law)
     replace = np.frompyfunc(lambda item: substitute(item, changes), 1, 1)
     law.arguments = [replace(np.asarray(argument, dtype=object)) for argument in law.arguments]

@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from itertools import groupby
 from typing import Any
 
 import numpy as np
 
+from phmc.distributions.continuous import Custom
 from phmc.distributions.distribution import Distribution
-from phmc.errors import ModelError
+from phmc.errors import ModelError, warn
 from phmc.expressions import expression as ex
 from phmc.expressions.expression import Expression
 from phmc.expressions.graph import evaluate, gradient, inputs, substitute
@@ -46,6 +48,16 @@ class Prior:
     log_density: Expression
     shift: Expression = ex.ZERO
     scale: Expression = ex.ONE
+
+    @cached_property
+    def _key(self) -> tuple[Any, ...]:
+        return self.count, self.lower, self.upper, id(self.log_density), id(self.shift), id(self.scale)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Prior) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
 
     @cached_property
     def parents(self) -> list[Expression]:
@@ -99,7 +111,7 @@ def _invert(transform: Expression, values: Any) -> Any:
     return values
 
 
-def _prior(law: Distribution, count: int) -> Prior:
+def _prior(law: Distribution, count: int, transform: Expression | None) -> Prior:
     if law.discrete or law.size > 1 or law.noiseless:
         raise ModelError(
             f"{law!r} cannot be a prior, which must have a density for each number alone; "
@@ -110,16 +122,10 @@ def _prior(law: Distribution, count: int) -> Prior:
             "its support cannot move with another parameter; give a prior to their ratio instead"
         )
     ends = [ex.wrap(end).detail for end in law.support()]
-    if law.on is None:
+    if transform is None:
         placed = any(argument.varies for argument in law.arguments)
         placement = map(ex.wrap, law.placement() if placed else ())
         return Prior(count, ends[0], ends[1], law.log_density(THETA), *placement)
-    try:
-        transform = ex.wrap(law.on(THETA))
-    except TypeError:
-        raise ModelError(
-            "`on` must be a function written with phmc.math, such as lambda s: 1 / s**2"
-        ) from None
     points = evaluate(
         [Prior(1, ends[0], ends[1], ex.ZERO).constrained(THETA)[0]], {"value": [np.arange(-6.0, 7)]}
     )[0]
@@ -132,8 +138,54 @@ def _prior(law: Distribution, count: int) -> Prior:
     return Prior(count, float(lower), float(upper), law.log_density(transform) + ex.log(abs(slope)))
 
 
+def up_to_date(name: str, law: Distribution) -> Distribution:
+    """A Custom prior was traced when it was made, and what its function closes over may have
+    changed since.
+    """
+    if not isinstance(law, Custom) or (*map(id, now := law.traced_anew()),) == (*map(id, law.arguments),):
+        return law
+    warn(
+        f"The function in the prior of {name} reads a value that has changed since that prior was made. Its "
+        "present value is used. To keep the earlier one, as in a loop, bind it: lambda x, scale=scale: ..."
+    )
+    law = copy(law)
+    law.arguments = now
+    return law
+
+
+def _transform(law: Distribution) -> Expression | None:
+    try:
+        return None if law.on is None else ex.wrap(law.on(THETA))
+    except TypeError:
+        raise ModelError(
+            "`on` must be a function written with phmc.math, such as lambda s: 1 / s**2"
+        ) from None
+
+
+@dataclass(frozen=True)
+class _Stated:
+    """A prior as it is stated now. Expressions are unique, so the ids of those held here identify it."""
+
+    key: tuple[Any, ...]
+    law: Distribution = field(compare=False)
+    transform: Expression | None = field(compare=False)
+    held: list[Expression] = field(compare=False)
+
+
 @lru_cache(maxsize=256)
+def _priors(stated: _Stated) -> tuple[Prior, ...]:
+    runs = [list(run) for _, run in groupby(stated.law.parts(), key=lambda part: [*map(id, part.arguments)])]
+    return tuple(_prior(run[0], len(run), stated.transform) for run in runs)
+
+
 def priors_of(law: Distribution) -> tuple[Prior, ...]:
-    """One prior for each run of equal elements, so that a long vector costs one loop."""
-    runs = [list(run) for _, run in groupby(law.parts(), key=lambda part: [*map(id, part.arguments)])]
-    return tuple(_prior(run[0], len(run)) for run in runs)
+    """One prior for each run of equal elements, so that a long vector costs one loop.
+
+
+    `on` is traced at every call, since what it closes over may have changed.
+    """
+    transform, arguments = _transform(law), [np.asarray(x, dtype=object) for x in law.arguments]
+    held = [x for argument in arguments for x in argument.flat]
+    held += [ex.wrap(end) for end in law.support()] if isinstance(law, Custom) else []
+    key = type(law), law.shape, id(transform), *(argument.shape for argument in arguments), *map(id, held)
+    return _priors(_Stated(key, law, transform, held))

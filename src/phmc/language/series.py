@@ -1,8 +1,6 @@
 """Check a series and its covariates against a model, and lay them out with time along the rows."""
 
-import inspect
 import math
-import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -13,11 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmc.checks import MAX_STEPS, within_limit
-from phmc.errors import InputError, SamplingWarning
+from phmc.errors import InputError, warn
 from phmc.expressions import expression as ex
-from phmc.expressions.graph import evaluate, ordered
+from phmc.expressions.graph import evaluate, inputs, ordered
 from phmc.language.filled import filled_rows
-from phmc.language.model import Elapsed
+from phmc.language.model import Clock, Elapsed
+from phmc.language.parameters import labels
 from phmc.language.tracing import Trace
 
 _DATED = ("datetime64", "datetime", "date", "period")
@@ -143,23 +142,45 @@ def covariate_rows(
                         f"{method}() reads it; fill it in"
                     )
             rows.append(np.where(unknown, np.nan, row))
-    return np.array(rows).reshape(-1, steps)
+    table = np.array(rows).reshape(-1, steps)
+    _warn_of_wrapping(trace, table, idle or {})
+    return table
+
+
+def _warn_of_wrapping(trace: Trace, covariates: NDArray[np.float64], idle: Mapping[str, Any]) -> None:
+    """`take` counts round and round, as a season needs. An index of another kind is then likely to be off."""
+    for method, item in trace.lookups:
+        index, size = item.arguments[0], item.arguments[1].detail
+        names = [labels(trace.covariates)[one.detail[1]] for one in inputs([index], "covariate")]
+        if not names or any(isinstance(trace.filled.get(name), Clock) for name in names):
+            continue
+        values, wrapped = evaluate([index, item], {"covariate": covariates})
+        outside = (abs(values - wrapped - 0.5) > 0.75) & np.logical_not(idle.get(method, False))
+        for step in np.flatnonzero(outside)[:1]:
+            warn(
+                f"{method}(): take() has the index {values[step]:g} at step {step}, from {', '.join(names)}, "
+                f"but the vector's elements are numbered 0 to {size - 1:g}, so element {wrapped[step]:g} is "
+                "taken. If the codes start at 1, subtract 1. For a season, index by a phmc.Clock()."
+            )
+            return
 
 
 def _check_arguments(trace: Trace, series: Series, idle: Mapping[str, Any]) -> None:
     """An argument made of covariates alone, such as a Binomial's n, must be valid wherever it is used."""
-    for law in trace.laws:
-        for part in law.parts:
-            for argument, (label, (wanted, holds)) in zip(part.arguments, part.rules.items(), strict=False):
-                if argument.varies == ex.DATA:
+    for law in trace.laws if trace.covariates else ():
+        observed = law is trace.observation
+        for k, part in enumerate(law.parts):
+            for label, argument, rule in part.requirements(observed) if part.rules else ():
+                if argument.varies == ex.DATA and label in part.rules:
                     values = evaluate([argument], series.inputs())[0]
-                    used = np.flatnonzero(~idle[law.method])
-                    for step in np.sort(used[np.unique(values[used], return_index=True)[1]]):
-                        if not holds(float(values[step])):
-                            raise InputError(
-                                f"{law.method}(): the covariates make {type(part).__name__}'s {label} "
-                                f"{values[step]:g} at step {step}, but it must be {wanted}; correct them"
-                            )
+                    unused = (
+                        np.isnan(series.y[law.spans()[k][0]]).all(axis=0) if observed else idle[law.method]
+                    )
+                    for step in np.flatnonzero(~rule.holds(values) & ~unused)[:1]:
+                        raise InputError(
+                            f"{law.method}(): the covariates make {type(part).__name__}'s {label} "
+                            f"{values[step]:g} at step {step}, but it must be {rule.wanted}; correct them"
+                        )
 
 
 def _check_support(trace: Trace, series: Series) -> None:
@@ -201,15 +222,12 @@ def _warn_of_indexes(trace: Trace, y: Any, covariates: Any) -> None:
     if not any(hasattr(values, "attrs") for values in (y, *given.values())):
         return
     indexes = _with_pandas("phmc.language.indexes")
-    frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith("phmc."):  # point at the user's call
-        frame, level = frame.f_back, level + 1
     pairings = (indexes.pairing_doubt(y, values, argument) for argument, values in given.items())
     uneven = any(isinstance(item, Elapsed) for item in trace.filled.values())
     for doubt in filter(
         None, (None if uneven else indexes.index_doubt(y, "y"), next(filter(None, pairings), None))
     ):
-        warnings.warn(doubt, SamplingWarning, stacklevel=level)
+        warn(doubt)
 
 
 def check_length(steps: int) -> None:

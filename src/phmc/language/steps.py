@@ -4,34 +4,31 @@ Such a law has no density, but its draws have. Holding them, Fisher's identity g
 log-densities, and from the way that the parameters move the state directly.
 """
 
+import math
 import numbers
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextvars import ContextVar
+from functools import reduce
+from operator import or_
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from phmc.checks import MAX_COMPONENTS, within_limit
 from phmc.distributions.continuous import Normal
 from phmc.distributions.distribution import Distribution, Noise
 from phmc.errors import ModelError
 from phmc.expressions import expression as ex
-from phmc.expressions.curvature import is_concave
-from phmc.expressions.expression import Expression
-from phmc.expressions.graph import (
-    comparisons,
-    evaluate,
-    gradient,
-    inputs,
-    is_affine,
-    moved_by,
-    ordered,
-    substitute,
-)
+from phmc.expressions import intervals
+from phmc.expressions.analysis import Analysis, Facts
+from phmc.expressions.expression import COMPARISONS, Expression
+from phmc.expressions.graph import evaluate, gradient, inputs, moved_by, ordered, substitute
 from phmc.language.laws import Law, is_listed, parts_of
 
 _CALL: ContextVar["Call | None"] = ContextVar("call", default=None)
 _SHORT = 60  # operations on a particle, besides a matrix product's, that compile quickly as a formula
+_FEWER_COMPONENTS = "make a pattern that does not evolve a vector parameter, or use a few harmonics"
 
 
 class _Draw(NamedTuple):
@@ -58,7 +55,45 @@ def draw(law: Distribution) -> Any:
 
 def _may_vanish(sd: Expression) -> bool:
     """For a whole range of states, where a distribution would have no score."""
-    return bool(comparisons([sd], ex.PARTICLE))
+    branches = (*COMPARISONS, "maximum", "minimum")
+    return any(item.operation in branches and item.varies & ex.PARTICLE for item in ordered([sd]))
+
+
+def _check_size(items: Sequence[Any]) -> None:
+    size = sum(math.prod(item.shape) * item.size if isinstance(item, Distribution) else 1 for item in items)
+    within_limit("the number of state components", size, MAX_COMPONENTS, 8000 * size**2, _FEWER_COMPONENTS)
+
+
+def _hides_nan(item: Expression) -> bool:
+    """Whether the operation can give a number for a draw that is NaN."""
+    exposed = item.arguments[:1] if item.operation == "where" else item.arguments
+    if item.operation == "power":
+        return bool(item.varies & ex.DRAWN and item.arguments[1].varies)
+    selects = item.operation in ("where", *COMPARISONS)
+    return selects and any(
+        x.varies & ex.DRAWN and ex.HARMLESS not in (item.detail, x.detail) for x in exposed
+    )
+
+
+def _uses_invalid_draw(values: Sequence[Expression]) -> Expression:
+    """Not 0 if a draw is NaN and the values use it, other than in a branch of `where` that is not taken."""
+    tests: dict[Expression, frozenset[Expression]] = {}
+    items = ordered(values)
+
+    def any_of(own: frozenset[Expression]) -> Expression:
+        return sum((test for test in made if test in own), ex.ZERO)
+
+    made: list[Expression] = []  # in order, so that the graph is the same at every trace
+    for item in items:
+        own = [tests[argument] for argument in item.arguments]
+        if item.operation == "held":
+            made.append(item != item)
+            own.append(frozenset(made[-1:]))
+        elif item.operation == "where" and own[1] != own[2]:
+            made.append(ex.where(item.arguments[0], any_of(own[1] - own[2]), any_of(own[2] - own[1])))
+            own = [own[0], own[1] & own[2], frozenset(made[-1:])]
+        tests[item] = reduce(or_, own, frozenset())
+    return any_of(reduce(or_, (tests[value] for value in values)))
 
 
 class Call:
@@ -75,6 +110,8 @@ class Call:
         self._items = [
             one for item in items for one in (item.flat if isinstance(item, np.ndarray) else [item])
         ]
+        if method != "observation":
+            _check_size(self._items)
         usable = all(isinstance(item, Distribution | Expression | numbers.Real) for item in self._items)
         self.only_laws = not self._draws and all(isinstance(item, Distribution) for item in self._items)
         if method == "observation" or self.only_laws or not (usable and self._items):
@@ -95,8 +132,9 @@ class Call:
         ]
         # A draw that is not valid has no density, and matters only if it reaches the state.
         log_density = ex.where(values[0] == values[0], law.drawn_log_density(values), 0)
-        if certain := law.certain():
-            values, log_density = [ex.where(*certain, values[0])], ex.where(certain[0], 0, log_density)
+        if (certain := law.certain()) is not None:
+            vanished = ex.node("equal", (law.scales()[0], ex.ZERO), ex.HARMLESS)
+            values, log_density = [ex.where(vanished, certain, values[0])], ex.where(vanished, 0, log_density)
         self._draws |= dict.fromkeys(values, _Draw(law, values, log_density))
         return values
 
@@ -119,13 +157,14 @@ class Call:
         if value is one:
             return (
                 None
-                if law.certain() and (not isinstance(law, Normal) or _may_vanish(law.arguments[1]))
+                if law.certain() is not None
+                and (not isinstance(law, Normal) or _may_vanish(law.arguments[1]))
                 else law
             )
         noise = ex.symbol("noise", 0, ex.STATE)
         value = substitute(value, {one: noise})
         slope = gradient(value, [noise])[0]
-        if not isinstance(law, Normal) or inputs([slope], "noise") or comparisons([value], ex.STATE):
+        if not isinstance(law, Normal) or inputs([slope], "noise") or not Analysis([noise])[value].affine:
             return None
         sd = abs(slope) * law.arguments[1]
         return None if _may_vanish(sd) else Normal(substitute(value, {noise: law.arguments[0]}), sd)
@@ -159,6 +198,9 @@ class Steps(Law):
         self.draws_log_density = sum((one.log_density for one in draws), ex.ZERO)
         self.arguments = [*(argument for part in self.parts for argument in part.arguments), *values]
         self.ends = [ex.wrap(end) for part in self.parts for end in part.support()]
+        # A draw that is not valid makes the state NaN. Arithmetic passes that on, but a comparison would not.
+        if any(map(_hides_nan, ordered(self.arguments, descend=lambda item: item.operation != "held"))):
+            self.values = [ex.where(_uses_invalid_draw(values), math.nan, values[0]), *values[1:]]
 
     def spans(self) -> list[tuple[slice, Distribution]]:
         return []
@@ -175,25 +217,38 @@ class Steps(Law):
 
 
 def _may_be_log_concave(observation: Law) -> bool:
-    """If the parameters and the data turn out to be positive."""
+    """Whether it could be proved so, were the parameters and the data to turn out positive."""
     ones: dict[str, Any] = defaultdict(lambda: defaultdict(lambda: 1.0), covariate=defaultdict(lambda: 2.0))
-    y = [ex.symbol("y", k, ex.DATA) for k in range(observation.size)]
-    return is_concave(
-        observation.log_density(y),
-        lambda x: 0 if x.varies & ex.PARTICLE else -1 if evaluate([x], ones)[0] < 0 else 1,
-    )
+
+    def hoped_for(x: Expression) -> Facts | None:
+        if x.varies != ex.DATA and not (x.operation == "input" and x.varies == ex.PARAMETER):
+            return None
+        return Facts(
+            intervals.Interval(-math.inf, 0) if evaluate([x], ones)[0] < 0 else intervals.NOT_NEGATIVE
+        )
+
+    log_density = observation.log_density([ex.symbol("y", k, ex.DATA) for k in range(observation.size)])
+    return Analysis(inputs([log_density], "state"), hoped_for)[log_density].concave
 
 
 def dynamics(
     initial: Call, transition: Call, observation: Law, source: Sequence[Expression]
 ) -> tuple[Law, Law]:
-    """Distributions allow guides and every score, so they are taken unless that would lose the score."""
+    """Distributions allow guides and every score, so they are taken unless that would lose the score.
+
+    Both forms are the same model, so this choice affects only the speed.
+    """
     if (first := initial.law) and (later := transition.law):
         moments = first.gaussian(singular=True) and later.gaussian(singular=True)
+        analysis = Analysis(source)
         if (
             (initial.only_laws and transition.only_laws)
             or not (first.is_moved_by_parameters or later.is_moved_by_parameters)
-            or (moments and is_affine(moments[0], source) and _may_be_log_concave(observation))
+            or (
+                moments
+                and all(analysis[mean].affine for mean in moments[0])
+                and _may_be_log_concave(observation)
+            )
         ):
             return first, later
     return initial.steps(), transition.steps()
@@ -201,12 +256,12 @@ def dynamics(
 
 def _moved(law: Law, components: Sequence[int]) -> set[Expression]:
     """What the parameters move while the draws are held, if they move these components of the given state."""
-    items = ordered(law.arguments + law.ends)
+    items = ordered([*law.arguments, *law.ends, *law.draw()])
     sources = [
         item
         for item in items
         if item.operation == "input"
-        and (item.detail[0] == "theta" or (item.varies & ex.PARTICLE and item.detail[1] in components))
+        and (item.detail[0] == "theta" or (item.detail[0] == "source" and item.detail[1] in components))
     ]
     return moved_by(sources, items)
 
@@ -220,26 +275,3 @@ def moved_components(laws: Sequence[Law]) -> list[int]:
         if now == found:
             return found
         found = now
-
-
-def _only_bends(user: Expression, comparison: Expression) -> bool:
-    """As `maximum` and `minimum` do, or a guard whose other branch is NaN."""
-    if user.operation != "where" or user.arguments[0] is not comparison:
-        return False
-    branches = user.arguments[1:]
-    return set(branches) == set(comparison.arguments) or any(x.detail != x.detail for x in branches)
-
-
-def obstacle_in_steps(laws: Sequence[Law]) -> str | None:
-    """Why Fisher's identity does not hold over the draws; None if it does."""
-    components = moved_components(laws)
-    for law in laws:
-        moved = _moved(law, components)
-        if moved.intersection(law.ends):
-            return f"the support of a distribution in {law.method}() moves with a parameter"
-        items = ordered(law.arguments, descend=moved.__contains__)
-        uses = [(user, item) for user in items if user in moved for item in user.arguments]
-        for user, item in (*uses, *((root, root) for root in law.arguments)):
-            if item in moved and item.operation in ("less", "less_equal") and not _only_bends(user, item):
-                return f"{law.method}() jumps at a threshold that a parameter moves"
-    return None

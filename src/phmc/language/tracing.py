@@ -1,29 +1,33 @@
 """Call a model's three methods with symbols, and keep the laws that they return."""
 
 import math
+import random
+import threading
 from collections import OrderedDict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
 from functools import cached_property, lru_cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from phmc.checks import MAX_COMPONENTS, MAX_PARAMETERS, within_limit
+from phmc.checks import MAX_PARAMETERS, within_limit
 from phmc.distributions.distribution import Distribution
 from phmc.errors import ModelError
 from phmc.expressions import expression as ex
-from phmc.expressions.graph import jumps
+from phmc.expressions.graph import ordered
 from phmc.language.laws import Law
 from phmc.language.model import Covariate, Filled, Model, Previous, declared, state_names
-from phmc.language.parameters import Parameters
+from phmc.language.parameters import Parameters, axes, checked_priors
 from phmc.language.parents import with_parents
-from phmc.language.steps import Call, Steps, dynamics, obstacle_in_steps
+from phmc.language.priors import up_to_date
+from phmc.language.steps import Call, Steps, dynamics
 
 _RESERVED = ("h", "chain", "draw", "time", "state")  # names that a fit uses for itself
-_FEWER_COMPONENTS = "make a pattern that does not evolve a vector parameter, or use a few harmonics"
 _RECENT: OrderedDict[tuple[Any, ...], "Trace"] = OrderedDict()
+_REMEMBERING = threading.Lock()
+_RETRACES = 100  # of a model that may toss a coin, since two traces can then agree by chance
 
 
 @lru_cache(maxsize=256)
@@ -56,24 +60,11 @@ class Trace:
         return self.observation.log_density(self.y, self.present)
 
     @cached_property
-    def gradient_obstacle(self) -> str | None:
-        """Why the likelihood's gradient cannot be had from those of the laws; None if it can."""
-        if self.stepwise:
-            return obstacle_in_steps(self.laws)
-        for law in self.laws:
-            if any(end.varies & ex.PARAMETER for end in law.ends):
-                return f"the support of {law.method}() moves with a parameter"
-            if any(jumps(argument, ex.PARAMETER) for argument in law.arguments):
-                return f"{law.method}() jumps at a threshold that depends on a parameter"
-        return None
-
-    @cached_property
-    def score_obstacle(self) -> str | None:
-        """Why Fisher's identity, on which every particle score rests, does not hold; None if it does."""
-        for law in self.laws:
-            if law.is_moved_by_parameters:
-                return f"{law.method}() has no noise in a component that depends on a parameter"
-        return self.gradient_obstacle
+    def lookups(self) -> list[tuple[str, ex.Expression]]:
+        """Each index that `take` wraps round its vector, with the method that it is in."""
+        return [
+            (law.method, x) for law in self.laws for x in ordered(law.arguments) if x.operation == "wrapped"
+        ]
 
     @cached_property
     def is_deterministic(self) -> bool:
@@ -123,11 +114,48 @@ def symbolic(model: Model) -> Model:
     return model
 
 
-def trace(model: Model) -> Trace:
-    """The model's trace; the same object as before if nothing in the model has changed."""
-    if not isinstance(model, Model):
-        hint = f"call it, as in {model.__name__}()" if isinstance(model, type) else "subclass phmc.Model"
-        raise ModelError(f"model must be an instance of a phmc.Model, not {model!r}; {hint}")
+def _check_names(model: Model, priors: dict[str, Distribution]) -> None:
+    """A parameter's name must be able to label its draws in a fit, and in a file."""
+    dimensions = [axis for name, prior in priors.items() for axis in axes(name, len(prior.shape))]
+    for name in priors:
+        if name in _RESERVED or name in dimensions:
+            fault = "which a fit uses"
+        elif "/" in name or not name.strip(".") or not name.isprintable():
+            fault = "which a fit cannot store, since a name needs printable text with no slash"
+        else:
+            continue
+        raise ModelError(f"{type(model).__name__}: a parameter cannot be called {name!r}, {fault}; rename it")
+
+
+class _Parts(NamedTuple):
+    priors: dict[str, Distribution]
+    covariates: dict[str, Covariate]
+    laws: Sequence[Law]
+
+    def keys(self) -> dict[str, tuple[Any, ...]]:
+        """Expressions are unique, and a stored trace keeps its own alive, so their ids identify the model."""
+        return {
+            **{
+                f"the prior of {name}": (name, law.shape, *checked_priors(name, law))
+                for name, law in self.priors.items()
+            },
+            **{
+                f"the covariate {name}": (name, type(one), *vars(one).values())
+                for name, one in self.covariates.items()
+            },
+            **{
+                f"{law.method}()": (
+                    type(law),
+                    law.shape,
+                    *map(type, law.parts),
+                    *map(id, law.arguments + law.ends),
+                )
+                for law in self.laws
+            },
+        }
+
+
+def _parts(model: Model, stepwise: bool) -> _Parts:
     name, stand_in = type(model).__name__, copy(model)
     priors, covariates = declared(model, Distribution), declared(model, Covariate)
     count = sum(math.prod(prior.shape) for prior in priors.values())
@@ -135,13 +163,11 @@ def trace(model: Model) -> Trace:
     within_limit(
         "the number of parameters", count, MAX_PARAMETERS, dense_matrices, "move some into the state"
     )
-    for clash in set(priors).intersection(_RESERVED):
-        raise ModelError(f"{name}: a parameter cannot be called {clash!r}, which a fit uses; rename it")
+    _check_names(model, priors)
     symbolic(stand_in)
-    priors = with_parents(model, stand_in, priors)
+    priors = with_parents(model, stand_in, {label: up_to_date(label, law) for label, law in priors.items()})
     first = _call(stand_in, "initial")
     size = math.prod(first.shape)
-    within_limit("the number of state components", size, MAX_COMPONENTS, 8000 * size**2, _FEWER_COMPONENTS)
     later = _call(stand_in, "transition", symbols("source", ex.SOURCE, first.shape))
     observation = _call(stand_in, "observation", symbols("state", ex.STATE, first.shape)).law
     assert observation is not None
@@ -151,7 +177,10 @@ def trace(model: Model) -> Trace:
             f"initial() gives {size}"
         )
     with _explained(model, "transition"):
-        initial, transition = dynamics(first, later, observation, symbols("source", ex.SOURCE, (size,)))
+        source = symbols("source", ex.SOURCE, (size,))
+        initial, transition = (
+            (first.steps(), later.steps()) if stepwise else dynamics(first, later, observation, source)
+        )
     for label, previous in declared(model, Previous).items():
         if math.prod(previous.shape) != observation.size:
             raise ModelError(
@@ -162,14 +191,47 @@ def trace(model: Model) -> Trace:
         raise ModelError(f"{name}: States names {named} components, but initial() gives {initial.size}")
     if any(part.noiseless for part in observation.parts):
         raise ModelError(f"{name}.observation(): an observation needs noise; give it a positive sd")
-    laws = initial, transition, observation
-    # Expressions are unique, and a stored trace keeps its own alive, so their ids identify the model.
-    key = (
-        *priors.items(),
-        *((label, type(covariate), *vars(covariate).values()) for label, covariate in covariates.items()),
-        *((type(law), law.shape, *map(type, law.parts), *map(id, law.arguments + law.ends)) for law in laws),
-    )
-    _RECENT[key] = found = _RECENT.pop(key, None) or Trace(priors, covariates, laws)
-    if len(_RECENT) > 32:
-        _RECENT.popitem(last=False)
+    return _Parts(priors, covariates, (initial, transition, observation))
+
+
+def _generator_states() -> tuple[Any, ...]:
+    """Those of NumPy's and Python's global generators."""
+    state: Any = np.random.get_state()  # noqa: NPY002
+    return state[1].tobytes(), *state[2:], random.getstate()
+
+
+def _refuse_random_numbers(model: Model, stepwise: bool, keys: dict[str, tuple[Any, ...]]) -> None:
+    """A method is called once, not at every step, so a random number in it would become a constant."""
+    for _ in range(_RETRACES):
+        before = _generator_states()
+        again = _parts(model, stepwise).keys()
+        for part in (part for part in keys if keys[part] != again.get(part)):
+            raise ModelError(
+                f"{type(model).__name__}: {part} gives another result at each call, as it does with "
+                "np.random or random. phmc does not call it at every step, so that number would never "
+                "change. In initial() and transition(), take random numbers from phmc.draw(dist.Normal()) "
+                "and the like"
+            )
+        if _generator_states() == before:
+            return
+
+
+def trace(model: Model, stepwise: bool = False) -> Trace:
+    """The model's trace; the same object as before if nothing in the model has changed.
+
+    `stepwise` keeps the draws as they were written, even where they come to plain distributions.
+    """
+    if not isinstance(model, Model):
+        hint = f"call it, as in {model.__name__}()" if isinstance(model, type) else "subclass phmc.Model"
+        raise ModelError(f"model must be an instance of a phmc.Model, not {model!r}; {hint}")
+    parts = _parts(model, stepwise)
+    keys = parts.keys()
+    key = tuple(keys.values())
+    if not (found := _RECENT.get(key)):
+        _refuse_random_numbers(model, stepwise, keys)
+        found = Trace(*parts)
+    with _REMEMBERING:
+        _RECENT[key] = found = _RECENT.pop(key, found)
+        if len(_RECENT) > 32:
+            _RECENT.popitem(last=False)
     return found

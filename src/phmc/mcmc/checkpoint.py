@@ -23,7 +23,9 @@ from filelock import BaseFileLock, FileLock, Timeout
 
 from phmc.errors import CheckpointError, SamplingWarning
 
-FORMAT = 2  # Its plan may hold jumps and several anchors. Format 1's holds neither, and is read as it is.
+# Formats 1 and 2 know the model by its values and not by its graph, and format 1's plan holds neither jumps
+# nor several anchors. Both are read as they are.
+FORMAT = 3
 
 
 def stored_identity(folder: Path) -> dict[str, Any] | None:
@@ -46,10 +48,10 @@ def stored_identity(folder: Path) -> dict[str, Any] | None:
     return identity
 
 
-def _same(stored: Any, given: Any) -> bool:
+def same_record(stored: Any, given: Any) -> bool:
     """Lists of numbers are computed ones, whose last digits may differ between machines."""
     if isinstance(given, dict) and isinstance(stored, dict):
-        return stored.keys() == given.keys() and all(_same(stored[key], given[key]) for key in given)
+        return stored.keys() == given.keys() and all(same_record(stored[key], given[key]) for key in given)
     if (
         isinstance(given, list)
         and isinstance(stored, list)
@@ -58,7 +60,7 @@ def _same(stored: Any, given: Any) -> bool:
         return len(stored) == len(given) and np.allclose(
             stored, given, rtol=1e-11, atol=1e-10, equal_nan=True
         )
-    return bool(stored == given)
+    return json.dumps(stored) == json.dumps(given) or bool(stored == given)  # as text, NaN equals NaN
 
 
 def _refuse_another_run(folder: Path, identity: Mapping[str, Any]) -> bool:
@@ -69,7 +71,7 @@ def _refuse_another_run(folder: Path, identity: Mapping[str, Any]) -> bool:
     differences = [
         name if isinstance(value, dict | list) else f"{name} ({stored.get(name)!r} there, {value!r} here)"
         for name, value in json.loads(json.dumps(identity)).items()
-        if not _same(stored.get(name), value)
+        if not same_record(stored.get(name), value)
     ]
     if differences:
         raise CheckpointError(

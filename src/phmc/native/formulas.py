@@ -151,8 +151,10 @@ def log1p(x: Real) -> Real:
 
 
 def power(x: Real, exponent: Real) -> Real:
-    """As in NumPy: a negative x needs a whole exponent."""
+    """As in NumPy: a negative x needs a whole exponent, and a whole power of a whole number is whole."""
     size, half = exp(exponent * log(x.call("fabs"))), exponent * 0.5
+    rounded = exponent.choose("==", exponent.call("rint").call("fabs"), size.call("rint"), size)
+    size = x.choose("==", x.call("rint"), rounded, size)
     signed = half.choose(
         "==", half.call("rint"), size, exponent.choose("==", exponent.call("rint"), -size, math.nan)
     )
@@ -188,6 +190,13 @@ def lgamma(x: Real) -> Real:
     series = polynomial(inverse * inverse, [b / (2 * n * (2 * n - 1)) for n, b in enumerate(_BERNOULLI, 1)])
     stirling = (z - 0.5) * log(z) - z + series * inverse + math.log(2 * math.pi) / 2
     return x.choose("<=", 0.0, math.inf, stirling - log(x.choose("<", _SHIFT, product, 1.0)))
+
+
+def log_gamma(x: Real) -> Real:
+    """log |gamma(x)|, by the reflection formula at and below 0. It is +inf at the poles."""
+    direct = lgamma(x.choose(">", 0.0, x, -x + 1.0))
+    wave = sine((x - x.call("rint")) * math.pi).call("fabs")
+    return x.choose(">", 0.0, direct, -(direct + log(wave * (1 / math.pi))))
 
 
 def polygamma(order: int, x: Real) -> Real:

@@ -143,7 +143,7 @@ class Routine:
         if not isinstance(record, self._record):
             raise TypeError(f"{self._function.__name__} takes a {self._record.__name__}")
         task = Task(entry=self._compiled.address, argument=record.address)
-        vars(task)["record"] = record  # keeps the memory alive
+        vars(task).update(record=record, routine=self)  # keeps the memory and the machine code alive
         return task
 
 

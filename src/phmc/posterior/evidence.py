@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from phmc import checks
 from phmc.errors import InputError, SamplingWarning
 from phmc.inference.problem import Array, evaluated
+from phmc.language.fingerprint import changed_priors, fingerprint, version_of
 from phmc.language.model import Model
 from phmc.language.prior_mass import log_prior_mass
 from phmc.laplace.approximation import approximation_of
@@ -22,10 +23,10 @@ from phmc.native.random import generator
 from phmc.posterior.bridge import Estimate, bridged, mean_of, proposal_for
 from phmc.posterior.fitted import Fitted
 from phmc.posterior.vagueness import vague_priors
-from phmc.smc.moments import is_gaussian
 
 _FEWEST, _MOST = 500, 4000  # points from the proposal, by default
 _WORK = 1e9  # for all of them, in the units of `particle_cost`
+_ARRAYS = 16  # of the points' size, that the proposal's density holds at once
 _SHORTEST = 8  # draws in a chain
 _ENOUGH, _PRECISE, _AGREEING = 30, 0.3, 1.1  # effective points; the error; R-hat
 
@@ -39,13 +40,22 @@ class Evidence:
 
 def _check_fit(fitted: Fitted) -> None:
     """The draws must be of this model's posterior."""
-    for name, then in json.loads(fitted.fit.attrs.get("priors", "{}")).items():
-        now = repr(getattr(fitted.model, name))
-        if len({re.sub(r" at 0x\w+", "", text) for text in (now, then)}) > 1:
-            raise InputError(
-                f"the prior of {name} is {now} here and {then} in the fit, and the evidence depends on it; "
-                "pass the model that was fitted, or fit this one"
-            )
+    stated = json.loads(fitted.fit.attrs.get("priors", "{}"))
+    now = {name: repr(getattr(fitted.model, name)) for name in stated}
+    if version_of(record := json.loads(fitted.fit.attrs.get("fingerprint", "{}"))) > 1:
+        changed = changed_priors(record, fingerprint(fitted.model, fitted.trace))
+    else:  # such a fit knows its priors only by their text
+        changed = [
+            name for name in now if len({re.sub(r" at 0x\w+", "", x[name]) for x in (now, stated)}) > 1
+        ]
+    for name in changed:
+        texts = (
+            f"is {now[name]} here and {stated[name]} in the fit" if now.get(name) != stated.get(name) else ""
+        )
+        raise InputError(
+            f"the prior of {name} {texts or 'is not that of the fit'}, and the evidence depends on it; "
+            "pass the model that was fitted, or fit this one"
+        )
     if (count := fitted.draws.sizes["draw"]) < _SHORTEST:
         raise InputError(
             f"the fit has {count} draws in a chain, and the evidence needs {_SHORTEST}; take more"
@@ -104,7 +114,7 @@ def estimated(fitted: Fitted, seed: int, draws: int | None) -> tuple[Estimate, l
     at_points, at_draws = ratios(rough, points), ratios(rough, held.reshape(-1, parameters.size))
     if not (np.isfinite(at_points).any() and np.isfinite(at_draws).any()):
         raise InputError("the likelihood is 0 all around the fit's draws; pass the model that was fitted")
-    weights = at_points if smooth and is_gaussian(fitted.program) else ratios(exact, points)
+    weights = at_points if smooth and fitted.structure.gaussian else ratios(exact, points)
     mass = log_prior_mass(parameters)
     bridge = bridged(weights - mass, at_points - mass, at_draws.reshape(held.shape[:2]) - mass)
     return bridge, _doubts(fitted, positions, bridge, mean_of(weights - mass))
@@ -128,6 +138,8 @@ def evidence(
     """
     fitted = Fitted(model, fit)
     draws = None if draws is None else checks.whole("draws", draws, 20)
+    needed = 8 * (draws or 0) * _ARRAYS * fitted.parameters.size
+    checks.fits_in_memory(f"the evidence from {draws or 0:,} draws", needed, "pass fewer draws=")
     with threadpool_limits(1):
         estimate, doubts = estimated(fitted, checks.chosen_seed(seed), draws)
     for doubt in (doubts := doubts + vague_warning(vague_priors(fitted))):

@@ -86,9 +86,9 @@ class Filters:
 
     def _chosen(self, particles: int | None, shapes: bool) -> tuple[float, Filter]:
         fitted, proposals = self._fitted, list[Proposal]([bootstrap])
-        linear = program_of(fitted.trace, True)
+        linear = program_of(fitted.trace, fitted.structure, in_matrices=True)
         moments = None
-        if particles is None and has_moments(linear):
+        if particles is None and has_moments(fitted.structure):
             moments = MomentFilter(linear, fitted.series, self._random)
             if moments.method == "kalman":
                 return 0.0, moments

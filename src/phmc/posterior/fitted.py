@@ -11,7 +11,6 @@ import xarray as xr
 from phmc.expressions.graph import ordered
 from phmc.inference.problem import Array, Problem
 from phmc.language.binding import Bound
-from phmc.language.form import is_log_concave
 from phmc.language.model import Model
 from phmc.language.series import Series
 from phmc.native.records import Words
@@ -63,7 +62,7 @@ class Fitted(Problem):
         that costs no more than `work` for a run.
         """
         tuning = json.loads(self.fit.attrs.get("tuning", "{}"))
-        concave = is_log_concave(self.trace, self.series)
+        concave = self.structure.log_concave
         guide = self.guide if concave or tuning.get("proposal") == "laplace" else None
         particles = 16 if guide and concave else max(128, tuning.get("particles") or 0)
         most = int(work / self.particle_cost)

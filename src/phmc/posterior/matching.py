@@ -10,7 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from phmc.errors import InputError, SamplingWarning
-from phmc.language.fingerprint import fingerprint
+from phmc.language import probes
+from phmc.language.fingerprint import Fingerprint, fingerprint, same_laws, version_of
 from phmc.language.model import Model
 from phmc.language.parameters import labels
 from phmc.language.tracing import Trace, trace
@@ -35,8 +36,10 @@ def stored_covariates(traced: Trace, fit: xr.DataTree) -> np.ndarray:
     return fit["constant_data"]["covariates"].sel(covariate=own).to_numpy().T
 
 
-def _same(first: list[float], second: list[float]) -> bool:
-    return len(first) == len(second) and np.allclose(first, second, rtol=1e-9, atol=0)
+def _has_laws(model: Model, now: Fingerprint, then: Fingerprint, in_any_order: bool = False) -> bool:
+    if version_of(then) > 1:
+        return same_laws(now, then, in_any_order)
+    return any(probes.matches_fit(trace(model, stepwise), then, in_any_order) for stepwise in (False, True))
 
 
 def _check_shapes(traced: Trace, fit: xr.DataTree) -> None:
@@ -60,7 +63,8 @@ def matched(model: Model, fit: xr.DataTree, stacklevel: int = 3) -> tuple[Model,
     if (then := json.loads(fit.attrs.get("fingerprint", "null"))) and then["scales"]:
         traced = trace(model := model._scaled(then["scales"]))
     now = fingerprint(model, traced)
-    if then and then["laws"] == now["laws"] and _same(then["values"], now["values"]):
+    same_values = then and all(now["fixed"].get(name, x) == x for name, x in then["fixed"].items())
+    if same_values and _has_laws(model, now, then):
         return model, traced
     fitted, own = _covariate_names(fit), labels(traced.covariates)
     if fitted != own and any(traced.parameters.shapes.values()):
@@ -70,7 +74,7 @@ def matched(model: Model, fit: xr.DataTree, stacklevel: int = 3) -> tuple[Model,
         )
     if not then:
         return model, traced
-    if then["laws"] == now["laws"] and _same(then["alike"], now["alike"]):
+    if same_values and _has_laws(model, now, then, in_any_order=True):
         raise InputError(
             f"the model takes the elements of a vector parameter in another order than the fit; {_MEND}"
         )

@@ -13,7 +13,10 @@ from phmc.compiler.frames import Frame
 from phmc.compiler.likelihood import Likelihood
 from phmc.compiler.program import Program
 from phmc.compiler.tape import tape_task
+from phmc.expressions.graph import evaluate
 from phmc.language.series import Series
+from phmc.language.structure import structure_of
+from phmc.language.validity import step_fault
 from phmc.native.lanes import padded
 from phmc.native.random import generator
 from phmc.native.records import Record, Vector, Words, zeros
@@ -23,6 +26,7 @@ from phmc.smc.forward import Cloud, forward
 from phmc.smc.scores import backward_task, chosen_score
 
 _QUICK = 1e7  # particle-steps or pairs that are over before anyone presses Ctrl-C
+_LOOKED_AT = 1000  # particles whose step is repeated, to find why a run failed
 
 
 @dataclass(frozen=True)
@@ -124,9 +128,9 @@ def _cloud(program: Program, series: Series, particles: int, rows: int, random: 
 class ParticleFilter:
     """Allocates once, then runs any number of times.
 
-        program = program_of(trace(model))
-        pf = ParticleFilter(program, checked_series(program.trace, y, None), 500, score="fast")
-        pf.run(program.trace.parameters.flatten(params), generator(seed)), pf.score
+        problem = Problem(model, y, covariates)
+        pf = ParticleFilter(problem.program, problem.series, 500, score="fast")
+        pf.run(problem.parameters.flatten(params), generator(seed)), pf.score
 
     Without `path` just the last state is drawn; without a score too, only two steps of particles are held.
     """
@@ -145,6 +149,7 @@ class ParticleFilter:
         stop: Stop | None = None,
     ) -> None:
         particles, steps = checks.whole("particles", particles, 2), series.steps
+        self._trace, self._series = program.trace, series
         self.score_method = None if score is None else chosen_score(program, score, series, particles)
         history = path or score is not None
         filter_memory(program, steps, particles, history)
@@ -189,6 +194,30 @@ class ParticleFilter:
             run_jobs([task], 1, self.cloud.stop)
         else:
             task()
+
+    def fault(self) -> str | None:
+        """What was invalid at the step that ended the last run with a likelihood of 0, if anything was."""
+        cloud, theta = self.cloud, self.likelihood.tables.theta
+        step = int(cloud.increments.argmin())
+        before = (step - 1) % len(cloud.states)
+        alive = np.flatnonzero(cloud.log_weights[before] > -inf) if step else np.arange(cloud.count)
+        sources = cloud.states[before][:, np.resize(alive, _LOOKED_AT)]
+        return step_fault(self._trace, self._series, theta, step, sources)[0]
+
+    def met_moving_edge(self) -> bool:
+        """Whether the last run, with a score, lost particles at an edge of validity that the parameters may
+        move.
+
+        Fisher's identity leaves out the mass that crosses such an edge.
+        """
+        cloud = self.cloud
+        if not cloud.scored or structure_of(self._trace, self._series).steady_domain:
+            return False
+        steps, lost = np.nonzero(cloud.log_weights[:, : cloud.count] == -inf)
+        states = cloud.states[steps, :, lost].T
+        inputs = {name: rows[:, steps] for name, rows in self._series.inputs().items()}
+        inputs |= {"theta": self.likelihood.tables.theta, "state": states}
+        return bool(steps.size and np.isnan(evaluate([self._trace.observed], inputs)[0] + 0 * states).any())
 
     @property
     def score(self) -> NDArray[np.float64]:

@@ -45,7 +45,6 @@ class Cloud(Record):
     ess: Vector
     increments: Vector  # of the log-likelihood
     log_likelihood: float
-    walled: int  # whether the last score met invalid particles, at a boundary that the parameters move
     path: Matrix  # one draw of the states, or of the last one alone
 
 

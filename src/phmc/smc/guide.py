@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmc.compiler.program import Program
-from phmc.language.form import is_log_concave
 from phmc.language.series import Series
+from phmc.language.structure import structure_of
 from phmc.laplace.approximation import Approximation, approximation_of
 from phmc.laplace.vector.approximation import VectorApproximation
 from phmc.native.records import zeros
@@ -79,7 +79,7 @@ def guide_for(program: Program, series: Series, *thetas: NDArray[np.float64]) ->
     """
     if not (program.has_gaussian_states or program.linear):
         return None
-    log_concave, tables = is_log_concave(program.trace, series), program.tables(series)
+    log_concave, tables = structure_of(program.trace, series).log_concave, program.tables(series)
     scout = (
         None if log_concave else ParticleFilter(program, series, max(64, _SCOUTS // max(series.steps, 50)))
     )

@@ -16,9 +16,8 @@ from phmc.compiler import parameter_kernels, signal_kernels
 from phmc.compiler.emitter import Kernel, Reading
 from phmc.compiler.frames import Frame, Tables
 from phmc.compiler.program import Program
-from phmc.expressions import expression as ex
-from phmc.expressions.graph import comparisons, gradient
 from phmc.language.series import Series
+from phmc.language.structure import Structure
 from phmc.laplace.vector import matrices
 from phmc.laplace.vector.matrices import Move, Sparse, add, assign, clear, read, read_move, sandwich, times
 from phmc.native.lanes import WIDTH, log, padded, sqrt
@@ -36,27 +35,16 @@ _UNEVEN = 0.02  # the share by which a grid's odd and even nodes may disagree
 _FLAT = 1e-11  # of a curvature: what is left of it after rounding, when other signals explain it all
 
 
-def is_gaussian(program: Program) -> bool:
-    """A kink, as in an absolute value, has no curvature to show."""
-    form = program.linear
-    return bool(
-        form and signal_kernels.is_quadratic(program) and not comparisons([form.log_density], ex.PARTICLE)
-    )
-
-
-def has_moments(program: Program) -> bool:
+def has_moments(structure: Structure) -> bool:
     """Unless the observations are Gaussian, each signal must have a term of its own in their log-density."""
-    if (form := program.linear) is None:
-        return False
-    rows = [gradient(pull, form.signals) for pull in gradient(form.log_density, form.signals)]
-    return is_gaussian(program) or all(item is ex.ZERO for a, row in enumerate(rows) for item in row[:a])
+    return structure.gaussian or structure.separable
 
 
 def _observe_signals(program: Program) -> str:
     """out = log g(y_t | signals), with the signals in `state`; if Gaussian, features = pulls, curvatures."""
     assert program.linear is not None
     pull, curvature = signal_kernels.derivatives(program)
-    features = [*pull, *curvature.values()] if is_gaussian(program) else []
+    features = [*pull, *curvature.values()] if program.is_gaussian else []
     kernel = Kernel(Frame, "t, data, shared, table = s.t, s.tables.data, s.tables.shared, s.tables.table")
     steady = {"data": "data[{}, t]", "shared": "shared[{}]", "table": "table[{}, t]"}
     sets = [(f"store({{}}, s.features, {k}, i)", item) for k, item in enumerate(features)]
@@ -299,14 +287,14 @@ def _grid(program: Program, tables: Tables, random: Words, nodes: int) -> _Grid:
 
 
 class MomentFilter:
-    """For a program of which `has_moments` holds."""
+    """For a model of which `has_moments` holds, with its program in matrices."""
 
     particles = 0
 
     def __init__(self, program: Program, series: Series, random: Words) -> None:
         form, d, tables = program.linear, program.trace.dimension, program.tables(series)
         assert form is not None
-        exact, width, count = is_gaussian(program), padded(d), len(form.signals)
+        exact, width, count = program.is_gaussian, padded(d), len(form.signals)
         left, right = signal_kernels.curved_pairs(program)
         self.method, self.trail = "kalman" if exact else "moments", new_trail(d, series.steps)
         self._record = s = _Moments(

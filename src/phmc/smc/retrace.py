@@ -4,23 +4,18 @@ No draw is stored: each step is drawn again from its random state. Where the par
 directly, the slope of all that follows is passed back from each particle to its ancestor.
 """
 
-from math import isnan
-
 import numpy as np
 
-from phmc.compiler.particle_kernels import observe
 from phmc.compiler.program import Program
 from phmc.compiler.tape import tape_task
-from phmc.language.steps import moved_components
 from phmc.native.records import Matrix, Record, Words, zeros
-from phmc.native.tasks import DONE, NOTHING, Routine, Task, copy, run
+from phmc.native.tasks import DONE, Routine, Task, copy, run
 from phmc.smc.forward import Cloud, ancestor_of, gather
 
 
 class _Retrace(Record):
     cloud: Cloud
     observation_gradient: Task
-    observe: Task  # if the parameters move the state
     tape: Task
     adjoint: Matrix
     source_adjoint: Matrix
@@ -31,12 +26,6 @@ class _Retrace(Record):
 def _retrace(s: _Retrace) -> int:
     cloud, frame, t, adjoint = s.cloud, s.cloud.frame, s.cloud.frame.t, s.adjoint
     run(s.observation_gradient)
-    if t == cloud.ess.size - 1:
-        cloud.walled = 0
-    if s.observe.entry:
-        run(s.observe)
-        for i in range(cloud.count):
-            cloud.walled |= isnan(frame.out[i])
     if t > 0:
         frame.source = cloud.states[t - 1]
     if cloud.resampled[t]:
@@ -65,7 +54,6 @@ def retracing(program: Program, cloud: Cloud, observation_gradient: Task) -> Tas
         _Retrace(
             cloud=cloud,
             observation_gradient=observation_gradient,
-            observe=program.task(observe, cloud.frame) if moved_components(program.trace.laws) else NOTHING,
             tape=tape_task(program, cloud.frame, (adjoint, source_adjoint)),
             adjoint=adjoint,
             source_adjoint=source_adjoint,

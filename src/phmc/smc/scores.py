@@ -6,8 +6,8 @@ from phmc.checks import one_of
 from phmc.compiler import particle_kernels as kernels
 from phmc.compiler.program import Program
 from phmc.errors import ModelError
-from phmc.language.form import noiseless_steps, score_obstacle
 from phmc.language.series import Series
+from phmc.language.structure import structure_of
 from phmc.native.lanes import WIDTH
 from phmc.native.records import zeros
 from phmc.native.tasks import NOTHING, Task
@@ -26,7 +26,7 @@ _DENSE_BUDGET = 1e8  # pairs in one run, about a tenth of a second
 
 
 def require_score(program: Program, series: Series) -> None:
-    if obstacle := score_obstacle(program.trace, series):
+    if obstacle := structure_of(program.trace, series).score_obstacle:
         raise ModelError(
             f"the score formula does not hold for this model: {obstacle}. "
             "Use sampler=phmc.PMMH(), or score=None in the filter; neither needs a score"
@@ -102,7 +102,7 @@ def backward_task(program: Program, series: Series, score: str, cloud: Cloud) ->
     state_gradient = program.task(kernels.state_gradient, cloud.frame)
     if program.steps:
         state_gradient = retracing(program, cloud, state_gradient)
-    noiseless = noiseless_steps(program.trace, series).astype(np.int32)
+    noiseless = structure_of(program.trace, series).noiseless_steps.astype(np.int32)
     step = _step(program, score, smoothing)
     return backward(
         Backward(smoothing=smoothing, state_gradient=state_gradient, step=step, noiseless=noiseless)

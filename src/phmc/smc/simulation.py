@@ -16,8 +16,7 @@ from phmc.language.filled import previous_places
 from phmc.language.model import Model
 from phmc.language.series import check_length, covariate_rows
 from phmc.language.tracing import Trace, trace
-
-_LARGEST_RATE = 1e18  # NumPy's limit; beyond it a Poisson count is normal to every digit
+from phmc.language.variates import variates
 
 
 @dataclass(frozen=True)
@@ -28,36 +27,12 @@ class Simulation:
     h: NDArray[np.float64]
 
 
-def _noise(
-    rng: np.random.Generator, shape: tuple[int, ...], law: str, *arguments: Any
-) -> NDArray[np.float64]:
-    """Draws of the laws that `Noise` names; NaN where an argument is not valid."""
-    if not arguments:
-        return rng.standard_normal(shape) if law == "normal" else 1 - rng.random(shape)
-    first = arguments[0]
-    valid = (first >= 0) & (first < np.inf)
-    if law == "gamma":
-        drawn: Any = rng.standard_gamma(np.where(valid, first, 1), shape)
-    elif law == "poisson":
-        drawn = 1.0 * rng.poisson(np.where(valid & (first < _LARGEST_RATE), first, 0), shape)
-        if np.any(huge := first >= _LARGEST_RATE):
-            drawn = np.where(huge, first + np.sqrt(first) * rng.standard_normal(shape), drawn)
-    else:
-        valid = (
-            valid & (first < 2**53) & (np.floor(first) == first) & (arguments[1] >= 0) & (arguments[1] <= 1)
-        )
-        drawn = 1.0 * rng.binomial(
-            np.where(valid, first, 0).astype(np.int64), np.where(valid, arguments[1], 0), shape
-        )
-    return np.where(valid, drawn, np.nan)
-
-
 def _draw(
     roots: list[Expression], shape: tuple[int, ...], rng: np.random.Generator, **inputs: Any
 ) -> NDArray[np.float64]:
     """An array of (components, *shape), NaN where a draw is not finite."""
     drawn = np.empty((len(roots), *shape))
-    for row, value in zip(drawn, evaluate(roots, inputs, partial(_noise, rng, shape)), strict=True):
+    for row, value in zip(drawn, evaluate(roots, inputs, partial(variates, rng, shape)), strict=True):
         row[...] = np.where(np.isfinite(value), value, np.nan)
     return drawn
 

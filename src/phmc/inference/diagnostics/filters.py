@@ -7,7 +7,6 @@ import numpy as np
 from phmc.inference.diagnostics.run import Run
 from phmc.inference.survey import tail_points
 from phmc.inference.witness import shortfall, witness
-from phmc.language.form import is_log_concave
 from phmc.native.random import generator
 
 _RUNS = 16
@@ -42,7 +41,7 @@ def measure(run: Run) -> Health:
     # stick.
     clipped = np.maximum(logs, np.sort(logs, axis=1)[:, 2:3])
     noises, typical, missed = _UNCLIPPED * clipped.std(axis=1, ddof=1), np.median(ess, axis=0), 0.0
-    if not is_log_concave(problem.trace, problem.series):
+    if not problem.structure.log_concave:
         witnessed = witness(problem, thetas[:3], random, thorough=True)
         missed = max(shortfall(logs[k : k + 1], witnessed[k : k + 1]) * (noises[k] < 1) for k in range(3))
     return Health(float(noises[0]), float(noises.max()), missed, int(typical.argmin()), float(typical.min()))

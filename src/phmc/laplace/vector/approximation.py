@@ -70,7 +70,7 @@ class VectorApproximation(Marginal):
             anchors=np.array(() if anchor is None else anchor, float, order="C").reshape(-1, d, steps),
             path=path,
             step=step,
-            quadratic=signal_kernels.is_quadratic(program),
+            quadratic=program.is_gaussian,
             tolerance=tolerance * max(1, steps / _SHORT),
             terms=zeros(self._noises),
         )

@@ -3,8 +3,8 @@ import pytest
 
 import phmc
 from phmc import dist
-from phmc.language.form import is_log_concave
 from phmc.language.series import checked_series
+from phmc.language.structure import structure_of
 from phmc.language.tracing import trace
 from phmc.math import abs, exp, logistic, maximum, sin, softplus, sqrt
 
@@ -19,7 +19,7 @@ def proved(observation):
 
     Seen.observation = observation
     traced = trace(Seen())
-    return is_log_concave(traced, checked_series(traced, [1, np.nan, 1], {"size": [3, 0, 2]}))
+    return structure_of(traced, checked_series(traced, [1, np.nan, 1], {"size": [3, 0, 2]})).log_concave
 
 
 @pytest.mark.parametrize(

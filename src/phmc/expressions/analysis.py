@@ -1,0 +1,299 @@
+"""Prove what kind of function of some variables an expression is, from its form alone.
+
+This is abstract interpretation. Each node of the graph gets a record of facts, found from its arguments'
+facts by a rule for its operation. A fact holds at every value of the variables, and whatever no rule proves
+is left unknown. The rules of curvature are those of disciplined convex programming (Grant, Boyd and Ye,
+2006).
+"""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from enum import Flag, auto
+from functools import reduce
+from operator import and_, or_
+
+from phmc.expressions import expression as ex
+from phmc.expressions import intervals
+from phmc.expressions.algebra import Algebra
+from phmc.expressions.expression import COMPARISONS, Expression
+from phmc.expressions.graph import ordered, substitute
+from phmc.expressions.intervals import Interval
+
+_ANALYTIC = (
+    *("add", "sum", "negative", "multiply", "reciprocal", "divide", "power", "sqrt", "exp", "log", "log1p"),
+    *("sin", "cos", "logistic", "softplus", "lgamma", "log_gamma", "take"),
+)
+_KINKED = ("absolute", "maximum", "minimum")
+_TRIES = 8  # nodes at which one jump is looked at, in the hope that it has cancelled; each costs a pass
+
+
+class Curvature(Flag):
+    CONVEX = auto()
+    CONCAVE = auto()
+    LOG_AFFINE = auto()  # a factor that is free of the variables, times exp of an affine function
+
+
+UNKNOWN, AFFINE = Curvature(0), Curvature.CONVEX | Curvature.CONCAVE
+
+
+@dataclass(frozen=True)
+class Facts:
+    """What is proved of one expression. The defaults are those of one that is free of the variables."""
+
+    interval: Interval = intervals.ANY
+    defined: bool = False  # it is never NaN or infinite
+    variables: int = 0  # a bit for each one that it may depend on
+    degree: float = 0  # as a polynomial in them; infinite if it is not known to be one
+    curvature: Curvature = AFFINE
+    separable: bool = True  # it is a sum of terms that depend on one variable each
+    smooth: bool = True  # it is analytic wherever it is defined
+    piecewise_constant: bool = True
+    steady_sign: bool = True  # whether it is negative, zero or positive does not depend on the variables
+    steady_domain: bool = True  # nor does whether it is defined
+    jumps: frozenset[Expression] = frozenset()  # the nodes at whose switching it may be discontinuous
+
+    @property
+    def affine(self) -> bool:
+        return self.curvature & AFFINE == AFFINE
+
+    @property
+    def concave(self) -> bool:
+        return Curvature.CONCAVE in self.curvature
+
+    @property
+    def continuous(self) -> bool:
+        return not self.jumps
+
+
+def _scaled(curvature: Curvature, sign: int) -> Curvature:
+    """The curvature after multiplying by a factor of that sign."""
+    if curvature == AFFINE or sign > 0:
+        return curvature
+    flipped = {Curvature.CONVEX: Curvature.CONCAVE, Curvature.CONCAVE: Curvature.CONVEX}
+    return (flipped.get(curvature & AFFINE, UNKNOWN) if sign else UNKNOWN) | curvature & Curvature.LOG_AFFINE
+
+
+def _is_nan(x: Expression) -> bool:
+    return x.operation == "constant" and math.isnan(x.detail)
+
+
+def _terms(x: Expression, facts: Sequence[Facts]) -> Sequence[Facts] | None:
+    """If x only adds up, scales or chooses among some arguments, whatever the variables are: those."""
+    if x.operation in ("add", "sum", "negative"):
+        return facts
+    if x.operation in ("where", "take") and not facts[0].variables:
+        return facts[1:]
+    steady_factors = {"multiply": facts, "divide": facts[1:]}.get(x.operation, ())
+    return (
+        [one for one in facts if one.variables] if any(not one.variables for one in steady_factors) else None
+    )
+
+
+def _curvature(x: Expression, facts: Sequence[Facts], interval: Interval) -> Curvature:
+    operation, first = x.operation, facts[0]
+    log_affine = Curvature.LOG_AFFINE | _scaled(Curvature.CONVEX, interval.sign)
+    factors = [Curvature.LOG_AFFINE in one.curvature or not one.variables for one in facts]
+    if operation in ("negative", "multiply", "divide", "reciprocal", "sqrt", "absolute") and all(factors):
+        return log_affine
+    if operation == "power" and facts[1].variables:
+        return log_affine if not first.variables and first.interval.low > 0 and facts[1].affine else UNKNOWN
+    if operation == "power" and factors[0]:
+        return log_affine
+    if operation == "where" and not first.variables and _is_nan(x.arguments[2]):
+        return facts[1].curvature
+    if (terms := _terms(x, facts)) is not None:
+        steady = [one.interval.sign for one in facts if not one.variables]
+        sign = -1 if operation == "negative" else steady[0] if operation in ("multiply", "divide") else 1
+        return _scaled(reduce(and_, (one.curvature for one in terms), AFFINE), sign)
+    if operation == "log":
+        return AFFINE if factors[0] else UNKNOWN
+    if operation == "exp" and first.affine:
+        return log_affine
+    if operation in ("exp", "softplus"):
+        return first.curvature & Curvature.CONVEX
+    square = operation == "multiply" and x.arguments[0] is x.arguments[1]
+    even = operation == "power" and (exponent := ex.number(x.arguments[1]) or 1) > 0 and exponent % 2 == 0
+    return Curvature.CONVEX if first.affine and (square or even or operation == "absolute") else UNKNOWN
+
+
+def _degree(x: Expression, facts: Sequence[Facts]) -> float:
+    if (terms := _terms(x, facts)) is not None:
+        return max(one.degree for one in terms)
+    if x.operation == "power" and (exponent := ex.number(x.arguments[1]) or 0.5) > 0 and exponent % 1 == 0:
+        return facts[0].degree * exponent
+    return facts[0].degree + facts[1].degree if x.operation == "multiply" else math.inf
+
+
+def _is_analytic(x: Expression, facts: Sequence[Facts]) -> bool:
+    """A root has a kink where its argument touches 0, as in sqrt(h * h)."""
+    if x.operation == "sqrt" or (x.operation == "power" and (ex.number(x.arguments[1]) or 0.5) % 1):
+        return facts[0].steady_sign
+    return x.operation in _ANALYTIC
+
+
+def _has_steady_sign(x: Expression, facts: Sequence[Facts]) -> bool:
+    if x.operation in ("negative", "multiply", "divide", "reciprocal", "sqrt", "absolute"):
+        return all(one.steady_sign for one in facts)
+    if x.operation in ("where", "take"):
+        return not facts[0].variables and all(one.steady_sign for one in facts)
+    return (
+        x.operation == "power"
+        and facts[0].steady_sign
+        and (not facts[1].variables or facts[1].interval.low > 0)
+    )
+
+
+def _has_steady_domain(x: Expression, facts: Sequence[Facts]) -> bool:
+    """A pole is no edge: the expression is defined on both sides of it."""
+    first = facts[0]
+    if x.operation == "where":
+        return not first.variables or all(
+            one.defined or one.interval.low == one.interval.high for one in facts[1:]
+        )
+    if x.operation in ("log", "sqrt", "power", "log1p", "lgamma"):
+        inside = intervals.is_defined(x.operation, [one.interval for one in facts])
+        by_sign = x.operation != "log1p" and (first.steady_sign or first.interval.low >= 0)
+        return inside or by_sign
+    return True
+
+
+class Analysis:
+    """`analysis[x]` gives the facts of x as a function of `variables`, with every draw's value held.
+
+    `given` supplies the facts of the nodes that the caller knows about, such as the bounds of a parameter or
+    of a function of the data, and returns None for the others.
+    """
+
+    def __init__(
+        self, variables: Sequence[Expression], given: Callable[[Expression], Facts | None] = lambda _: None
+    ) -> None:
+        self._bits = {variable: 1 << k for k, variable in enumerate(variables)}
+        self._given = given
+        self._facts: dict[Expression, Facts] = {}
+        self._tries = Counter[Expression]()
+        self._algebra = Algebra()
+
+    def __getitem__(self, x: Expression) -> Facts:
+        for item in ordered([x], descend=self._needs_arguments):
+            if item not in self._facts:
+                self._facts[item] = self._of_operation(item, [self._facts[one] for one in item.arguments])
+        return self._facts[x]
+
+    def _needs_arguments(self, x: Expression) -> bool:
+        if x not in self._facts and (leaf := self._of_leaf(x)):
+            self._facts[x] = leaf
+        return x not in self._facts
+
+    def _of_leaf(self, x: Expression) -> Facts | None:
+        if x.operation == "constant":
+            return Facts(intervals.hull([x.detail]), math.isfinite(x.detail))
+        facts = self._given(x)
+        if x in self._bits:
+            facts = facts or Facts(defined=True)
+            signed = facts.interval.excludes_zero
+            return replace(
+                facts, variables=self._bits[x], degree=1, piecewise_constant=False, steady_sign=signed
+            )
+        if facts is None and x.operation in ("input", "held", "draw"):
+            return Facts(defined=x.operation == "input")
+        return facts
+
+    def _of_operation(self, x: Expression, facts: list[Facts]) -> Facts:
+        if (
+            x.operation == "where"
+            and facts[0].defined
+            and facts[0].interval in (intervals.TRUE, intervals.FALSE)
+        ):
+            return facts[1 if facts[0].interval == intervals.TRUE else 2]
+        if x.operation in COMPARISONS:
+            return self._of_comparison(x, *facts)
+        bounds = [one.interval for one in facts]
+        if x.operation == "where" and _is_nan(x.arguments[2]):
+            not_negative = x.arguments[0] is (x.arguments[1] >= 0)
+            bounds[1:] = [
+                intervals.interval_of("maximum", [bounds[1], intervals.FALSE]) if not_negative else bounds[1]
+            ] * 2
+        if x.operation == "multiply" and x.arguments[0] is x.arguments[1]:
+            bounds = [intervals.interval_of("absolute", bounds[:1])] * 2
+        interval = intervals.interval_of(x.operation, bounds)
+        defined = all(one.defined for one in facts) and intervals.is_defined(x.operation, bounds)
+        if not (variables := reduce(or_, (one.variables for one in facts))):
+            return Facts(interval, defined)
+        curvature, terms = _curvature(x, facts, interval), _terms(x, facts)
+        return Facts(
+            interval,
+            defined,
+            variables,
+            degree=1 if curvature & AFFINE == AFFINE else _degree(x, facts),
+            curvature=curvature,
+            separable=variables.bit_count() == 1 or bool(terms and all(one.separable for one in terms)),
+            smooth=all(one.smooth for one in facts) and (terms is not None or _is_analytic(x, facts)),
+            piecewise_constant=all(one.piecewise_constant for one in facts),
+            steady_sign=interval.excludes_zero or _has_steady_sign(x, facts),
+            steady_domain=all(one.steady_domain for one in facts) and _has_steady_domain(x, facts),
+            jumps=self._jumps(x, facts),
+        )
+
+    def _of_comparison(self, x: Expression, a: Facts, b: Facts) -> Facts:
+        interval = intervals.interval_of(x.operation, [a.interval, b.interval])
+        if interval == intervals.TRUE and not (a.defined and b.defined):  # NaN passes no comparison
+            interval = intervals.EITHER
+        with_zero = intervals.FALSE in (a.interval, b.interval) and all(
+            one.steady_sign and one.steady_domain for one in (a, b)
+        )
+        if interval != intervals.EITHER or with_zero or not (a.variables or b.variables):
+            return Facts(interval, defined=True)
+        # Two analytic functions are equal everywhere or next to nowhere, so their equality makes no jump.
+        analytic = x.operation == "equal" and a.smooth and b.smooth and a.steady_domain and b.steady_domain
+        switches = not (
+            analytic or x.detail == ex.HARMLESS or (a.piecewise_constant and b.piecewise_constant)
+        )
+        variables = a.variables | b.variables
+        return Facts(
+            interval,
+            defined=True,
+            variables=variables,
+            degree=math.inf,
+            curvature=UNKNOWN,
+            separable=variables.bit_count() == 1,
+            smooth=False,
+            steady_sign=False,
+            jumps=a.jumps | b.jumps | ({x} if switches else set()),
+        )
+
+    def _jumps(self, x: Expression, facts: Sequence[Facts]) -> frozenset[Expression]:
+        if x.operation == "where" and _is_nan(x.arguments[2]):  # an edge of the domain, and no jump within it
+            return facts[1].jumps
+        inherited = frozenset[Expression]().union(*(one.jumps for one in facts))
+        chooses = x.operation == "where" and facts[0].piecewise_constant
+        if not (chooses or x.operation in _ANALYTIC or x.operation in _KINKED):
+            return inherited | {x}
+        if x.operation not in ("where", "multiply", "add", "sum") or all(
+            one.piecewise_constant for one in facts
+        ):
+            return inherited
+        return frozenset(switch for switch in inherited if not self._meets(x, switch))
+
+    def _meets(self, x: Expression, switch: Expression) -> bool:
+        """Whether x has the same value under both outcomes of a comparison, where its two sides are equal."""
+        self._tries[switch] += 1
+        if switch.operation not in COMPARISONS or self._tries[switch] > _TRIES:
+            return False
+        sides = [self._facts[side] for side in switch.arguments]
+        if not all(side.continuous and side.steady_domain for side in sides):
+            return False
+        if (
+            x.operation == "where"
+            and x.arguments[0] is switch
+            and set(x.arguments[1:]) == set(switch.arguments)
+        ):
+            return True
+        # Other comparisons may switch at the same place, so they stay as unknowns.
+        others = {one: one for argument in x.arguments for one in self._facts[argument].jumps}
+        for old, new in (switch.arguments, switch.arguments[::-1]):
+            no, yes = (substitute(x, others | {old: new, switch: outcome}) for outcome in (ex.ZERO, ex.ONE))
+            if old.varies and self._algebra.equal(no, yes):
+                return True
+        return False

@@ -1,0 +1,145 @@
+"""Interval arithmetic: bounds on an operation's value, given bounds on its arguments.
+
+An interval holds every value that an expression takes where it is not NaN. An open end at 0 is written as the
+smallest double, so that "positive" and "zero or more" stay apart. An operation without a rule may take any
+value.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from phmc.expressions.expression import NUMPY
+
+_TINY = math.ulp(0.0)
+
+
+class Interval(NamedTuple):
+    low: float
+    high: float
+
+    @property
+    def sign(self) -> int:
+        """1 if the value is never negative, -1 if it is never positive, and otherwise 0."""
+        return 1 if self.low >= 0 else -1 if self.high <= 0 else 0
+
+    @property
+    def excludes_zero(self) -> bool:
+        return self.low > 0 or self.high < 0
+
+
+ANY, NOT_NEGATIVE, POSITIVE = (Interval(low, math.inf) for low in (-math.inf, 0.0, _TINY))
+FALSE, TRUE, EITHER = Interval(0.0, 0.0), Interval(1.0, 1.0), Interval(0.0, 1.0)
+
+
+def between(low: float, high: float) -> Interval:
+    """The open interval, as a parameter's support is."""
+    return Interval(math.nextafter(low, math.inf), math.nextafter(high, -math.inf))
+
+
+def hull(values: Sequence[float]) -> Interval:
+    return ANY if any(map(math.isnan, values)) else Interval(min(values), max(values))
+
+
+def _product(a: float, b: float) -> float:
+    """Zero times an unbounded end is zero, and a product that underflows keeps its sign."""
+    return (a * b or math.copysign(_TINY, a * b)) if a and b else 0.0
+
+
+def _multiply(a: Interval, b: Interval) -> Interval:
+    return hull([_product(x, y) for x in a for y in b])
+
+
+def _reciprocal(x: Interval) -> Interval:
+    if x.low < 0 <= x.high:  # 1 / 0 is positive
+        return ANY
+    return hull([(1 / end or math.copysign(_TINY, end)) if end else math.inf for end in x])
+
+
+def _absolute(x: Interval) -> Interval:
+    return Interval(max(x.low, -x.high, 0.0), max(-x.low, x.high))
+
+
+def _increasing(
+    operation: str, start: float = -math.inf, least: float = -math.inf
+) -> Callable[..., Interval]:
+    """The rule for a function that rises from `start` on, and is never below `least`."""
+
+    def rule(x: Interval) -> Interval:
+        with np.errstate(all="ignore"):
+            return hull(np.maximum(NUMPY[operation](np.maximum(x, start)), least).tolist())
+
+    return rule
+
+
+def _power(x: Interval, exponent: Interval) -> Interval:
+    if exponent.low == exponent.high and exponent.low % 2 == 0:
+        x = _absolute(x)
+    if x.low < 0:
+        return ANY
+    with np.errstate(all="ignore"):  # the power is monotone in each argument, so its extremes are at corners
+        corners = np.power.outer(x, exponent).ravel()
+    return hull(np.maximum(corners, _TINY if x.low > 0 else 0.0).tolist())
+
+
+def _less(a: Interval, b: Interval) -> Interval:
+    return TRUE if a.high < b.low else FALSE if a.low >= b.high else EITHER
+
+
+def _less_equal(a: Interval, b: Interval) -> Interval:
+    return TRUE if a.high <= b.low else FALSE if a.low > b.high else EITHER
+
+
+def _equal(a: Interval, b: Interval) -> Interval:
+    return FALSE if a.high < b.low or b.high < a.low else TRUE if len({*a, *b}) == 1 else EITHER
+
+
+def _sum(*terms: Interval) -> Interval:
+    return hull([sum(term.low for term in terms), sum(term.high for term in terms)])
+
+
+def _either(_: Interval, *choices: Interval) -> Interval:
+    return hull([end for choice in choices for end in choice])
+
+
+_RULES: dict[str, Callable[..., Interval]] = {
+    "add": _sum,
+    "sum": _sum,
+    "negative": lambda x: Interval(-x.high, -x.low),
+    "multiply": _multiply,
+    "reciprocal": _reciprocal,
+    "divide": lambda a, b: _multiply(a, _reciprocal(b)),
+    "absolute": _absolute,
+    "maximum": lambda a, b: Interval(max(a.low, b.low), max(a.high, b.high)),
+    "minimum": lambda a, b: Interval(min(a.low, b.low), min(a.high, b.high)),
+    "power": _power,
+    **{name: _increasing(name, least=_TINY) for name in ("exp", "logistic", "softplus")},
+    **{name: _increasing(name, start=0.0) for name in ("log", "sqrt")},
+    "log1p": _increasing("log1p", start=-1.0),
+    **dict.fromkeys(("sin", "cos"), lambda _: Interval(-1.0, 1.0)),
+    "less": _less,
+    "less_equal": _less_equal,
+    "equal": _equal,
+    "where": _either,
+    "take": _either,
+}
+# For the operations that are NaN or infinite for some finite arguments: whether these arguments avoid that.
+_DOMAINS: dict[str, Callable[..., bool]] = {
+    "reciprocal": lambda x: x.excludes_zero,
+    "divide": lambda a, b: b.excludes_zero,
+    "power": lambda x, p: x.low > 0 or (p.low == p.high and p.low % 1 == 0 and p.low >= 0),
+    "sqrt": lambda x: x.low >= 0,
+    "log1p": lambda x: x.low > -1,
+    **dict.fromkeys(("log", "lgamma", "log_gamma"), lambda x: x.low > 0),
+}
+
+
+def interval_of(operation: str, arguments: Sequence[Interval]) -> Interval:
+    return _RULES[operation](*arguments) if operation in _RULES else ANY
+
+
+def is_defined(operation: str, arguments: Sequence[Interval]) -> bool:
+    """Whether the operation has a finite value for all finite arguments within these bounds."""
+    return _DOMAINS[operation](*arguments) if operation in _DOMAINS else operation in _RULES

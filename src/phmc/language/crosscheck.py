@@ -1,0 +1,94 @@
+"""Hold the proofs about a linear model to numbers, before a fast method relies on them.
+
+The joint log-density is a sum of one term for each step's transition and one for its observation. So states
+are drawn from the model, and at every step the terms that a fast method assumes are compared with the model's
+own. Numbers cannot prove a property, but a difference refutes it.
+"""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmc.expressions.expression import Expression
+from phmc.expressions.graph import evaluate
+from phmc.language.linear import Entries, LinearForm
+from phmc.language.series import Series
+from phmc.language.tracing import Trace
+from phmc.language.variates import variates
+
+Array = NDArray[np.float64]
+_POINTS = 1000  # steps times draws, each draw with parameters of its own; a long series gets one draw
+_TOLERANCE = 1e-3  # of a term's size: far above rounding, and far below what a false proof gives
+
+
+def _rows(
+    roots: Sequence[Expression], inputs: Mapping[str, Any], shape: tuple[int, int], **draw: Any
+) -> Array:
+    return np.array([np.broadcast_to(row, shape) for row in evaluate(roots, inputs, **draw)])
+
+
+def _product(entries: Entries, x: Array, rows: int, inputs: Mapping[str, Any]) -> tuple[Array, Array]:
+    """A sparse matrix times x, and the sum of its terms' sizes."""
+    result, size = np.zeros((2, rows, *x.shape[1:]))
+    for (i, j, _), value in zip(entries, evaluate([entry[2] for entry in entries], inputs), strict=True):
+        result[i] += value * x[j]
+        size[i] += abs(value * x[j])
+    return result, size
+
+
+def _first_step(gap: Array, size: Array) -> int | None:
+    """The first at which the gap is too large. Values that are not finite, as after an
+    overflow, say nothing.
+    """
+    steps = np.argwhere(np.isfinite(size) & (gap > _TOLERANCE * size))[:, -1]
+    return int(steps.min()) if steps.size else None
+
+
+def _comparisons(
+    trace: Trace, series: Series, form: LinearForm, concave: bool, quadratic: bool
+) -> dict[str, tuple[Array, Array]]:
+    """For each claim, by how much it fails at each draw and step, and the size of the terms involved."""
+    rng, shape = np.random.default_rng(0), (max(1, _POINTS // series.steps), series.steps)
+    positions = rng.standard_normal((shape[0], trace.parameters.size))
+    inputs = {**series.inputs(), "theta": trace.parameters.constrained(positions).T[..., None]}
+    draw = partial(_rows, shape=shape, draw=partial(variates, rng, shape))
+    source = draw(trace.transition.draw(), inputs | {"source": draw(trace.initial.draw(), inputs)})
+    state = draw(trace.transition.draw(), inputs | {"source": source})
+
+    means = _rows(
+        [x for part in trace.transition.parts for x in part.means()], inputs | {"source": source}, shape
+    )
+    shift, _ = _product(form.later.shift, np.ones((1, *shape)), trace.dimension, inputs)
+    moved, size = _product(form.later.slope, source, trace.dimension, inputs)
+    found = {"transition() has a linear mean": (abs(shift + moved - means), size + abs(shift) + abs(means))}
+
+    line = [source + k * (state - source) for k in range(4)]
+    a, b, c, d = (_rows([trace.observed], inputs | {"state": x}, shape)[0] for x in line)
+    signals, _ = _product(form.loading, source, len(form.signals), inputs)
+    assumed = _rows([form.log_density], inputs | {"signal": signals}, shape)[0]
+    size = 1 + abs(a) + abs(b) + abs(c)
+    found["observation() reads the state through linear signals"] = abs(assumed - a), size + abs(assumed)
+    if concave:
+        found["observation() is log-concave"] = a - 2 * b + c, size
+    if quadratic:
+        found["observation() is Gaussian"] = abs(a - 3 * b + 3 * c - d), size + abs(d)
+    return found
+
+
+def contradiction(
+    trace: Trace, series: Series, form: LinearForm, concave: bool, quadratic: bool
+) -> str | None:
+    """A warning, if the model differs from its linear form, or its observation is not of the
+    shape claimed.
+    """
+    with np.errstate(all="ignore"):
+        for claim, (gap, size) in _comparisons(trace, series, form, concave, quadratic).items():
+            if (step := _first_step(gap, size)) is not None:
+                return (
+                    f"phmc took it as proved that {claim}, but drawn states contradict that at step {step}. "
+                    "It uses its general methods instead, which are slower. Please report this model."
+                )
+    return None

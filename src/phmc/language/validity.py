@@ -1,0 +1,75 @@
+"""Find the argument that made a model's law invalid, so that a likelihood of 0 comes with its reason."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmc.distributions.distribution import Distribution
+from phmc.expressions.graph import evaluate
+from phmc.language.laws import Law
+from phmc.language.series import Series
+from phmc.language.tracing import Trace
+from phmc.language.variates import variates
+
+Array = NDArray[np.float64]
+_DRAWS = 256  # from each step's law, where there are no particles to look at
+
+
+def _broken(law: Law, parts: list[Distribution], inputs: Mapping[str, Any], count: int) -> tuple[str, Array]:
+    """The requirement that fails first, in words or as "", and the states that the law gives."""
+    observed = law.method == "observation"
+    required = [(part, one) for part in parts for one in part.requirements(observed)]
+    roots = [*(one.value for _, one in required), *([] if observed else law.draw())]
+    noise = partial(variates, np.random.default_rng(0), (count,))
+    rows = np.array([np.broadcast_to(row, count) for row in evaluate(roots, inputs, noise)]).reshape(
+        -1, count
+    )
+    states = rows[len(required) :]
+    # A draw in a branch that is not taken may be invalid, and does no harm.
+    lost = np.ones(count, bool) if observed else ~np.isfinite(states).all(axis=0)
+    for (part, (label, _, rule)), values in zip(required, rows, strict=False):
+        for value in values[lost & ~rule.holds(values)][:1]:
+            wanted = "finite" if np.isinf(value) else rule.wanted
+            return f"{type(part).__name__}'s {label} is {value:.10g}, but it must be {wanted}", states
+    for component, values in enumerate(states):
+        for value in values[~np.isfinite(values)][:1]:
+            return f"component {component} of the state is {value:g}, but it must be finite", states
+    return "", states
+
+
+def step_fault(
+    trace: Trace, series: Series, theta: Array, step: int, sources: Array
+) -> tuple[str | None, Array]:
+    """What is invalid in one step from `sources`, a column for each; and the valid states that it reaches."""
+    law = trace.transition if step else trace.initial
+    inputs = {name: rows[:, step] for name, rows in series.inputs().items()} | {"theta": theta}
+    fault, states = _broken(law, law.parts, inputs | {"source": sources}, sources.shape[1])
+    states, method = states[:, np.isfinite(states).all(axis=0)], law.method
+    if states.size:
+        parts = [part for span, part in trace.observation.spans() if inputs["present"][span].any()]
+        inputs["state"] = states
+        seen, _ = _broken(trace.observation, parts, inputs, states.shape[1])
+        undefined = np.isnan(evaluate([trace.observed], inputs)[0] + np.zeros(states.shape[1]))
+        if not seen and undefined.all():
+            seen = "the log-density is NaN, as that of a logarithm or root of a negative number is"
+        if seen and (undefined.all() or not fault):
+            fault, method = seen, "observation"
+        states = states[:, ~undefined]
+    return f"in {method}() at step {step}, {fault}" if fault else None, states
+
+
+def first_fault(trace: Trace, series: Series, theta: Array) -> str | None:
+    """Draw states from the model step by step, and say what is invalid at the step that none survives."""
+    states = np.zeros((trace.dimension, 1))
+    for step in range(series.steps):
+        fault, states = step_fault(trace, series, theta, step, states[:, np.arange(_DRAWS) % states.shape[1]])
+        if not states.size:
+            return fault
+    return None
+
+
+def impossible(fault: str) -> str:
+    return f"The log-likelihood is minus infinity: {fault}. Change the parameters, or keep that value valid."
