@@ -130,7 +130,7 @@ def test_a_truncated_file_is_reported_and_made_again(tmp_path, saving_often, pat
 
 
 @pytest.mark.parametrize(
-    ("text", "message"), [('{"format": 1, "ide', "damaged"), ('{"format": 3, "identity": {}}', "upgrade")]
+    ("text", "message"), [('{"format": 1, "ide', "damaged"), ('{"format": 4, "identity": {}}', "upgrade")]
 )
 def test_an_unreadable_manifest_is_refused(tmp_path, text, message):
     (tmp_path / "run.json").write_text(text)

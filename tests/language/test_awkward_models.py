@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from agreement import LIMIT, central_differences, flat, likelihood_error
 from scipy import stats
+from small_models import model
 
 import phmc
 from phmc import dist
@@ -13,16 +14,6 @@ from phmc.inference.problem import Problem
 from phmc.math import exp, log, maximum, sqrt, where
 
 Y = np.array([0.3, 1.2, -0.8, -1.1, 0.4, 2.0])
-
-
-def model(**members):
-    plain = {
-        "c": dist.Normal(0, 1),
-        "initial": lambda s: dist.Normal(0, 1),
-        "transition": lambda s, h: dist.Normal(s.c * h, 1),
-        "observation": lambda s, h: dist.Normal(h, 0.5),
-    }
-    return type("Mine", (phmc.Model,), plain | members)()
 
 
 def test_a_mean_that_jumps_is_not_taken_for_linear():

@@ -295,6 +295,7 @@ def test_a_score_is_refused_where_parameters_move_particles_out_of_bounds():
         lambda v: where(v, 1, 0),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The log-likelihood is minus infinity")
 def test_a_comparison_does_not_make_an_invalid_draw_valid(use):
     model = model_with(lambda self, x: use(draw(dist.Poisson(-x))))
     assert phmc.particle_filter(model, [1, 1], {"a": 1}).log_likelihood == -np.inf
@@ -316,6 +317,7 @@ def test_a_gamma_draw_may_have_a_shape_that_is_tiny_or_zero(guarded, a):
     assert mean_error([run.score["a"] for run in found], central_differences(exact, np.array([a]))) < LIMIT
 
 
+@pytest.mark.filterwarnings("ignore:The log-likelihood is minus infinity")
 def test_a_binomial_observation_needs_a_whole_state():
     model = model_with(lambda self, x: x + 1.5, observation=lambda self, x: dist.Binomial(x, 0.95))
     logs = phmc.particle_filter(model, [1, 3], {"a": 1}).step_log_likelihood

@@ -10,25 +10,38 @@ import pytest
 import xarray as xr
 from made_fit import HOURS, made_fit
 
+import phmc
 from phmc.errors import InputError
 from phmc.posterior import storage as fits
 
+pytestmark = pytest.mark.filterwarnings("ignore::phmc.SamplingWarning")
+
+
+def real_fit(time=HOURS, draws=2, model=None, **options):
+    y = pd.Series(np.where(np.arange(len(time)) == 1, np.nan, np.arange(len(time)) % 3), time, name="count")
+    return phmc.sample(
+        model or phmc.models.PoissonAR(), y, draws=draws, warmup=5, seed=1, progress=False, **options
+    )
+
 
 @pytest.mark.parametrize("time", [HOURS, pd.Index(range(8), name="time")])
-def test_a_fit_comes_back_as_it_was(tmp_path, time):
-    fit = made_fit(time, draws=5, vector=True)
-    fits.save(fit, tmp_path / "fit.nc")
-    loaded = fits.load(tmp_path / "fit.nc")
-    xr.testing.assert_identical(loaded, fit)
-    fits.save(loaded, tmp_path / "fit.nc")  # the file is closed, so it can be replaced
+@pytest.mark.parametrize(
+    "options", [{}, {"states": False}, {"model": phmc.models.Structural("slope", [4]), "thin_states": 2}]
+)
+def test_a_fit_comes_back_as_it_was_however_often_it_is_saved(tmp_path, time, options):
+    loaded = fit = real_fit(time, draws=5, **options)
+    for _ in range(2):
+        fits.save(loaded, tmp_path / "fit.nc")  # the file is closed, so it can be replaced
+        loaded = fits.load(tmp_path / "fit.nc")
+        xr.testing.assert_identical(loaded, fit)
 
 
 def test_arviz_opens_it(tmp_path):
-    fits.save(made_fit(), tmp_path / "fit.nc")
+    fits.save(fit := real_fit(draws=20), tmp_path / "fit.nc")
     opened = arviz_base.convert_to_datatree(str(tmp_path / "fit.nc"))
     assert opened.attrs["phmc_format_version"] == 1
     mean = arviz_stats.summary(opened, var_names=["rho"], round_to="none").loc["rho", "mean"]
-    assert mean == pytest.approx(float(made_fit()["posterior"]["rho"].mean()), rel=1e-12)
+    assert mean == pytest.approx(float(fit["posterior"]["rho"].mean()), rel=1e-12)
 
 
 def test_version_1_still_loads():
@@ -51,7 +64,7 @@ def test_version_1_still_loads():
     ],
 )
 def test_dates_of_any_age_come_back(tmp_path, times):
-    fit = made_fit(pd.Index(times, name="time"), draws=2)
+    fit = real_fit(pd.Index(times, name="time"), draws=2)
     for _ in range(2):
         fits.save(fit, tmp_path / "fit.nc")
         fit = fits.load(tmp_path / "fit.nc")
@@ -76,7 +89,7 @@ def test_the_releases_fit_of_the_1660s_opens_whole():
 
 @pytest.mark.parametrize("units", ["days", "days since onset", "days since 2020-01-01"])
 def test_a_users_units_are_only_a_label(tmp_path, units):
-    fit = made_fit(draws=2)
+    fit = real_fit(draws=2)
     fit["observed_data"]["y"].attrs["units"] = units
     fit["observed_data"]["time"].attrs["timezone"] = "Europe/London"
     fits.save(fit, tmp_path / "fit.nc")
@@ -84,7 +97,7 @@ def test_a_users_units_are_only_a_label(tmp_path, units):
 
 
 def test_what_cannot_be_stored_is_refused_and_nothing_is_written(tmp_path):
-    fit = made_fit(draws=2)
+    fit = real_fit(draws=2)
     fit.attrs["mine"] = {"a": 1}
     with pytest.raises(InputError, match=r"cannot store.*Attributes must"):
         fits.save(fit, tmp_path / "fit.nc")
@@ -94,13 +107,13 @@ def test_what_cannot_be_stored_is_refused_and_nothing_is_written(tmp_path):
 def test_a_newer_version_is_refused(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(fits, "FORMAT_VERSION", 2)
-        fits.save(made_fit(draws=2), tmp_path / "fit.nc")
+        fits.save(real_fit(draws=2), tmp_path / "fit.nc")
     with pytest.raises(InputError, match=r"format version 2.*Upgrade"):
         fits.load(tmp_path / "fit.nc")
 
 
 def test_other_files_are_refused(tmp_path):
-    made_fit(draws=2).to_netcdf(tmp_path / "foreign.nc", engine="h5netcdf")
+    real_fit(draws=2).to_netcdf(tmp_path / "foreign.nc", engine="h5netcdf")
     (tmp_path / "cut.nc").write_bytes((tmp_path / "foreign.nc").read_bytes()[:3000])
     (tmp_path / "text.nc").write_text("y\n1\n")
     causes = {
@@ -118,14 +131,14 @@ def test_a_full_disk_leaves_the_earlier_fit(tmp_path, monkeypatch):
     def full(_):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
-    fits.save(made_fit(draws=2), tmp_path / "fit.nc")
+    fits.save(real_fit(draws=2), tmp_path / "fit.nc")
     monkeypatch.setattr(os, "fsync", full)
     with pytest.raises(InputError, match="No space left"):
-        fits.save(made_fit(draws=3), tmp_path / "fit.nc")
+        fits.save(real_fit(draws=3), tmp_path / "fit.nc")
     assert [path.name for path in tmp_path.iterdir()] == ["fit.nc"]
     assert fits.load(tmp_path / "fit.nc")["posterior"].sizes["draw"] == 2
 
 
 def test_swapped_arguments_are_refused():
     with pytest.raises(InputError, match=r"result of phmc\.sample"):
-        fits.save("fit.nc", made_fit(draws=2))
+        fits.save("fit.nc", real_fit(draws=2))

@@ -35,6 +35,7 @@ def extreme_case(seed):
 
 
 @pytest.mark.parametrize("proposal", ["bootstrap", "laplace"])
+@pytest.mark.filterwarnings("ignore:The log-likelihood is minus infinity")
 def test_no_filter_or_score_gives_nan(proposal):
     for seed in range(150):
         model, y, params, rng = extreme_case(seed)

@@ -114,6 +114,7 @@ def test_an_outlier_underflows_no_weight_and_shows_in_the_ess():
     assert (run.ess.argmin(), run.ess.min()) == (2, pytest.approx(1))
 
 
+@pytest.mark.filterwarnings("ignore:The log-likelihood is minus infinity")
 def test_an_impossible_observation_gives_minus_infinity():
     run = phmc.particle_filter(phmc.models.PoissonAR(), [1, 2], {**POISSON, "alpha": 1e4}, score="fast")
     assert (run.log_likelihood, run.path, flat(run.score).tolist()) == (-np.inf, None, [0, 0, 0])

@@ -146,8 +146,11 @@ def _has_steady_sign(x: Expression, facts: Sequence[Facts]) -> bool:
 
 
 def _has_steady_domain(x: Expression, facts: Sequence[Facts]) -> bool:
-    """A pole is no edge: the expression is defined on both sides of it."""
     first = facts[0]
+    if x.operation in ("reciprocal", "divide"):  # a pole is no edge, but a range of zeros has one
+        return facts[-1].smooth or facts[-1].steady_sign
+    if x.operation == "power" and facts[1].variables:
+        return first.defined and first.interval.low >= 0
     if x.operation == "where":
         return not first.variables or all(
             one.defined or one.interval.low == one.interval.high for one in facts[1:]

@@ -64,11 +64,13 @@ def linear_move(law: Law, given: Sequence[Expression]) -> Move | None:
 
 
 def _affine_parts(roots: Sequence[Expression], state: Sequence[Expression]) -> list[Expression]:
-    """The largest parts of the roots that are affine in the state, less any last constant or sign."""
+    """The largest parts of the roots that are affine in the state, less any last constant,
+    sign or divisor.
+    """
     analysis = Analysis(state)
 
     def is_part(item: Expression) -> bool:
-        dressed = item.operation == "negative" or (
+        dressed = item.operation in ("negative", "divide") or (
             item.operation == "add" and not item.arguments[1].varies & ex.PARTICLE
         )
         return analysis[item].affine and not dressed

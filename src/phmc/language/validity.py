@@ -15,7 +15,7 @@ from phmc.language.tracing import Trace
 from phmc.language.variates import variates
 
 Array = NDArray[np.float64]
-_DRAWS = 256  # from each step's law, where there are no particles to look at
+_DRAWS = 256  # at least, from the law of a step that is looked at
 
 
 def _broken(law: Law, parts: list[Distribution], inputs: Mapping[str, Any], count: int) -> tuple[str, Array]:
@@ -44,6 +44,7 @@ def step_fault(
     trace: Trace, series: Series, theta: Array, step: int, sources: Array
 ) -> tuple[str | None, Array]:
     """What is invalid in one step from `sources`, a column for each; and the valid states that it reaches."""
+    sources = sources[:, np.arange(max(_DRAWS, sources.shape[1])) % sources.shape[1]]
     law = trace.transition if step else trace.initial
     inputs = {name: rows[:, step] for name, rows in series.inputs().items()} | {"theta": theta}
     fault, states = _broken(law, law.parts, inputs | {"source": sources}, sources.shape[1])
@@ -65,7 +66,7 @@ def first_fault(trace: Trace, series: Series, theta: Array) -> str | None:
     """Draw states from the model step by step, and say what is invalid at the step that none survives."""
     states = np.zeros((trace.dimension, 1))
     for step in range(series.steps):
-        fault, states = step_fault(trace, series, theta, step, states[:, np.arange(_DRAWS) % states.shape[1]])
+        fault, states = step_fault(trace, series, theta, step, states)
         if not states.size:
             return fault
     return None

@@ -201,7 +201,7 @@ class ParticleFilter:
         step = int(cloud.increments.argmin())
         before = (step - 1) % len(cloud.states)
         alive = np.flatnonzero(cloud.log_weights[before] > -inf) if step else np.arange(cloud.count)
-        sources = cloud.states[before][:, np.resize(alive, _LOOKED_AT)]
+        sources = cloud.states[before][:, alive[:_LOOKED_AT]]
         return step_fault(self._trace, self._series, theta, step, sources)[0]
 
     def met_moving_edge(self) -> bool:

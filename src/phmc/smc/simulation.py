@@ -12,10 +12,11 @@ from phmc import checks
 from phmc.errors import InputError
 from phmc.expressions.expression import Expression, wrap
 from phmc.expressions.graph import evaluate
-from phmc.language.filled import previous_places
+from phmc.language.filled import filled_rows, previous_places
 from phmc.language.model import Model
-from phmc.language.series import check_length, covariate_rows
+from phmc.language.series import Series, check_length, covariate_rows
 from phmc.language.tracing import Trace, trace
+from phmc.language.validity import step_fault
 from phmc.language.variates import variates
 
 
@@ -101,12 +102,15 @@ def simulate(
     check_length(steps := checks.whole("steps", steps, 1))
     theta, rows = traced.parameters.flatten(params)[:, None], covariate_rows(traced, covariates, steps)
     h, y = draw_series(traced, theta, rows, None, rng)
-    for drawn, methods in ((h, "initial() or transition()"), (y, "observation()")):
-        for step in np.flatnonzero(np.isnan(drawn).any(axis=(0, 2)))[:1]:
-            raise InputError(
-                f"{methods} cannot be drawn from at step {step} with params={dict(params)}; "
-                "check that its arguments stay valid and finite"
-            )
+    for step in np.flatnonzero(np.isnan(np.concatenate([h, y])).any(axis=(0, 2)))[:1]:
+        rows = covariate_rows(traced, covariates, steps, filled=filled_rows(traced, y[..., 0]))
+        series, before = Series(np.zeros_like(y[..., 0]), rows), h[:, max(step - 1, 0)]
+        fault, _ = step_fault(traced, series, theta[:, 0], step, before)
+        methods = "initial() or transition()" if np.isnan(h[:, step]).any() else "observation()"
+        raise InputError(
+            f"{methods} cannot be drawn from at step {step} with params={dict(params)}: "
+            f"{fault or 'check that its arguments stay valid and finite'}"
+        )
     return Simulation(
         y=y[..., 0].T.reshape(steps, *traced.observation.shape),
         h=h[..., 0].T.reshape(steps, *traced.initial.shape),
