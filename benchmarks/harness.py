@@ -51,12 +51,12 @@ def peer_python(name: str) -> Path:
     return python
 
 
-def released_source() -> Path:
-    """The release's src/, taken from git once."""
-    folder = ROOT / f".venv-{RELEASE}"
+def released_source(commit: str = RELEASE) -> Path:
+    """A release's src/, taken from git once."""
+    folder = ROOT / f".venv-{commit}"
     if not (folder / "src").exists():
         archive = subprocess.run(
-            ["git", "archive", RELEASE, "src"], cwd=ROOT, capture_output=True, check=True
+            ["git", "archive", commit, "src"], cwd=ROOT, capture_output=True, check=True
         )
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(folder, filter="data")
