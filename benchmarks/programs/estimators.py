@@ -1,6 +1,8 @@
 """Ask phmc, by its public names alone, for everything that the oracle can check."""
 
-from collections.abc import Callable
+import signal
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -21,6 +23,29 @@ Answers = dict[str, Estimate]
 # one_step_ahead states a root-mean-square error, which it measures roughly and aims to keep at 0.03. One step
 # of eight may hold all of it, and so be off by 2.8 times as much.
 STATED_ERRORS, AIMED_ERROR = 3, 0.03
+# Processor time for an exact method. The grid can refine for many seconds before it gives up at a kink.
+EXACT_SECONDS = 1.5
+
+
+class TooSlow(BaseException):
+    """An exact method was stopped. No handler inside phmc catches this."""
+
+
+@contextmanager
+def _time_limit(seconds: float) -> Iterator[None]:
+    def stop(*_: Any) -> None:
+        raise TooSlow(f"stopped by the judge after {seconds} seconds")
+
+    if not hasattr(signal, "setitimer"):  # Windows
+        yield
+        return
+    before = signal.signal(signal.SIGPROF, stop)
+    signal.setitimer(signal.ITIMER_PROF, seconds)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
+        signal.signal(signal.SIGPROF, before)
 
 
 class Subject:
@@ -61,7 +86,9 @@ class Subject:
         return answers
 
     def exact(self, runs: int, factor: int, *, method: str) -> Answers:
-        found = getattr(phmc.exact, method)(self.model(), self.y, self.params, covariates=self.covariates)
+        solve, model = getattr(phmc.exact, method), self.model()
+        with _time_limit(EXACT_SECONDS):
+            found = solve(model, self.y, self.params, covariates=self.covariates)
         answers = {LIKELIHOOD: Estimate(np.array([found.log_likelihood]))}
         return answers if found.score is None else answers | {SCORE: Estimate(self._scaled(found.score))}
 

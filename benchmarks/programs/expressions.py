@@ -97,7 +97,8 @@ class Writer:
 
     def choose(self, rows: grammar.Rows, scope: Scope, **own: Callable[[Scope], str]) -> str:
         """Fill one of the templates that the scope allows."""
-        return self.fill(self.weighted([row for row in rows if self._allows(row[1], scope)]), scope, **own)
+        allowed = [row for row in rows if self._allows(row[1], scope)]
+        return self.fill(self.weighted(allowed or grammar.LAST_RESORT), scope, **own)
 
     def fill(self, template: str, scope: Scope, **own: Callable[[Scope], str]) -> str:
         """`own` gives functions that write some kinds of slot in place of the grammar."""

@@ -81,8 +81,8 @@ class _Author:
         if self._is_random(f"{method} spread"):
             kind = "size" if method == "transition" and self.writer.chance(0.3) else "positive"
             return self.writer.expression(kind, scope.marked("!" * self.writer.chance(0.5))._replace(depth=2))
-        if method == "transition" and self.writer.chance(0.1):
-            return self.writer.choose(grammar.VANISHING, scope)
+        if method == "transition" and self.writer.chance(0.3):
+            return self.writer.choose(grammar.CHANGING, scope)
         return self.writer.expression("scale", scope)
 
     def _law(self, method: str, rows: grammar.Rows, scope: Scope, leading: list[str]) -> str:

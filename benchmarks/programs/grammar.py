@@ -40,9 +40,7 @@ LEAVES: dict[str, Rows] = {
         (1, "{parameter real} * {covariate normal}"),
         (1, "{parameter real} * {covariate flag}"),
         (0.5, "{covariate zeros}"),
-        (1.5, "{parameter hundredth} * {covariate hundred}"),
-        (1.5, "{parameter millionth} * {covariate million}"),
-        (0.7, "{parameter huge} * {covariate tiny}"),
+        (3, "{effect.}"),
         (0.4, "{covariate hundred} - 100"),
         (0.4, "{covariate million} / 1e6"),
         (0.4, "1e8 * {covariate tiny}"),
@@ -53,6 +51,12 @@ LEAVES: dict[str, Rows] = {
         (0.6, "{parameter vector} @ {covariate vector}"),
         (0.6, "take({parameter vector}, {covariate clock})"),
         (0.6, "take({parameter vector}, {covariate flag})"),
+    ],
+    # A coefficient on a covariate that has not been standardised.
+    "effect": [
+        (2, "{parameter hundredth} * {covariate hundred}"),
+        (2, "{parameter millionth} * {covariate million}"),
+        (0.7, "{parameter huge} * {covariate tiny}"),
     ],
     "positive": [
         (6, "{state positive}"),
@@ -81,10 +85,10 @@ LEAVES: dict[str, Rows] = {
     "flag": [
         (5, "{state flag}"),
         (3, "{state continuous} > {number real}"),
-        (4, "{state continuous} > {parameter real}"),
+        (5, "{state continuous} > {parameter real}"),
         (1, "{state count} == {number count}"),
         (1, "{covariate flag}"),
-        (2.5, "{covariate clock} >= {number step}"),
+        (4, "{covariate clock} >= {number step}"),
         (0.7, "{covariate hundred} > 100"),
         (0.3, "{covariate million} >= 1e6"),
         (0.3, "{covariate tiny} < 1e-8"),
@@ -115,7 +119,7 @@ BRANCHES: dict[str, Rows] = {
         (0.5, "{number negative} ** {whole}"),
         (0.4, "{real} ** {whole?}"),
         (1.5, "log({positive})"),
-        (2, "log(exp({real}) * {positive!} * {positive!?})"),
+        (4, "log(exp({real.}) * {positive!} * {positive!?})"),
         (0.5, "log({positive!} * exp({real}))"),
         (0.4, "log({real} + 1.5)"),
         (0.7, "log1p({size})"),
@@ -132,8 +136,9 @@ BRANCHES: dict[str, Rows] = {
         (1.2, "minimum({real?}, {real})"),
         (3, "where({test}, {real}, {real?})"),
         (7, "where({test}, {real!?}, 0)"),
-        (2, "where({test}, {number real}, {real!})"),
+        (4, "where({test.}, {number real}, {real!})"),
         (3, "{flag} * {real?}"),
+        (5, "{real?} * ({flag.} & {flag!.})"),
         (2, "{flag}"),
         (1, "{positive}"),
         (0.6, "{whole}"),
@@ -241,9 +246,15 @@ BRANCHES: dict[str, Rows] = {
     ],
 }
 LEAVES["shift"] = BRANCHES["shift"]
+LAST_RESORT: Rows = [(1, "{covariate normal}")]  # where a table has only parameters, and none is allowed
 
-# A scale that a transition or a draw may have, and an observation may not, since it can be 0.
-VANISHING: Rows = [(3, "{scale.} * sqrt({covariate elapsed})"), (1, "{scale.} * {covariate zeros}")]
+# Scales of a transition that change from step to step. Some can be 0, which an observation's may not.
+CHANGING: Rows = [
+    (3, "{scale.} * sqrt({covariate elapsed})"),
+    (1, "{scale.} * {covariate zeros}"),
+    (4, "{scale.} * exp({effect.})"),
+    (3, "exp({real!.?} / 4 - {effect.})"),
+]
 
 # In a law, `{centre}` and `{spread}` are the generator's own slots: a location and a scale.
 LAPLACE = (

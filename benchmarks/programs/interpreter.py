@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.programs.generator import Program
 from benchmarks.programs.laws import DISTRIBUTIONS, Cloud
-from benchmarks.programs.values import FUNCTIONS, Value, note_undefined, value
+from benchmarks.programs.values import FUNCTIONS, MOVED_STATE, Value, note_if_moved, note_undefined, value
 
 Array = np.ndarray
 
@@ -80,6 +80,7 @@ class Interpreter:
         values = [
             one for part in parts for one in (part.draw(cloud) if hasattr(part, "draw") else [value(part)])
         ]
+        note_if_moved(*(part.numbers for part in parts if isinstance(part, Value)), note=MOVED_STATE)
         zeros = np.zeros(cloud.log_weights.shape)
         drawn = np.array([np.where(one.spoiled, np.nan, one.numbers) + zeros for one in values])
         return np.where(np.isfinite(drawn).all(axis=0), drawn, np.nan)

@@ -16,9 +16,9 @@ import numpy as np
 from benchmarks.programs import estimates
 from benchmarks.programs.cases import PARTICLES, RUNS, Case
 from benchmarks.programs.estimates import Estimate
-from benchmarks.programs.estimators import LIKELIHOOD, SCORE, STEPS, Answers, Subject
+from benchmarks.programs.estimators import LIKELIHOOD, SCORE, STEPS, Answers, Subject, TooSlow
 from benchmarks.programs.oracle import Oracle
-from benchmarks.programs.values import OBSTACLE
+from benchmarks.programs.values import MOVED_STATE, OBSTACLE
 from phmc.errors import InputError
 
 Row = dict[str, Any]
@@ -59,10 +59,10 @@ class Reference:
             return estimates.step_densities(self.increments(stage))
         return estimates.log_likelihood(self.increments(stage).sum(axis=1))
 
-    def sees_obstacle(self) -> bool:
-        """Whether the program does something that can keep Fisher's identity from holding."""
+    def sees_obstacle(self, message: str) -> bool:
+        """Whether the program does something that can keep Fisher's identity from holding, as phmc says."""
         self.score(SCREEN)
-        return OBSTACLE in self.oracle.notes
+        return OBSTACLE in self.oracle.notes or (MOVED_STATE in self.oracle.notes and "no noise" in message)
 
 
 def departures(found: Estimate, right: Estimate, limit: float, floor: float) -> np.ndarray:
@@ -103,7 +103,8 @@ class Trial:
             return "quantile=" in message
         if self.name.endswith("score") and re.search(r"score='\w+' needs", message):
             return True
-        return self.name.endswith("score") and "does not hold" in message and self.reference.sees_obstacle()
+        about_score = self.name.endswith("score") and "does not hold" in message
+        return about_score and self.reference.sees_obstacle(message)
 
     def _ask(self, stage: Stage) -> Answers:
         answers: Answers = {}
@@ -111,6 +112,8 @@ class Trial:
             warnings.simplefilter("always")
             try:
                 answers = self.estimator(stage.runs, stage.factor)
+            except TooSlow as error:
+                self.findings.append(("declined", str(error)))
             except InputError as error:
                 self.spoke = True
                 self.findings.append(

@@ -18,6 +18,7 @@ from scipy import special
 NOTES: ContextVar[set[str]] = ContextVar("notes")
 UNDEFINED = "the answer hangs on rounding, on overflow or on a case that the language leaves open"
 OBSTACLE = "a parameter moves a threshold or a support, or a noise vanishes"
+MOVED_STATE = "a parameter moves a component of the state that has no noise"
 _RARE = 2e-4  # a share of the particles that is too small to change a verdict
 _HUGE = 1e100
 
@@ -27,12 +28,12 @@ def note_undefined(where: Any) -> None:
         NOTES.get().add(UNDEFINED)
 
 
-def note_if_moved(*arrays: Any) -> None:
+def note_if_moved(*arrays: Any, note: str = OBSTACLE) -> None:
     """Note an obstacle to the score if one of these differs between the settings of the parameters."""
     if any(
         np.ndim(array) == 2 and len(array) > 1 and (np.abs(array - array[0]) > 0).any() for array in arrays
     ):
-        NOTES.get().add(OBSTACLE)
+        NOTES.get().add(note)
 
 
 class Value:

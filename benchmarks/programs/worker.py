@@ -1,5 +1,6 @@
 """Judge the seeds that arrive on standard input, and answer each with a line of JSON."""
 
+import gc
 import json
 import sys
 import time
@@ -9,6 +10,7 @@ from benchmarks.programs.judge import judge
 
 
 def main() -> None:
+    gc.set_threshold(200_000)  # numba makes so many objects that collecting them took a tenth of the time
     answers, sys.stdout = sys.stdout, sys.stderr
     for line in sys.stdin:
         start = time.process_time()

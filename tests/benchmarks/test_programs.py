@@ -74,7 +74,9 @@ def test_the_oracle_agrees_with_a_formula_within_five_standard_errors(model, exa
     found = estimates.log_likelihood(oracle.increments(Y[:, None], 32, 4096).sum(axis=1))
     assert abs(found.value[0] - exact(a)) < 5 * found.error < 0.03
     score = oracle.score(Y[:, None], 32, 8192)
-    assert abs(score.value[0] - abs(a) * (exact(a + 1e-5) - exact(a - 1e-5)) / 2e-5) < 5 * score.error[0] < 0.2
+    assert (
+        abs(score.value[0] - abs(a) * (exact(a + 1e-5) - exact(a - 1e-5)) / 2e-5) < 5 * score.error[0] < 0.2
+    )
     assert (values.OBSTACLE in oracle.notes) == (model is not AUTOREGRESSION)
 
 
