@@ -55,9 +55,7 @@ def released_source(commit: str = RELEASE) -> Path:
     """A release's src/, taken from git once."""
     folder = ROOT / f".venv-{commit}"
     if not (folder / "src").exists():
-        archive = subprocess.run(
-            ["git", "archive", commit, "src"], cwd=ROOT, capture_output=True, check=True
-        )
+        archive = subprocess.run(["git", "archive", commit, "src"], cwd=ROOT, capture_output=True, check=True)
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(folder, filter="data")
     return folder / "src"

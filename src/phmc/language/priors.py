@@ -184,8 +184,13 @@ def priors_of(law: Distribution) -> tuple[Prior, ...]:
 
     `on` is traced at every call, since what it closes over may have changed.
     """
-    transform, arguments = _transform(law), [np.asarray(x, dtype=object) for x in law.arguments]
-    held = [x for argument in arguments for x in argument.flat]
+    transform, held = _transform(law), [x for one in law.arguments for x in getattr(one, "flat", [one])]
     held += [ex.wrap(end) for end in law.support()] if isinstance(law, Custom) else []
-    key = type(law), law.shape, id(transform), *(argument.shape for argument in arguments), *map(id, held)
+    key = (
+        type(law),
+        law.shape,
+        id(transform),
+        *(getattr(one, "shape", ()) for one in law.arguments),
+        *map(id, held),
+    )
     return _priors(_Stated(key, law, transform, held))

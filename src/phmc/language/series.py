@@ -143,11 +143,11 @@ def covariate_rows(
                     )
             rows.append(np.where(unknown, np.nan, row))
     table = np.array(rows).reshape(-1, steps)
-    _warn_of_wrapping(trace, table, idle or {})
+    _warn_of_wrapping(trace, table)
     return table
 
 
-def _warn_of_wrapping(trace: Trace, covariates: NDArray[np.float64], idle: Mapping[str, Any]) -> None:
+def _warn_of_wrapping(trace: Trace, covariates: NDArray[np.float64]) -> None:
     """`take` counts round and round, as a season needs. An index of another kind is then likely to be off."""
     for method, item in trace.lookups:
         index, size = item.arguments[0], item.arguments[1].detail
@@ -155,8 +155,7 @@ def _warn_of_wrapping(trace: Trace, covariates: NDArray[np.float64], idle: Mappi
         if not names or any(isinstance(trace.filled.get(name), Clock) for name in names):
             continue
         values, wrapped = evaluate([index, item], {"covariate": covariates})
-        outside = (abs(values - wrapped - 0.5) > 0.75) & np.logical_not(idle.get(method, False))
-        for step in np.flatnonzero(outside)[:1]:
+        for step in np.flatnonzero(abs(values - wrapped - 0.5) > 0.75)[:1]:
             warn(
                 f"{method}(): take() has the index {values[step]:g} at step {step}, from {', '.join(names)}, "
                 f"but the vector's elements are numbered 0 to {size - 1:g}, so element {wrapped[step]:g} is "
