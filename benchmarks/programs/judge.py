@@ -34,7 +34,9 @@ class Stage(NamedTuple):
 SCREEN, CONFIRM = Stage(RUNS, 1, 3.5), Stage(3 * RUNS, 4, 6)
 # In nats. These cover what the runs cannot show, such as paths that are too rare for any of them to have met.
 FLOORS = {LIKELIHOOD: 0.005, STEPS: 0.005, SCORE: 0.02}
-SCORE_PARTICLES = 1024
+SCORE_PARTICLES = 2048
+# A long step quietens the difference at a threshold. Its bias can raise a suspicion, but cannot confirm one.
+SCREENING_STEP = 0.03
 
 
 class Reference:
@@ -50,6 +52,8 @@ class Reference:
         return self.oracle.increments(self.case.y, stage.runs, stage.factor * PARTICLES)
 
     def _score(self, stage: Stage) -> Estimate:
+        if stage == SCREEN:
+            return self.oracle.score(self.case.y, RUNS, SCORE_PARTICLES, SCREENING_STEP)._replace(slack=0.0)
         return self.oracle.score(self.case.y, stage.runs, stage.factor * SCORE_PARTICLES)
 
     def answer(self, quantity: str, stage: Stage) -> Estimate:

@@ -18,7 +18,6 @@ from benchmarks.programs.laws import Cloud
 from benchmarks.programs.values import NOTES
 
 Array = np.ndarray
-STEP = 0.005  # of a central difference, as a share of the parameter's value
 
 
 def flat(params: dict) -> Array:
@@ -82,12 +81,13 @@ class Oracle:
         with self.running() as model:
             return np.array([self._filter(model, y, 1, particles)[:, 0] for _ in range(runs)])
 
-    def score(self, y: Array, runs: int, particles: int) -> Estimate:
+    def score(self, y: Array, runs: int, particles: int, step: float = 0.0075) -> Estimate:
         """The score times each parameter's absolute value, so that it is in nats whatever their units.
 
-        Its slack is half the gap between the differences to the two sides, which covers a kink or a jump.
+        `step` is that of the difference, as a share of the parameter's value. The slack is half the gap
+        between the differences to the two sides, which covers a kink or a jump in the likelihood.
         """
-        moves = STEP * np.diag(np.abs(self.theta))
+        moves = step * np.diag(np.abs(self.theta))
         settings = self.theta + np.vstack([0 * self.theta, moves, -moves])
         with self.running(settings) as model:
             totals = np.array(
@@ -98,7 +98,7 @@ class Oracle:
             def slopes(mean: Array) -> Array:
                 logs = np.log(mean) + top
                 up, down = np.split(logs[1:] - logs[0], 2)
-                return np.array([up - down, np.abs(up + down)]) / (2 * STEP)
+                return np.array([up - down, np.abs(up + down)]) / (2 * step)
 
             found = estimates.pooled(likelihoods, slopes)
         return Estimate(found.value[0], np.asarray(found.error)[0], found.value[1])

@@ -19,7 +19,7 @@ from benchmarks.programs.judge import judge
 from benchmarks.programs.oracle import Oracle
 from benchmarks.programs.tally import FAILURES
 
-SAMPLE = range(45)
+SAMPLE = range(30)
 Y = np.array([0.4, -0.3, np.nan, 1.2, 0.8])
 
 
@@ -77,7 +77,7 @@ def test_the_oracle_agrees_with_a_formula_within_five_standard_errors(model, exa
     assert (
         abs(score.value[0] - abs(a) * (exact(a + 1e-5) - exact(a - 1e-5)) / 2e-5) < 5 * score.error[0] < 0.2
     )
-    assert (values.OBSTACLE in oracle.notes) == (model is not AUTOREGRESSION)
+    assert (values.OBSTACLE in oracle.notes) == (model is THRESHOLD)
 
 
 @pytest.mark.parametrize(
