@@ -138,7 +138,7 @@ BRANCHES: dict[str, Rows] = {
         (7, "where({test}, {real!?}, 0)"),
         (4, "where({test.}, {number real}, {real!})"),
         (3, "{flag} * {real?}"),
-        (5, "{real?} * ({flag.} & {flag!.})"),
+        (12, "{real?} * ({flag.} & {flag!.})"),
         (2, "{flag}"),
         (1, "{positive}"),
         (0.6, "{whole}"),
