@@ -227,3 +227,9 @@ def test_a_covariance_that_is_symmetric_only_at_some_parameters_is_invalid_at_th
     )
     with pytest.warns(phmc.SamplingWarning, match="symmetric"):
         assert phmc.exact.kalman(mine, [1], {"c": 2}).log_likelihood == -np.inf
+
+
+def test_a_joint_draw_is_invalid_though_only_its_valid_part_is_used():
+    mine = model(transition=lambda s, h: draw(dist.Multinomial(3, [0.5, s.c]))[0])
+    with pytest.warns(phmc.SamplingWarning, match=r"Multinomial's p\[1\] is -0.2"):
+        assert phmc.particle_filter(mine, Y, {"c": -0.2}).log_likelihood == -np.inf

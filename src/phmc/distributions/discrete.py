@@ -128,7 +128,7 @@ class _Choices(_Counts):
         if valid is ex.ZERO:
             raise ModelError(f"{name}'s p must add up to 1{' or less' * (not least)}, not {total!r}")
         self._valid = math.prod((chance >= 0 for chance in given), start=valid)
-        self._chances = [ex.where(self._valid, chance, math.nan) for chance in given]
+        self._chances = [ex.where(valid, not_negative(chance), math.nan) for chance in given]
         self.arguments = [*self.arguments, *given]
         whole = Rule(f"1{' or less' * (not least)}", least - _ROUNDING, 1 + _ROUNDING)
         self._required = [Requirement(f"p[{k}]", chance, NOT_NEGATIVE) for k, chance in enumerate(given)]
@@ -149,7 +149,8 @@ class Categorical(_Choices):
         return 0, len(self._chances) - 1
 
     def log_density(self, x: Expression) -> Expression:
-        return sum((ex.where(x == k, ex.log(p), 0) for k, p in enumerate(self._chances)), ex.ZERO)
+        terms = (ex.where(x == k, ex.log(p), 0) for k, p in enumerate(self.arguments))
+        return ex.where(self._valid, sum(terms, ex.ZERO), math.nan)
 
     def _mean(self, *arguments: Any) -> Any:
         return sum(k * p for k, p in enumerate(arguments))

@@ -18,6 +18,7 @@ from phmc.expressions.expression import Expression
 from phmc.expressions.graph import evaluate
 
 Triangle = list[list[Expression]]  # row i has i + 1 entries
+SINGULAR = "singular"  # the detail of the test for a pivot of 0
 _ASYMMETRY = 1e-5  # the share of their size by which two mirrored entries of a covariance may differ
 
 
@@ -29,7 +30,8 @@ def _quotient(entry: Expression, pivot: Expression) -> Expression:
     """Where a state or covariate takes a component's noise away, its column of the factor is 0."""
     if entry is ex.ZERO or not pivot.varies & ~ex.PARAMETER:
         return entry / pivot
-    return ex.where(pivot == 0, ex.where(entry == 0, 0, math.nan), entry / pivot)
+    singular = ex.node("equal", (pivot, ex.ZERO), SINGULAR)
+    return ex.where(singular, ex.where(entry == 0, 0, math.nan), entry / pivot)
 
 
 def _cholesky(matrix: Any, singular: bool) -> Triangle:

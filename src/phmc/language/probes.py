@@ -11,10 +11,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from phmc.distributions.multivariate import SINGULAR
 from phmc.expressions import expression as ex
 from phmc.expressions.expression import Expression
 from phmc.expressions.graph import evaluate, ordered, rebuilt
+from phmc.language.laws import Law
 from phmc.language.series import Series
+from phmc.language.steps import Steps
 from phmc.language.tracing import Trace
 
 Array = NDArray[np.float64]
@@ -23,7 +26,9 @@ _JOINS = ("add", "multiply", "negative")  # what &, | and ~ come to
 
 
 def _guarded_where(condition: Expression, yes: Expression, no: Expression) -> Expression:
-    """It was NaN if the condition compared a NaN that came of a draw."""
+    """It was NaN if the condition compared a NaN that came of a draw, and knew no singular covariance."""
+    if condition.detail == SINGULAR:
+        return no
     result = ex.where(condition, yes, no)
     for test in ordered([condition], descend=lambda item: item.operation in _JOINS):
         sides = () if test.operation in _JOINS else [test] if test.operation == "held" else test.arguments
@@ -38,6 +43,7 @@ _AS_RECORDED: dict[str, Any] = {
     "minimum": lambda a, b: _guarded_where(a < b, a, b),
     "divide": lambda a, b: a * ex.reciprocal(b),
     "power": lambda x, p: ex.exp(p * ex.log(x)) if p.varies & ~ex.DATA else x**p,
+    "sqrt": lambda x: x**0.5,
     "log_gamma": lambda x: ex.apply("lgamma", x),
 }
 
@@ -46,7 +52,7 @@ def _usual_variate(law: str, *arguments: Any) -> Any:
     return arguments[0] * arguments[-1] ** (len(arguments) - 1) if arguments else np.float64(0.3)
 
 
-def _recorded_values(roots: Sequence[Expression], inputs: Mapping[str, Any]) -> list[Any]:
+def _as_recorded(roots: Sequence[Expression]) -> dict[Expression, Expression]:
     became: dict[Expression, Expression] = {}
     for item in ordered(roots):
         arguments = [became[argument] for argument in item.arguments]
@@ -55,7 +61,22 @@ def _recorded_values(roots: Sequence[Expression], inputs: Mapping[str, Any]) -> 
         else:
             unchanged = all(new is old for new, old in zip(arguments, item.arguments, strict=True))
             became[item] = item if unchanged else rebuilt(item, arguments)
+    return became
+
+
+def _recorded_values(roots: Sequence[Expression], inputs: Mapping[str, Any]) -> list[Any]:
+    became = _as_recorded(roots)
     return evaluate([became[root] for root in roots], inputs, _usual_variate)
+
+
+def _in_recorded_order(law: Law) -> Law:
+    """A law's draws are listed in the order in which a walk of its graph meets them."""
+    if not isinstance(law, Steps):
+        return law
+    became = _as_recorded(values := law.arguments[-law.size :])
+    places = {item: k for k, item in enumerate(ordered(became[value] for value in values))}
+    draws = sorted(law.draws, key=lambda one: min(places[became[x]] for x in one.values if x in became))
+    return Steps(law.method, law.shape, values, draws)
 
 
 def _named_points(shapes: Mapping[str, tuple[int, ...]], alike: bool) -> Array:
@@ -75,11 +96,12 @@ def matches_fit(trace: Trace, record: Mapping[str, Any], in_any_order: bool = Fa
     inputs = dict.fromkeys(("source", "state", "probe"), _named_points({"state": (trace.dimension,)}, False))
     inputs["theta"] = _named_points(trace.parameters.shapes, in_any_order)
     inputs["covariate"] = _named_points(trace.covariates, False)
-    rows = _recorded_values([x for law in trace.laws for x in law.arguments], inputs)
+    laws = list(map(_in_recorded_order, trace.laws))
+    rows = _recorded_values([x for law in laws for x in law.arguments], inputs)
     now = [np.nan_to_num(row + np.zeros(_FIT_POINTS), nan=0.5, posinf=1, neginf=-1).sum() for row in rows]
     then = record["alike" if in_any_order else "values"]
     return (
-        record["laws"] == [type(part).__name__ for law in trace.laws for part in law.parts]
+        record["laws"] == [type(part).__name__ for law in laws for part in law.parts]
         and len(now) == len(then)
         and np.allclose(then, now, rtol=1e-9, atol=0)
     )
@@ -111,7 +133,7 @@ def checkpoint_record(trace: Trace, series: Series) -> dict[str, Any]:
         "priors": [values([prior.log_density], value=[row])[0] for prior, row in priors],
         "supports": [*parameters.lower.tolist(), *parameters.upper.tolist()],
     }
-    for law in trace.laws:
+    for law in map(_in_recorded_order, trace.laws):
         names = [type(part).__name__ for part in law.parts]
         record[law.method] = {"laws": names, "values": values(law.arguments + law.ends)}
     return record

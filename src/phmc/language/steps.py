@@ -75,10 +75,11 @@ def _hides_nan(item: Expression) -> bool:
     )
 
 
-def _uses_invalid_draw(values: Sequence[Expression]) -> Expression:
+def _uses_invalid_draw(values: Sequence[Expression], draws: Sequence[_Draw]) -> Expression:
     """Not 0 if a draw is NaN and the values use it, other than in a branch of `where` that is not taken."""
     tests: dict[Expression, frozenset[Expression]] = {}
     items = ordered(values)
+    last = {value: one.values[-1] for one in draws if one.law.joint for value in one.values}  # NaN if any is
 
     def any_of(own: frozenset[Expression]) -> Expression:
         return sum((test for test in made if test in own), ex.ZERO)
@@ -87,7 +88,7 @@ def _uses_invalid_draw(values: Sequence[Expression]) -> Expression:
     for item in items:
         own = [tests[argument] for argument in item.arguments]
         if item.operation == "held":
-            made.append(item != item)
+            made.append(last.get(item, item) != last.get(item, item))
             own.append(frozenset(made[-1:]))
         elif item.operation == "where" and own[1] != own[2]:
             made.append(ex.where(item.arguments[0], any_of(own[1] - own[2]), any_of(own[2] - own[1])))
@@ -193,14 +194,16 @@ class Steps(Law):
         self, method: str, shape: tuple[int, ...], values: list[Expression], draws: list[_Draw]
     ) -> None:
         self.method, self.shape, self.size, self.values = method, shape, len(values), values
-        self.parts = [one.law for one in draws]
+        self.draws, self.parts = draws, [one.law for one in draws]
         self.drawn = [value for one in draws for value in one.values]
         self.draws_log_density = sum((one.log_density for one in draws), ex.ZERO)
         self.arguments = [*(argument for part in self.parts for argument in part.arguments), *values]
         self.ends = [ex.wrap(end) for part in self.parts for end in part.support()]
-        # A draw that is not valid makes the state NaN. Arithmetic passes that on, but a comparison would not.
-        if any(map(_hides_nan, ordered(self.arguments, descend=lambda item: item.operation != "held"))):
-            self.values = [ex.where(_uses_invalid_draw(values), math.nan, values[0]), *values[1:]]
+        # A draw that is not valid makes the state NaN. Arithmetic passes that on, but a comparison would not,
+        # nor would the use of only the first numbers of a joint draw.
+        used = ordered(self.arguments, descend=lambda item: item.operation != "held")
+        if any(map(_hides_nan, used)) or not set(used).issuperset(one.values[-1] for one in draws):
+            self.values = [ex.where(_uses_invalid_draw(values, draws), math.nan, values[0]), *values[1:]]
 
     def spans(self) -> list[tuple[slice, Distribution]]:
         return []
