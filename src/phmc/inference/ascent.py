@@ -12,6 +12,8 @@ from phmc.mcmc.mixture import log_sum, tempered
 
 Value = Callable[[Array], float]
 _STEP = 1e-3
+_DIFFERENCE = 1e-4  # in sds: the step of a gradient by differences, for values that have no noise
+_RESTARTS, _LONG_CLIMB = 8, 10  # a climb that gains more log-density than the second has outrun its units
 _DRIFTS = 40
 _CLOUD = 0.7  # the spread of the points that curvature is fitted to, in sds
 _WORST = 1e100  # stands for -inf, at which SciPy's line search gives up
@@ -45,12 +47,41 @@ def climb(objective: Objective, start: Array, units: Array, tolerance: float = 1
     with np.errstate(all="ignore"):
         result = minimize(
             downhill,
-            np.zeros(len(start)),
+            np.zeros(units.shape[1]),
             jac=True,
             method="L-BFGS-B",
             options={"maxiter": 200, "gtol": tolerance},
         )
     return -result.fun, start + units @ result.x
+
+
+def climb_far(
+    objective: Callable[[Array], Objective], start: Array, value: float, units: Callable[[Array], Array]
+) -> tuple[float, Array, Array]:
+    """The top's value and position, and the diagonal matrix of the last units.
+
+    Far from the top, the `units` at a point are soon out of date; so a long climb is followed by another.
+    `objective` is given the units, which a gradient by differences needs.
+    """
+    for _ in range(_RESTARTS):
+        root, before = np.diag(units(start)), value
+        value, start = climb(objective(root), start, root, tolerance=1e-3)
+        if value < before + _LONG_CLIMB:
+            break
+    return value, start, root
+
+
+def by_differences(value: Value, root: Array) -> Objective:
+    """The objective whose gradient comes from forward differences along the columns of `root`."""
+    inverse = np.linalg.inv(root.T)
+
+    def objective(position: Array) -> tuple[float, Array]:
+        if (here := value(position)) == -inf:
+            return here, np.zeros(len(position))
+        rises = np.array([value(position + _DIFFERENCE * axis) for axis in root.T]) - here
+        return here, inverse @ np.where(rises > -inf, rises / _DIFFERENCE, 0)
+
+    return objective
 
 
 def polish(objective: Objective, centre: Array, root: Array, precise: bool) -> tuple[Array, Array]:

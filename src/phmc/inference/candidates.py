@@ -1,15 +1,20 @@
 """Places to look for a mode, on the unconstrained scale: from the priors, and from the data's own scales."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
 from phmc.expressions.graph import inputs, ordered
+from phmc.inference.ascent import Value, units_at
 from phmc.inference.problem import Array, Problem
 from phmc.language.prior_profile import profiles_of
 
-_SCANNED, _SCAN_POINTS = 16, 24  # parameters, and points for each
-_MOST_WAVE_POINTS = 8000
+# So many parameters are scanned, at so many points each, before anything suggests that there are several
+# modes. That keeps the search cheap beside the chains.
+_SCANNED, _SCAN_POINTS = 16, 24
+_SWAPPED = 6  # the parameters that are exchanged in pairs until then
+MOST_WAVE_POINTS = 8000  # enough to put a point on every peak of a series of 1,000 steps
 
 
 class Candidates:
@@ -25,11 +30,15 @@ class Candidates:
         self._levels = np.array([0, y.mean(), y[0], np.log(np.abs(y).mean() or 1), 2 * np.log(spread)])
         self._log_scales = np.log([spread, change, change / 5, change**2, change**-2, abs(y.mean()) or 1])
         spreads = np.array([profile.spread for profile in self._profiles])
-        self.widest = np.where(self._free, spreads, np.minimum(spreads, 1))  # of a step that is still local
-        # The elements of a long vector are measured by its middle one, and not scanned.
+        self._widest = np.where(self._free, spreads, np.minimum(spreads, 1))  # of a step that is still local
+        # The elements of a long vector are measured by its middle one, and are the last to be scanned.
         parts = [(range(part.start, part.stop), prior.count > _SCANNED) for part, prior in parameters.priors]
-        self.like = np.array([part[len(part) // 2] if long else k for part, long in parts for k in part])
+        self._like = np.array([part[len(part) // 2] if long else k for part, long in parts for k in part])
         self._scanned = [k for part, long in parts if not long for k in part]
+
+    def units(self, value: Value, noise: float = 0) -> Callable[[Array], Array]:
+        """The function that measures, at a point, each parameter's own step."""
+        return partial(units_at, value, widest=self._widest, like=self._like, noise=noise)
 
     def usual(self) -> list[Array]:
         """Neutral positions, ones on the data's scale, and the priors' peaks."""
@@ -52,10 +61,10 @@ class Candidates:
         sources = np.where(np.arange(count)[:, None] < count / 3, 0, rng.choice(3, shape, p=(0.3, 0.2, 0.5)))
         return list(np.choose(sources, [priors, plain, data]))
 
-    def mirrored(self, position: Array) -> list[Array]:
+    def mirrored(self, position: Array, thorough: bool) -> list[Array]:
         """Where a symmetry would put a twin: with signs changed, or two like parameters exchanged."""
         twins = [np.where(self._scale, position, -position)]
-        for i in range(min(len(position), 6)):
+        for i in range(min(len(position), _SCANNED if thorough else _SWAPPED)):
             for j in range(i):
                 if (self._free[i], self._scale[i]) == (self._free[j], self._scale[j]):
                     twins.append(position.copy())
@@ -68,12 +77,21 @@ class Candidates:
         waves = [item for item in ordered(arguments) if item.operation in ("sin", "cos")]
         return {item.detail[1] for item in inputs(waves, "theta")}
 
-    def scans(self, position: Array) -> Iterator[Array]:
-        """Lines through `position`, each across one parameter's prior, as rows in order."""
+    def scans(self, position: Array, thorough: bool) -> Iterator[tuple[int, Array]]:
+        """Each parameter, and the line through `position` across its prior, as rows in order.
+
+        Unless `thorough`, those after the first few are only tried at 0 and with their sign changed.
+        """
         waves, steps = self._in_waves(), self._problem.series.steps
-        for k in [*sorted(waves), *(k for k in self._scanned if k not in waves)][:_SCANNED]:
-            count = min(8 * steps + 100, _MOST_WAVE_POINTS) if k in waves else _SCAN_POINTS
-            levels = np.sin(np.pi / 2 * (np.arange(count) + 0.5) / count) ** 2  # closer toward the ends
-            line = np.tile(position, (count + 2, 1))
-            line[:, k] = np.sort([*self._profiles[k].quantile(levels), position[k], -position[k]])
-            yield line
+        for rank, k in enumerate(dict.fromkeys([*sorted(waves), *self._scanned, *range(len(position))])):
+            if thorough or rank < _SCANNED and (k in self._scanned or k in waves):
+                count = min(8 * steps + 100, MOST_WAVE_POINTS) if k in waves else _SCAN_POINTS
+                levels = np.sin(np.pi / 2 * (np.arange(count) + 0.5) / count) ** 2  # closer toward the ends
+                others = self._profiles[k].quantile(levels)
+            elif self._scale[k]:
+                continue
+            else:
+                others = np.zeros(1)
+            line = np.tile(position, (len(others) + 2, 1))
+            line[:, k] = np.sort([*others, position[k], -position[k]])
+            yield k, line

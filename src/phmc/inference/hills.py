@@ -7,7 +7,7 @@ from math import inf
 
 import numpy as np
 
-from phmc.inference.ascent import Value, climb, drift, noisy_ascent, polish, units_at
+from phmc.inference.ascent import climb_far, drift, noisy_ascent, polish
 from phmc.inference.candidates import Candidates
 from phmc.inference.degenerate import refuse_exact_fit, sharpest_fit
 from phmc.inference.problem import Array, Objective, Problem, evaluated
@@ -20,6 +20,7 @@ from phmc.smc.guide import SHORT, Guide, guide_for
 _TOLERANCE = 1e-10  # of Newton's method; its last step goes into the gradient, which is far closer still
 _PARTICLES, _PARTICLE_STEPS = 512, 500_000  # a long series gets fewer particles
 _AHEAD_PARTICLES = 16
+_QUIET = 0.5  # the sd of a bootstrap filter's log-likelihood, below which a guide is not worth its cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,10 +51,6 @@ class Hills:
     def __init__(self, problem: Problem, candidates: Candidates) -> None:
         self._problem, self._candidates = problem, candidates
         self.hope = 30 + problem.series.steps  # how far below the best mode a bump may be, and be climbed
-
-    def _units(self, value: Value, start: Array, noise: float = 0) -> Array:
-        own = self._candidates
-        return units_at(value, start, own.widest, own.like, noise)
 
     def value(self, position: Array) -> float:
         raise NotImplementedError
@@ -111,14 +108,9 @@ class Smooth(Hills):
             self._objective = laplace_objective(self._problem, anchor=guide.anchor)
 
     def climb(self, start: Array, known: Sequence[Peak]) -> Peak:
-        """Far from the top, the units are soon out of date; so a long climb is followed by another."""
-        value = self.value(start)
-        for _ in range(8):
-            root, before = np.diag(self._units(self.value, start)), value
-            value, start = climb(self._objective, start, root, tolerance=1e-3)
-            if value < before + 10:
-                break
-        return _gaussian_peak(start, root, value)
+        units = self._candidates.units(self.value)
+        value, position, root = climb_far(lambda _: self._objective, start, self.value(start), units)
+        return _gaussian_peak(position, root, value)
 
     def settle(self, peak: Peak) -> Peak:
         self.prepare(peak.position)
@@ -139,6 +131,20 @@ def search_filter(
     return ParticleFilter(
         program, series, particles, score=score, proposal=proposal, path=False, random=generator(seed, 0, 0)
     )
+
+
+def steadiest_proposal(problem: Problem, position: Array, seed: int) -> Proposal:
+    """The one whose estimates near `position` have the highest mean log, and so lose the least to noise."""
+    proposals: list[Proposal] = [bootstrap]
+
+    def logs(proposal: Proposal) -> Array:
+        return _repeated(problem.estimator(search_filter(problem, seed, False, proposal)), position, 16)
+
+    if logs(bootstrap).std() > _QUIET and (
+        guide := guide_for(problem.program, problem.series, problem.constrained(position))
+    ):
+        proposals += [guide, replace(guide, looks_ahead=True)]
+    return max(proposals, key=lambda proposal: logs(proposal).mean())
 
 
 def _repeated(objective: Objective, position: Array, count: int = 4) -> Array:
@@ -179,7 +185,7 @@ class Noisy(Hills):
     def prepare(self, best: Array) -> None:
         """A guide is taken if the bootstrap filter is noisy, and the guided one finds more of the mass."""
         plain = _repeated(self._objective, best, 8)
-        if plain.std() > 0.5 and (guide := self._guide(best)):
+        if plain.std() > _QUIET and (guide := self._guide(best)):
             self._use(guide)
             if _repeated(self._objective, best, 8).mean() < plain.mean():
                 self._use(bootstrap)
@@ -190,7 +196,7 @@ class Noisy(Hills):
         def value(position: Array) -> float:
             return objective(position)[0]
 
-        units = self._units(value, start, min(_repeated(objective, start).std(), 1e4))
+        units = self._candidates.units(value, min(_repeated(objective, start).std(), 1e4))(start)
         if self._scored:
             position, root = noisy_ascent(objective, start, units, self._rng)
             return _gaussian_peak(position, root, float(np.median(_repeated(objective, position))))

@@ -40,6 +40,7 @@ class Plan:
     jumps: float = 0  # the share of moves that are draws from it
     repeats: int = 1  # moves in an iteration
     renewal_steps: int = 0  # if any, the chain carries whitened states and runs no filter
+    warnings: tuple[str, ...] = ()  # of the search, which a resumed run does not repeat
 
     @property
     def method(self) -> str:
@@ -91,6 +92,7 @@ class Plan:
 
     def arrays(self) -> dict[str, Any]:
         arrays = {"choices": json.dumps(self.choices()), **{name: getattr(self, name) for name in _ARRAYS}}
+        arrays["warnings"] = json.dumps(self.warnings) if self.warnings else None
         arrays |= vars(self.guide) if self.guide else {}
         for name in _MIXTURES:
             arrays |= {f"{name}_{part}": getattr(getattr(self, name), part, None) for part in _PARTS}
@@ -103,4 +105,5 @@ class Plan:
         stored: dict[str, Any] = {name: arrays.get(name) for name in _ARRAYS}
         for name in (name for name in _MIXTURES if f"{name}_shares" in arrays):  # format 1 has none
             stored[name] = Mixture(*(arrays.get(f"{name}_{part}") for part in _PARTS))  # type: ignore[arg-type]
+        stored["warnings"] = tuple(json.loads(str(arrays.get("warnings", "[]"))))
         return cls(**json.loads(str(arrays["choices"])), guide=guide, **stored)

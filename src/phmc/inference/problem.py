@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Mapping
+from copy import copy
 from functools import cached_property, partial
 from math import inf
 from typing import Any
@@ -18,6 +19,7 @@ from phmc.expressions.graph import evaluate
 from phmc.language.binding import Bound, bind
 from phmc.language.form import is_log_concave, noiseless_steps, score_obstacle
 from phmc.language.model import Model
+from phmc.language.series import Series
 from phmc.mcmc.chain import Target, new_point
 from phmc.native.records import Record, zeros
 from phmc.native.tasks import DONE, NOTHING, Routine, Task, run
@@ -26,6 +28,9 @@ from phmc.smc.filter import ParticleFilter
 Array = NDArray[np.float64]
 Objective = Callable[[Array], tuple[float, Array]]  # the log-density and its gradient
 _PROBES = 256
+# The probability of counts is at most 1, so by Markov's inequality an unbiased estimate of it has a log above
+# this once in 500 million runs at the very most. One that does was lost to rounding.
+_CEILING_FOR_COUNTS = 20.0
 
 
 class _Posterior(Record):
@@ -34,11 +39,12 @@ class _Posterior(Record):
     prior: Task
     parents: Task
     likelihood: Likelihood
+    ceiling: float  # of a log-likelihood that can be believed
 
 
 @Routine
 def _evaluate(s: _Posterior) -> int:
-    """A score that overflows counts as 0. That costs speed; a rejection would change the target."""
+    """A likelihood that overflows is rejected. A score that does counts as 0, which costs speed only."""
     point, prior, likelihood = s.target.point, s.frame, s.likelihood
     run(s.prior)
     point.log_density = point.log_likelihood = -inf
@@ -47,7 +53,8 @@ def _evaluate(s: _Posterior) -> int:
         run(likelihood.evaluate)
         run(s.parents)
         s.target.cost = likelihood.filter_runs
-        point.log_likelihood = likelihood.log_likelihood[0]
+        if likelihood.log_likelihood[0] < s.ceiling:
+            point.log_likelihood = likelihood.log_likelihood[0]
         point.log_density = point.log_likelihood + prior.log_density[0]
     for k in range(prior.theta.size):
         slope = likelihood.tables.score[k] * prior.stretch[k] + prior.gradient[k]
@@ -79,6 +86,12 @@ class Problem:
         """Of moving one particle by one step, where a scalar normal state's costs 1. Counted, not timed."""
         return self.trace.dimension * self.program.effort
 
+    def head(self, steps: int) -> "Problem":
+        """The same model with only the first steps of its series."""
+        short = copy(self)
+        short.series = Series(self.series.y[:, :steps].copy(), self.series.covariates[:, :steps].copy())
+        return short
+
     def affordable(self, work: float, shortest: int = 1) -> int:
         """The particles for a bootstrap run that costs `work` for each component of the state."""
         steps = max(self.series.steps, shortest) * self.program.effort
@@ -103,8 +116,11 @@ class Problem:
         nested = any(prior.parents for _, prior in self.parameters.priors)
         parents = self.program.task(passing, frame) if nested else NOTHING
         target, prior = Target(point=point, evaluate=NOTHING), self.program.task(kernel, frame)
+        ceiling = _CEILING_FOR_COUNTS if all(part.discrete for part in self.trace.observation.parts) else inf
         target.evaluate = _evaluate(
-            _Posterior(target=target, frame=frame, prior=prior, parents=parents, likelihood=likelihood)
+            _Posterior(
+                target=target, frame=frame, prior=prior, parents=parents, likelihood=likelihood, ceiling=ceiling
+            )
         )
         return target
 

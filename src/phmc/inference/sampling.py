@@ -198,6 +198,7 @@ def sample(
         with shown("checking the chains", wanted=progress):
             measured, notes = diagnose(Run(problem, plan, given, fit, layout.thin, seed), bool(constant))
         tuning |= measured
+    notes = [*plan.warnings, *notes]
     if exact_lost := isinstance(sampler, PHMC) and sampler.refresh:
         notes.append(
             "refresh=True is approximate: these draws do not have the posterior as their limit. Leave it out."

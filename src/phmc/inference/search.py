@@ -1,8 +1,9 @@
 """Search widely for the modes of the parameters' posterior.
 
-Climbs start from the best of many candidates. Then lines are scanned through the best mode, along one
-parameter at a time, and every bump that a valley parts from the known modes is climbed too. No finite search
-is sure to find a narrow mode; this one is cheap beside the chains.
+Climbs start from the best of many candidates. Then lines are scanned through each heavy mode, along
+one parameter at a time, and every bump that a valley parts from the known modes is climbed too. No finite search
+is sure to find a narrow mode; this one is cheap beside the chains. It goes on while it turns up modes of real
+mass, and says so if it has to stop before that ends.
 """
 
 from collections.abc import Sequence
@@ -12,13 +13,19 @@ from math import inf
 import numpy as np
 
 from phmc.errors import InputError
-from phmc.inference.candidates import Candidates
+from phmc.inference.candidates import MOST_WAVE_POINTS, Candidates
 from phmc.inference.hills import Hills, Peak, hills_of
+from phmc.inference.lengthening import lengthened_starts, needs_lengthening
 from phmc.inference.problem import Array, Problem
 from phmc.mcmc.mixture import Mixture
 
-_SURE, _TRIED = 3, 8  # of a batch of candidates: climbed whatever lies between them, and looked at
-_MOST_CLIMBS, _MOST_MODES, _ROUNDS = 24, 12, 3
+_SURE = 3  # of the first candidates are climbed whatever lies between them
+# Since the last new heavy mode: the candidates of one batch that are looked at, and the climbs in all.
+_TRIED, _IDLE_CLIMBS = 8, 24
+_HEAVY = 3  # a mode whose log-mass is within this of the best one's, a twentieth of it, is searched around
+_MOST_MODES = 40  # heavy ones; a mixture of more cannot be fitted from the few thousand points that it gets
+_LIGHT_MODES = 12  # lighter ones are kept while there are fewer than this, in case their mass was misjudged
+_COARSE = 16  # a scan with fewer points than this for each bump may step over the highest
 _DEAR = 200_000  # parameters times steps, past which one climb takes seconds, and a few have to do
 _BATCHES = 4  # of candidates, while the data are impossible at all of them
 
@@ -27,6 +34,7 @@ _BATCHES = 4  # of candidates, while the data are impossible at all of them
 class Modes:
     mixture: Mixture  # a component for each mode, the heaviest first
     method: str  # "laplace" or "particle"
+    warnings: tuple[str, ...]  # of a search that stopped short
 
 
 def _bumps(heights: Array, slack: float) -> list[int]:
@@ -43,8 +51,14 @@ def _bumps(heights: Array, slack: float) -> list[int]:
 
 class _Search:
     def __init__(self, hills: Hills, tried: int) -> None:
-        self.hills, self.climbs, self._tried = hills, 0, tried
+        self.hills, self._tried, self._idle, self._found = hills, tried, 0, 0
         self.peaks: list[Peak] = []
+        self.cut_off = False  # whether a limit left a promising start unclimbed
+        self.coarse: set[int] = set()  # the parameters whose scan had too few points
+
+    @property
+    def heavy(self) -> list[Peak]:
+        return [peak for peak in self.peaks if peak.log_mass > self.peaks[0].log_mass - _HEAVY]
 
     def _joined(self, position: Array, value: float, peak: Peak) -> bool:
         """Whether no valley lies on the line to the peak."""
@@ -59,40 +73,89 @@ class _Search:
         return next((p for p in near if p.distance(position) < 1 or self._joined(position, value, p)), None)
 
     def climb(self, start: Array) -> Peak:
-        self.climbs += 1
+        self._idle += 1
         found = self.hills.climb(start, self.peaks)
         twin = self._known(found.position, found.value)
         if twin and found.value < twin.value + max(self.hills.slack, 0.1):
             return twin
         found = self.hills.settle(found)
+        before = len(self.peaks)
         self.peaks = [peak for peak in self.peaks if peak is not twin and found.distance(peak.position) > 0.3]
         self.peaks = sorted([*self.peaks, found], key=lambda peak: -peak.log_mass)
+        if 0 < before < len(self.peaks) and found in self.heavy:
+            self._idle, self._found = 0, self._found + 1
         return found
 
     def consider(self, starts: Sequence[Array], values: Sequence[float], sure: int = 0) -> None:
-        for rank, k in enumerate(np.argsort(values)[::-1][: self._tried]):
-            if values[k] == -inf or self.climbs >= _MOST_CLIMBS:
-                return
+        """Climb from the best starts, from those as high as a heavy mode, and for as long as that pays."""
+        last = self._tried
+        for rank, k in enumerate(np.argsort(values)[::-1]):
+            high = len(self.heavy) > 1 and values[k] > self.peaks[0].value - _HEAVY
+            spent = self._idle >= _IDLE_CLIMBS or self._found >= _MOST_MODES
+            if values[k] == -inf or (not high and (rank >= last or spent)):
+                break
             if rank < sure or not self._known(starts[k], values[k]):
+                if spent:
+                    self.cut_off = True
+                    break
                 self.climb(starts[k])
+                last = last if self._idle else rank + 1 + self._tried
+        self.cut_off |= self._found >= _MOST_MODES
 
-    def look_around(self, candidates: Candidates, peak: Peak) -> None:
-        starts = candidates.mirrored(peak.position)
+    def look_around(self, candidates: Candidates, peak: Peak, thorough: bool) -> None:
+        starts = candidates.mirrored(peak.position, thorough)
         values = [self.hills.value(start) for start in starts]
-        for line in candidates.scans(peak.position):
+        for parameter, line in candidates.scans(peak.position, thorough):
             heights = np.array(list(map(self.hills.value, line)))
-            for k in _bumps(heights, self.hills.slack):
+            bumps = _bumps(heights, self.hills.slack)
+            if MOST_WAVE_POINTS <= len(line) < _COARSE * len(bumps):
+                self.coarse.add(parameter)
+            for k in bumps:
                 if peak.distance(line[k]) > 2:
                     starts, values = [*starts, line[k]], [*values, heights[k]]
         hopeful = [k for k, value in enumerate(values) if value > peak.value - self.hills.hope]
         self.consider([starts[k] for k in hopeful], [values[k] for k in hopeful])
+
+    def spread(self, candidates: Candidates) -> None:
+        """Look around every heavy mode; thoroughly, once there are several."""
+        seen: list[Peak] = []
+        while not self.cut_off and (fresh := [peak for peak in self.heavy if peak not in seen]):
+            if len(seen) >= 2 * _MOST_MODES:
+                self.cut_off = True
+                return
+            seen.append(fresh[0])
+            self.look_around(candidates, fresh[0], thorough=len(self.heavy) > 1)
+
+
+def _warnings(problem: Problem, search: _Search, unconfirmed: float) -> tuple[str, ...]:
+    found, labels = [], problem.parameters.table_labels()
+    if search.cut_off:
+        found.append(
+            f"The search for modes stopped short: it was still finding new ones when it had {len(search.heavy)} "
+            "of real mass, so others are probably missed. Narrow the priors so that they hold fewer modes, "
+            "as by giving a positive prior to a parameter whose sign the data cannot tell."
+        )
+    if search.coarse:
+        found.append(
+            "The search for modes stopped short: the likelihood has more peaks along "
+            f"{' and '.join(labels[k] for k in sorted(search.coarse))} than {MOST_WAVE_POINTS:,} points can "
+            "scan, so the highest may be missed. Narrow the prior, or give the value that you expect in init=."
+        )
+    if unconfirmed > max(peak.value for peak in search.peaks) - _HEAVY:
+        found.append(
+            "The search for modes stopped short: its climbs ended at many different places, and only one of "
+            "them at the best, so a higher mode may be missed. Give the values that you expect in init=, or "
+            "narrow the priors."
+        )
+    return tuple(found)
 
 
 def find_modes(problem: Problem, inits: Sequence[Array], seed: int) -> Modes:
     """On the unconstrained scale. The mode above each of `inits` is among them, however little it holds."""
     rng = np.random.default_rng([seed, 1])
     candidates = Candidates(problem, rng)
-    starts = [*inits, *candidates.usual()]
+    fitted, unconfirmed = lengthened_starts(problem, candidates) if needs_lengthening(problem) else ([], -inf)
+    starts = [*inits, *fitted, *candidates.usual()]
     hills = hills_of(problem, candidates, starts, seed)
     values: list[float] = []
     for _ in range(_BATCHES):
@@ -108,15 +171,13 @@ def find_modes(problem: Problem, inits: Sequence[Array], seed: int) -> Modes:
         )
     hills.prepare(starts[int(np.argmax(values))])
     dear = problem.parameters.size * problem.series.steps > _DEAR
-    search, seen = _Search(hills, 2 if dear else _TRIED), list[Peak]()
+    search = _Search(hills, 2 if dear else _TRIED)
     search.consider(starts, values, 1 if dear else _SURE)
     given = [search.climb(start) for start, value in zip(inits[:1], values, strict=False) if value > -inf]
-    for _ in range(_ROUNDS):
-        heavy = [peak for peak in search.peaks if peak.log_mass > search.peaks[0].log_mass - 3]
-        if fresh := [peak for peak in heavy if peak not in seen]:
-            search.look_around(candidates, fresh[0])
-            seen.append(fresh[0])
-    peaks = [peak for rank, peak in enumerate(search.peaks) if rank < _MOST_MODES or peak in given]
+    search.spread(candidates)
+    kept = max(_LIGHT_MODES, len(search.heavy))
+    peaks = [peak for rank, peak in enumerate(search.peaks) if rank < kept or peak in given]
     shares = np.exp([peak.log_mass - peaks[0].log_mass for peak in peaks])
     centres, roots = (np.array([getattr(peak, name) for peak in peaks]) for name in ("position", "root"))
-    return Modes(Mixture(shares / shares.sum(), centres, roots), hills.method)
+    mixture = Mixture(shares / shares.sum(), centres, roots)
+    return Modes(mixture, hills.method, _warnings(problem, search, unconfirmed))

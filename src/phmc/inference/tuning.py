@@ -53,7 +53,7 @@ class _Tuner:
     def __init__(self, problem: Problem, sampler: Sampler, inits: Sequence[Array], seed: int) -> None:
         self._problem, self._sampler = problem, sampler
         modes = find_modes(problem, inits, seed)
-        self._smooth = modes.method == "laplace"
+        self._smooth, self._warnings = modes.method == "laplace", modes.warnings
         self._quick_gradient = self._smooth and not problem.program.linear  # as a scalar state's is
         self._bounded = np.isfinite(problem.parameters.lower) | np.isfinite(problem.parameters.upper)
         self.survey = Survey(modes.mixture, self._bounded, np.random.default_rng([seed, 2]))
@@ -114,7 +114,8 @@ class _Tuner:
 
     def begun(self, plan: Plan) -> Plan:
         modes = self.survey.modes
-        return self._anchored(replace(plan, score=None, centre=modes.centres[0], root=modes.roots[0]))
+        plan = replace(plan, score=None, centre=modes.centres[0], root=modes.roots[0], warnings=self._warnings)
+        return self._anchored(plan)
 
     def whitened(self, plan: Plan, seed: int) -> Plan | None:
         """The plan with whitened states, if a filter would need many particles and they need none."""

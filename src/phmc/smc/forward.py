@@ -119,7 +119,7 @@ def forward(s: Cloud) -> int:
         run(s.propose)
         run(s.weigh)
         top = add_log_weights(carried, frame.out, s.log_weights[row])
-        if not s.log_likelihood + top > -inf or s.stop.requested:
+        if not abs(s.log_likelihood + top) < inf or s.stop.requested:
             for later in range(t, steps):
                 s.ess[later] = s.increments[later] = 0.0
             s.log_likelihood = s.increments[t] = -inf

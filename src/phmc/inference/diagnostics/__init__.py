@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from phmc.inference.diagnostics import chains, filters, priors
+from phmc.inference.diagnostics import chains, filters, priors, states
 from phmc.inference.diagnostics.run import Run
 
 __all__ = ["Run", "diagnose"]
@@ -16,7 +16,7 @@ def diagnose(run: Run, constant: bool) -> tuple[dict[str, Any], list[str]]:
         "lowest_ess_step": health.worst_step,
         "modes": chains.modes(run),
     }
-    found = filters.problems(run, health) + chains.problems(run)
+    found = filters.problems(run, health) + states.problems(run) + chains.problems(run, health.noise)
     if constant:
         return measured, ["The chains have not converged, and their draws are no posterior."] * bool(found)
     return measured, priors.conflicts(run) + found

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from arviz_stats.base import array_stats
 
+from phmc.inference.diagnostics.filters import STICKY, more_particles
 from phmc.inference.diagnostics.run import Run
 from phmc.inference.survey import real_modes
 
@@ -16,7 +17,14 @@ _R_HAT_LIMIT, _ESS_LIMIT = 1.01, 400
 _DIVERGING, _DIVERGING_UNDER_NOISE, _DEEPEST = 0.002, 0.05, 0.02
 # Among many parameters, the largest R-hat of chains with an ESS of 400 can reach this by chance alone.
 _MANY, _R_HAT_LIMIT_FOR_MANY = 50, 1.04
-_CROSSINGS = 50  # between modes: fewer cannot settle their shares
+_CROSSINGS = 50  # for each mode after the first: fewer cannot settle their shares
+_REAL = 0.04  # of the heaviest mode's share of the mass or of the draws: a mode with less is not listed
+# Chains of at least so many draws whose R-hat is above this are in different places, which a longer run seldom
+# mends. Nor is one advised that would thin by this much or more.
+_LONG_ENOUGH, _APART, _MOST_THIN = 100, 1.3, 50
+_MOST_DRAWS = 20_000  # in a chain; a longer run is advised to thin, to spare memory
+_BETTER = 5.0  # a chain's lead in the median log-likelihood that shows the others to be in a poor place
+_WRITTEN = 12  # the most parameters for which a start is written out
 
 
 def modes(run: Run) -> list[dict[str, Any]]:
@@ -35,8 +43,9 @@ def _mode_problem(run: Run) -> list[str]:
         return []
     places = found.nearest(run.positions).reshape(run.draws.shape[:2])
     visited = np.bincount(places.ravel(), minlength=len(found.shares)) / places.size
-    real = np.flatnonzero(np.maximum(visited, found.shares) > 0.03)
-    if len(real) < 2 or ((np.diff(places, axis=1) != 0).sum() >= _CROSSINGS and visited[real].min() > 0):
+    shares = np.maximum(visited, found.shares)
+    real, crossings = np.flatnonzero(shares > _REAL * shares.max()), (np.diff(places, axis=1) != 0).sum()
+    if len(real) < 2 or (crossings >= _CROSSINGS * (len(real) - 1) and visited[real].min() > 0):
         return []
     apart = np.ptp(found.centres[real], axis=0) / np.linalg.norm(found.roots[real[0]], axis=1)
     labels, thetas = run.problem.parameters.table_labels(), run.problem.constrained(found.centres)
@@ -61,14 +70,40 @@ def _longest_stay(moved: Any) -> int:
     return int(np.diff(np.flatnonzero(np.concatenate([[True], moved, [True]]))).max())
 
 
-def _move_problems(run: Run) -> list[str]:
+def _remedy(run: Run, noise: float) -> str:
+    """For chains that are stuck or far apart. `noise` is the sd of the log-likelihood estimate."""
+    if noise > STICKY:
+        wanted = more_particles(run.plan.particles, 2 * noise**2)
+        return (
+            "The likelihood's noise holds the chains back. Use more particles: pass "
+            f"{run.with_sampler(particles=wanted)}."
+        )
+    logs, parameters = run.fit["sample_stats"]["log_likelihood"].to_numpy(), run.problem.parameters
+    levels = np.median(logs, axis=1)
+    if np.ptp(levels) > _BETTER:
+        best = int(levels.argmax())
+        rounded = np.array([float(f"{x:.6g}") for x in run.draws[best, logs[best].argmax()]])
+        start = {name: np.asarray(value).tolist() for name, value in parameters.named(rounded).items()}
+        return (
+            f"Chain {best} fits better than chain {levels.argmin()}, by {np.ptp(levels):.3g} in the "
+            "log-likelihood. Start every chain there, with "
+            + (f"init={start}" if parameters.size <= _WRITTEN else "one of its draws as init=")
+            + ", or narrow the priors around it."
+        )
+    return (
+        "A longer run is unlikely to mend this. Narrow the priors to the values that are plausible, or fix a "
+        "parameter that the data cannot tell from the others; if you know where the mode is, give it in init=."
+    )
+
+
+def _move_problems(run: Run, noise: float) -> list[str]:
     found, statistics, count, sampler = [], run.fit["sample_stats"], run.draws.shape[1], run.explicit
     stays = [_longest_stay((np.diff(chain, axis=0) != 0).any(axis=1)) for chain in run.draws]
     if max(stays) >= max(count / 5, min(count, 100), 20):
         found.append(
             f"Chain {np.argmax(stays)} is stuck: it stayed at one point for {max(stays)} of its {count} "
             "draws. "
-            + (run.without("step_size", "particles") or f"Run it for longer, with thin={10 * run.thin}.")
+            + (run.without("step_size", "particles") or _remedy(run, noise))
         )
     diverging, covered = (
         statistics["diverging"].to_numpy(),
@@ -96,7 +131,7 @@ def _move_problems(run: Run) -> list[str]:
     return found
 
 
-def _mixing_problems(run: Run) -> list[str]:
+def _mixing_problems(run: Run, noise: float) -> list[str]:
     chains, count, _ = run.draws.shape
     if count < 4:
         return [f"With {count} draws a chain, R-hat and ESS cannot be judged. Pass draws=2000."]
@@ -105,8 +140,11 @@ def _mixing_problems(run: Run) -> list[str]:
         ess = np.nan_to_num(array_stats.ess(by_parameter, method="bulk"))
         r_hat = np.nan_to_num(array_stats.rhat(by_parameter), nan=np.inf) if chains > 1 else np.ones(1)
     more, found = ceil(np.clip(4 * _ESS_LIMIT / max(ess.min(), 1), 3, 100)), []
-    longer = f"draws={more * count}" if more * count <= 20_000 else f"thin={more * run.thin}"
+    longer = f"draws={more * count}" if more * count <= _MOST_DRAWS else f"thin={more * run.thin}"
     mend = f"Take about {more} times the draws, with {longer}."
+    too_long = more * count > _MOST_DRAWS and more * run.thin >= _MOST_THIN
+    if too_long or (count >= _LONG_ENOUGH and r_hat.max() > _APART):
+        mend = _remedy(run, noise)
     if ess.min() < 0.02 * chains * count:  # too poor for the default's tuning
         mend = run.without("step_size", "steps", "particles") or mend
     limit = _R_HAT_LIMIT if len(labels) <= _MANY else _R_HAT_LIMIT_FOR_MANY
@@ -123,6 +161,6 @@ def _mixing_problems(run: Run) -> list[str]:
     return found
 
 
-def problems(run: Run) -> list[str]:
+def problems(run: Run, noise: float) -> list[str]:
     """Chains in separate modes disagree for that reason, and more draws would not help."""
-    return _move_problems(run) + (_mode_problem(run) or _mixing_problems(run))
+    return _move_problems(run, noise) + (_mode_problem(run) or _mixing_problems(run, noise))

@@ -15,6 +15,7 @@ _UNCLIPPED = 1.15  # what clipping the two lowest of those runs takes from a nor
 _TAIL = 0.025
 # The log-likelihood's sd past which chains stick for long spells: at the centre, and in a tail.
 _NOISE_LIMIT, _TAIL_LIMIT = 1.8, 3.0
+STICKY = 1.3  # the sd from which its lucky runs begin to hold a chain
 _MISSED = 1.0  # in the log-likelihood
 
 
@@ -48,8 +49,9 @@ def measure(run: Run) -> Health:
     return Health(float(noises[0]), float(noises.max()), missed, int(typical.argmin()), float(typical.min()))
 
 
-def _rounded(count: float) -> int:
-    return int(float(f"{min(count, 1e6):.2g}"))
+def more_particles(particles: int, factor: float) -> int:
+    """A round number to advise, within what a run can afford."""
+    return int(float(f"{min(particles * min(factor, 100), 1e6):.2g}"))
 
 
 def problems(run: Run, health: Health) -> list[str]:
@@ -64,13 +66,13 @@ def problems(run: Run, health: Health) -> list[str]:
     if health.noise > _NOISE_LIMIT or health.tail_noise > _TAIL_LIMIT:
         central = health.noise > _NOISE_LIMIT
         noise, where = (health.noise, "") if central else (health.tail_noise, " in a tail of the posterior")
-        wanted = _rounded(particles * min(2 * noise**2 if central else noise**2, 100))
+        wanted = more_particles(particles, 2 * noise**2 if central else noise**2)
         found.append(
             f"The likelihood noise is too high{where}: the log-likelihood estimate has an sd of "
             f"{min(noise, 1e6):.3g} with {particles} particles, so chains stick and miss mass. "
             + (tuned or f"Use about {wanted:,} particles: pass {run.with_sampler(particles=wanted)}.")
         )
-    if health.noise > 1.3 and health.worst_ess < min(2 + particles / 200, particles / 4):
+    if health.noise > STICKY and health.worst_ess < min(2 + particles / 200, particles / 4):
         time = run.fit["observed_data"]["time"].to_index()[health.worst_step]
         first = np.isnan(run.problem.series.y[:, : health.worst_step]).all()
         mend = (

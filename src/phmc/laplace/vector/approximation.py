@@ -69,6 +69,7 @@ class VectorApproximation(Marginal):
             **{name: getattr(passes, name)(system) for name in ("factor", "backward", "forward")},
             anchors=np.array(() if anchor is None else anchor, float, order="C").reshape(-1, d, steps),
             path=path,
+            base=self.new_path(),
             step=step,
             quadratic=signal_kernels.is_quadratic(program),
             tolerance=tolerance * max(1, steps / _SHORT),

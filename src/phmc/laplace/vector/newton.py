@@ -5,9 +5,15 @@ from math import inf
 from phmc.laplace.newton import CLOSE, HALVINGS, ITERATIONS, LOST, clear_rows, move_along, sum_of
 from phmc.laplace.vector.matrices import assign, clear, credit, read, read_move, times
 from phmc.laplace.vector.passes import Passes, Path, first_noise, move_at
-from phmc.native.lanes import WIDTH, load, log, store
-from phmc.native.records import Cube, Record, Vector
+from phmc.native.lanes import WIDTH, absolute, highest, larger, load, log, spread, sqrt, store, total
+from phmc.native.records import Cube, Matrix, Record, Vector
 from phmc.native.tasks import DONE, Routine, Task, dot, helper, inline, run
+
+# The noises' mean square past which a step may have overshot by orders of magnitude, as one does from where
+# the observation's log-density is nearly a straight line. It stands for 100 sds in every noise.
+_WILD = 1e4
+_EPSILON = 2.0**-52  # the relative rounding error of a float
+_MOST_ROUNDING = 1.0  # in the log-likelihood; a smaller error does less harm than giving up the approximation
 
 
 class Newton(Record):
@@ -22,7 +28,8 @@ class Newton(Record):
     forward: Task
     anchors: Cube
     path: Path  # where the expansion is taken
-    step: Path  # from there to the expansion's own mode
+    base: Path  # the noises and the signals from which a line search sets out
+    step: Path  # from `path` to the expansion's own mode
     quadratic: int  # whether one step reaches the mode
     tolerance: float
     terms: Vector  # each noise's part of the result; the observations' values are the rest
@@ -31,13 +38,61 @@ class Newton(Record):
 
 @helper
 def _advance(s: Newton, length: float) -> float:
-    """Move the signals and the noises along the step, and give the log-density there."""
-    noise, change = s.path.noise, s.step.noise
-    move_along(s.path.signal, s.step.signal, length, s.path.signal)
-    for n in range(0, noise.size if length else 0, WIDTH):
-        store(load(noise, n) + length * load(change, n), noise, n)
+    """Put the signals and the noises so far along the step from the base, and give the log-density there."""
+    noise, base, change = s.path.noise, s.base.noise, s.step.noise
+    move_along(s.base.signal, s.step.signal, length, s.path.signal)
+    for n in range(0, noise.size, WIDTH):
+        store(load(base, n) + length * load(change, n), noise, n)
     run(s.expand)
     return sum_of(s.passes.signals.value[0]) - dot(noise, noise) / 2
+
+
+@helper
+def _line_search(s: Newton, value: float, rise: float) -> float:
+    """Halve the step until it beats `value`, and a wild one for as long as that gains. Take that step."""
+    move_along(s.path.signal, s.step.signal, 0.0, s.base.signal)
+    assign(s.path.noise, 1.0, s.base.noise)
+    length, trial = 1.0, _advance(s, 1.0)
+    for _ in range(HALVINGS):
+        if trial > value or (rise < CLOSE and trial > -inf):
+            break
+        length /= 2
+        trial = _advance(s, length)
+    wild = not s.quadratic and dot(s.step.noise, s.step.noise) > _WILD * s.step.noise.size
+    for _ in range(HALVINGS if wild else 0):
+        shorter = _advance(s, length / 2)
+        if not shorter > trial:
+            _advance(s, length)
+            break
+        length, trial = length / 2, shorter
+    move_along(s.path.state, s.step.state, length, s.path.state)
+    return trial
+
+
+@helper
+def _largest(rows: Matrix) -> float:
+    top = spread(0.0)
+    for k in range(rows.shape[0]):
+        for t in range(0, rows.shape[1], WIDTH):
+            top = larger(top, absolute(load(rows, k, t)))
+    return highest(top)
+
+
+@helper
+def _rounding(s: Newton, farthest: float) -> float:
+    """About the most that rounding has done to the result, if no signal was ever larger than `farthest`.
+
+    The noises, the states and the signals are each a sum of steps, so they agree only to the last digit of
+    the largest term. The result, and the weights of a filter that follows it, take them to agree exactly.
+    """
+    e, error = s.passes.signals, _EPSILON * farthest
+    squares = curvatures = spread(0.0)
+    for t in range(0, e.pull.shape[1], WIDTH):
+        for a in range(e.pull.shape[0]):
+            squares += load(e.pull, a, t) * load(e.pull, a, t)
+        for pair in range(e.curvature.shape[0]):
+            curvatures += absolute(load(e.curvature, pair, t))
+    return error * (sqrt(total(squares)) + error * total(curvatures))
 
 
 @inline
@@ -87,7 +142,10 @@ def approximate(s: Newton) -> int:
     clear(p.mean)  # its padding is summed below, and others use it as scratch space
     p.out, p.shifted = s.step, 0
     leap = s.anchors.size > 0 and not s.quadratic and _expand_at_anchor(s)
-    value, previous, rise = -inf if leap else _advance(s, 0.0), inf, inf
+    value, previous, rise, farthest = -inf, inf, inf, _largest(s.path.signal)
+    if not leap:
+        run(s.expand)
+        value = sum_of(p.signals.value[0])
     for iteration in range(ITERATIONS):
         if iteration and s.quadratic and not p.future.size:  # the first step reached the mode
             clear(p.mean)
@@ -104,21 +162,15 @@ def approximate(s: Newton) -> int:
             return DONE
         if value > -inf and (rise < s.tolerance or previous <= rise < CLOSE or iteration == ITERATIONS - 1):
             break
-        length, trial = 1.0, _advance(s, 1.0)
-        for _ in range(HALVINGS):
-            if trial > value or (rise < CLOSE and trial > -inf):
-                break
-            length /= 2
-            trial = _advance(s, -length)
-        move_along(s.path.state, s.step.state, length, s.path.state)
-        value, previous = trial, rise
+        value, previous = _line_search(s, value, rise), rise
+        farthest = max(farthest, _largest(s.path.signal))
         if not value > -inf:
             return DONE
     for n in range(0, s.terms.size, WIDTH):
         e = load(s.path.noise, n)
         store((log(load(p.variance, n)) + load(s.terms, n) - e * e) / 2, s.terms, n)
     result = sum_of(p.signals.value[0]) + sum_of(s.terms)
-    if rise < LOST and abs(result) < inf:
+    if rise < LOST and abs(result) < inf and _rounding(s, farthest) < _MOST_ROUNDING:
         s.log_likelihood = result
     return DONE
 
