@@ -72,17 +72,21 @@ class _Search:
         near = sorted(self.peaks, key=lambda peak: peak.distance(position))[:3]
         return next((p for p in near if p.distance(position) < 1 or self._joined(position, value, p)), None)
 
+    def _tops(self, peak: Peak, value: float) -> bool:
+        """A point that is higher than the peak it is joined to shows that to be a saddle, or a climb cut short."""
+        return value < peak.value + max(self.hills.slack, 0.1)
+
     def climb(self, start: Array) -> Peak:
         self._idle += 1
         found = self.hills.climb(start, self.peaks)
         twin = self._known(found.position, found.value)
-        if twin and found.value < twin.value + max(self.hills.slack, 0.1):
+        if twin and self._tops(twin, found.value):
             return twin
         found = self.hills.settle(found)
-        before = len(self.peaks)
+        new = bool(self.peaks) and twin not in self.heavy
         self.peaks = [peak for peak in self.peaks if peak is not twin and found.distance(peak.position) > 0.3]
         self.peaks = sorted([*self.peaks, found], key=lambda peak: -peak.log_mass)
-        if 0 < before < len(self.peaks) and found in self.heavy:
+        if new and found in self.heavy:
             self._idle, self._found = 0, self._found + 1
         return found
 
@@ -94,7 +98,8 @@ class _Search:
             spent = self._idle >= _IDLE_CLIMBS or self._found >= _MOST_MODES
             if values[k] == -inf or (not high and (rank >= last or spent)):
                 break
-            if rank < sure or not self._known(starts[k], values[k]):
+            known = None if rank < sure else self._known(starts[k], values[k])
+            if not (known and self._tops(known, values[k])):
                 if spent:
                     self.cut_off = True
                     break
