@@ -84,7 +84,7 @@ class Candidates:
         """
         waves, steps = self._in_waves(), self._problem.series.steps
         for rank, k in enumerate(dict.fromkeys([*sorted(waves), *self._scanned, *range(len(position))])):
-            if thorough or rank < _SCANNED and (k in self._scanned or k in waves):
+            if thorough or (rank < _SCANNED and (k in self._scanned or k in waves)):
                 count = min(8 * steps + 100, MOST_WAVE_POINTS) if k in waves else _SCAN_POINTS
                 levels = np.sin(np.pi / 2 * (np.arange(count) + 0.5) / count) ** 2  # closer toward the ends
                 others = self._profiles[k].quantile(levels)

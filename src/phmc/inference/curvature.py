@@ -1,7 +1,8 @@
 """Check a mode and its covariance against the log-density itself.
 
 At k sds from its mean, the log-density of a normal law has fallen by k² / 2. A fall of f there therefore says
-that the sd is really sqrt(k² / 2f) times the one claimed. Both checks take a Cholesky factor of the covariance.
+that the sd is really sqrt(k² / 2f) times the one claimed. In both checks, `root` is the Cholesky
+factor of the covariance.
 """
 
 import numpy as np
@@ -82,4 +83,6 @@ def holds_roughly(value: Value, centre: Array, root: Array, rng: np.random.Gener
                 return True
         return False
 
-    return all(map(falls_rightly, _measured_axes(value, centre, axes, rng) if len(axes) <= LEARNABLE else axes))
+    return all(
+        map(falls_rightly, _measured_axes(value, centre, axes, rng) if len(axes) <= LEARNABLE else axes)
+    )

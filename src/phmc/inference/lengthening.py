@@ -1,4 +1,4 @@
-"""Find starting points for a noiseless transition, by fitting a short stretch of the series and lengthening it.
+"""Find starts for a noiseless transition, by fitting a short stretch of the series and lengthening it.
 
 If the solution of a differential equation oscillates, a small error in its period puts it out of phase with
 the later observations. The likelihood then has a narrow top among many broad and poor ones. That of the first

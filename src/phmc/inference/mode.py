@@ -40,7 +40,9 @@ def require_parameters(problem: Problem) -> None:
         )
 
 
-def _noisy_objective(problem: Problem, centre: Array, units: Array, seed: int, proposal: Proposal) -> Objective:
+def _noisy_objective(
+    problem: Problem, centre: Array, units: Array, seed: int, proposal: Proposal
+) -> Objective:
     engine = search_filter(problem, seed, not problem.score_obstacle, proposal)
     estimate = problem.estimator(engine, jacobian=False)
     random = engine.cloud.frame.random
@@ -75,7 +77,9 @@ def _natural_mode(problem: Problem, modes: Modes, seed: int) -> tuple[Array, Arr
 
     if exact or problem.trace.is_deterministic:
         sloped = objective if exact else by_differences(value, roots[0])
-        tops = [(*climb(sloped, centre, root), root) for centre, root in zip(centres[:4], roots, strict=False)]
+        tops = [
+            (*climb(sloped, centre, root), root) for centre, root in zip(centres[:4], roots, strict=False)
+        ]
         position, root = polish(sloped, *max(tops, key=lambda top: top[0])[1:], precise=True)
         if holds_exactly(sloped, position, root):
             return position, root
@@ -118,5 +122,7 @@ def find_mode(
         position, root = _natural_mode(problem, modes, seed)
     for message in [*modes.warnings, *[_UNCONFIRMED] * (root is None)]:
         warnings.warn(message, SamplingWarning, stacklevel=2)
-    root = np.full((parameters.size,) * 2, np.nan) if root is None else parameters.natural_root(position, root)
+    root = (
+        np.full((parameters.size,) * 2, np.nan) if root is None else parameters.natural_root(position, root)
+    )
     return Mode(parameters.named(problem.constrained(position)), root @ root.T, modes.method)

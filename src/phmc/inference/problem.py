@@ -119,7 +119,12 @@ class Problem:
         ceiling = _CEILING_FOR_COUNTS if all(part.discrete for part in self.trace.observation.parts) else inf
         target.evaluate = _evaluate(
             _Posterior(
-                target=target, frame=frame, prior=prior, parents=parents, likelihood=likelihood, ceiling=ceiling
+                target=target,
+                frame=frame,
+                prior=prior,
+                parents=parents,
+                likelihood=likelihood,
+                ceiling=ceiling,
             )
         )
         return target

@@ -1,7 +1,7 @@
 """Search widely for the modes of the parameters' posterior.
 
-Climbs start from the best of many candidates. Then lines are scanned through each heavy mode, along
-one parameter at a time, and every bump that a valley parts from the known modes is climbed too. No finite search
+Climbs start from the best of many candidates. Then lines are scanned through each heavy mode, along one
+parameter at a time, and every bump that a valley parts from the known modes is climbed too. No finite search
 is sure to find a narrow mode; this one is cheap beside the chains. It goes on while it turns up modes of real
 mass, and says so if it has to stop before that ends.
 """
@@ -73,7 +73,7 @@ class _Search:
         return next((p for p in near if p.distance(position) < 1 or self._joined(position, value, p)), None)
 
     def _tops(self, peak: Peak, value: float) -> bool:
-        """A point that is higher than the peak it is joined to shows that to be a saddle, or a climb cut short."""
+        """Whether the peak is as high as a point that is joined to it. A saddle need not be."""
         return value < peak.value + max(self.hills.slack, 0.1)
 
     def climb(self, start: Array) -> Peak:
@@ -136,15 +136,16 @@ def _warnings(problem: Problem, search: _Search, unconfirmed: float) -> tuple[st
     found, labels = [], problem.parameters.table_labels()
     if search.cut_off:
         found.append(
-            f"The search for modes stopped short: it was still finding new ones when it had {len(search.heavy)} "
-            "of real mass, so others are probably missed. Narrow the priors so that they hold fewer modes, "
-            "as by giving a positive prior to a parameter whose sign the data cannot tell."
+            "The search for modes stopped short: it was still finding new ones when it had "
+            f"{len(search.heavy)} of real mass, so others are probably missed. Narrow the priors so that "
+            "they hold fewer modes, as by giving a positive prior to a parameter whose sign the data cannot "
+            "tell."
         )
     if search.coarse:
         found.append(
             "The search for modes stopped short: the likelihood has more peaks along "
             f"{' and '.join(labels[k] for k in sorted(search.coarse))} than {MOST_WAVE_POINTS:,} points can "
-            "scan, so the highest may be missed. Narrow the prior, or give the value that you expect in init=."
+            "scan, so the highest may be missed. Narrow the prior, or give the likely value in init=."
         )
     if unconfirmed > max(peak.value for peak in search.peaks) - _HEAVY:
         found.append(

@@ -114,7 +114,9 @@ class _Tuner:
 
     def begun(self, plan: Plan) -> Plan:
         modes = self.survey.modes
-        plan = replace(plan, score=None, centre=modes.centres[0], root=modes.roots[0], warnings=self._warnings)
+        plan = replace(
+            plan, score=None, centre=modes.centres[0], root=modes.roots[0], warnings=self._warnings
+        )
         return self._anchored(plan)
 
     def whitened(self, plan: Plan, seed: int) -> Plan | None:

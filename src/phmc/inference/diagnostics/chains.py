@@ -19,8 +19,9 @@ _DIVERGING, _DIVERGING_UNDER_NOISE, _DEEPEST = 0.002, 0.05, 0.02
 _MANY, _R_HAT_LIMIT_FOR_MANY = 50, 1.04
 _CROSSINGS = 50  # for each mode after the first: fewer cannot settle their shares
 _REAL = 0.04  # of the heaviest mode's share of the mass or of the draws: a mode with less is not listed
-# Chains of at least so many draws whose R-hat is above this are in different places, which a longer run seldom
-# mends. Nor is one advised that would thin by this much or more.
+_NEGLIGIBLE = 1e-4  # a mode's share of the mass below which a chain in it is trapped, and should leave
+# Chains of at least so many draws whose R-hat is above this are in different places, which a longer run
+# seldom mends. Nor is one advised that would thin by this much or more.
 _LONG_ENOUGH, _APART, _MOST_THIN = 100, 1.3, 50
 _MOST_DRAWS = 20_000  # in a chain; a longer run is advised to thin, to spare memory
 _BETTER = 5.0  # a chain's lead in the median log-likelihood that shows the others to be in a poor place
@@ -37,7 +38,7 @@ def modes(run: Run) -> list[dict[str, Any]]:
     ]
 
 
-def _mode_problem(run: Run) -> list[str]:
+def _mode_problem(run: Run, noise: float) -> list[str]:
     found = run.plan.modes
     if found is None or len(found.shares) == 1:
         return []
@@ -55,15 +56,14 @@ def _mode_problem(run: Run) -> list[str]:
         + f" (about {found.shares[mode]:.0%} of the mass, {visited[mode]:.0%} of the draws)"
         for mode in real
     )
-    mend = "narrow a prior so that it holds one mode"
-    return [
-        f"The posterior has several modes, and the chains seldom cross between them: {listed}. "
-        + (
-            f"To fit them one at a time, {mend}."
-            if run.plan.jumps
-            else f"Pass {run.with_sampler(jumps=True)}, or {mend}."
-        )
-    ]
+    narrow = "narrow a prior so that it holds one mode"
+    if found.shares[real].min() < _NEGLIGIBLE:
+        mend = _remedy(run, noise)
+    elif run.plan.jumps:
+        mend = f"To fit them one at a time, {narrow}."
+    else:
+        mend = f"Pass {run.with_sampler(jumps=True)}, or {narrow}."
+    return [f"The posterior has several modes, and the chains seldom cross between them: {listed}. {mend}"]
 
 
 def _longest_stay(moved: Any) -> int:
@@ -92,7 +92,8 @@ def _remedy(run: Run, noise: float) -> str:
         )
     return (
         "A longer run is unlikely to mend this. Narrow the priors to the values that are plausible, or fix a "
-        "parameter that the data cannot tell from the others; if you know where the mode is, give it in init=."
+        "parameter that the data cannot tell from the others. If you know where the mode is, give it in "
+        "init=."
     )
 
 
@@ -102,8 +103,7 @@ def _move_problems(run: Run, noise: float) -> list[str]:
     if max(stays) >= max(count / 5, min(count, 100), 20):
         found.append(
             f"Chain {np.argmax(stays)} is stuck: it stayed at one point for {max(stays)} of its {count} "
-            "draws. "
-            + (run.without("step_size", "particles") or _remedy(run, noise))
+            "draws. " + (run.without("step_size", "particles") or _remedy(run, noise))
         )
     diverging, covered = (
         statistics["diverging"].to_numpy(),
@@ -163,4 +163,4 @@ def _mixing_problems(run: Run, noise: float) -> list[str]:
 
 def problems(run: Run, noise: float) -> list[str]:
     """Chains in separate modes disagree for that reason, and more draws would not help."""
-    return _move_problems(run, noise) + (_mode_problem(run) or _mixing_problems(run, noise))
+    return _move_problems(run, noise) + (_mode_problem(run, noise) or _mixing_problems(run, noise))

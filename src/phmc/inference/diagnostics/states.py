@@ -70,7 +70,10 @@ def problems(run: Run) -> list[str]:
     if not (first := list(draws.take(_FEWEST_RUNS))) or not (modes := _modes(run, first[0][1])):
         return []
     logs, paths = map(np.array, zip(*first, strict=True))
-    estimate, spread = logsumexp(logs) - np.log(_FEWEST_RUNS), np.where(paths.std(axis=0) > 0, paths.std(axis=0), inf)
+    estimate, spread = (
+        logsumexp(logs) - np.log(_FEWEST_RUNS),
+        np.where(paths.std(axis=0) > 0, paths.std(axis=0), inf),
+    )
     (top, heaviest), seen = modes[0], [modes[0][1]]
     for log, other in modes[1:]:
         shares = np.exp(np.array([top, log]) - max(estimate, np.logaddexp(top, log)))
