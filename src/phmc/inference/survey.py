@@ -17,6 +17,7 @@ _NEGLIGIBLE = 1e-6  # a mode's share, by the search's rough measure
 _POOR, _GOOD = 0.2, 0.4  # efficiencies: one that is worth more rounds, and one that is not worth improving
 _TAIL, _TAIL_AXES = 0.003, 3
 _STRAIGHT = 0.7  # on the unconstrained scale, the least distance from the mode at which the warp sets in
+_MODES_A_BATCH = 4  # for each so many modes a round draws one more batch of points, to teach each its shape
 TYPICAL = 10  # points
 
 
@@ -54,6 +55,7 @@ class Survey:
         size, proposals, values = self.modes.size, list[Mixture](), np.empty(0)
         learnable, points = size <= LEARNABLE, np.empty((0, size))
         count, self.efficiency = 128 + 48 * size * learnable, 0.0
+        count *= 1 + learnable * len(real_modes(self.modes)) // _MODES_A_BATCH
         efficiencies: list[float] = []
         for done in range(rounds + more if learnable else 1):
             if done >= rounds and np.median(efficiencies[-3:]) > _POOR:

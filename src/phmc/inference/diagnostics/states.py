@@ -56,7 +56,7 @@ def _drawn_shares(draws: _Draws, place: tuple[int, int], ends: Array, shares: Ar
     while count <= _MOST_RUNS:
         runs += [(log, path[place]) for log, path in draws.take(count - len(runs))]
         logs, values = np.reshape(runs, (-1, 2)).T
-        drawn = np.bincount(np.abs(values[:, None] - ends).argmin(axis=1), softmax(logs), 2)
+        drawn = np.bincount(np.abs(values[:, None] - ends).argmin(axis=1), softmax(logs), 2).astype(float)
         if (_SHORTFALL * drawn > shares).all():
             return None
         count *= 2
