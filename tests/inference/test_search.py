@@ -220,3 +220,13 @@ def test_chains_in_different_places_are_given_a_start_that_brings_them_together(
     assert "Chain 1 fits better" in said and "thin=" not in said
     start = eval(re.search(r"init=(\{.*?\})", said)[1])
     assert abs(sample(Predation(), PELTS, init=start, **options)["posterior"]["alpha"] - 0.55).max() < 0.5
+
+
+@may_warn
+def test_the_brief_search_of_a_hand_set_sampler_is_enough_or_says_so():
+    options = {"sampler": phmc.PMMH(step_size=0.01, particles=8), "draws": 4, "warmup": 0, "chains": 1}
+    model, y, covariates = regression(0, 4)
+    assert "stopped short" in sample(model, y, covariates=covariates, **options).attrs["warnings"]
+    for seed in range(3):
+        fit = sample(Predation(), PELTS, seed=seed, **options)
+        assert "stopped short" in fit.attrs["warnings"] or abs(fit["posterior"]["alpha"] - 0.55).max() < 0.3

@@ -77,21 +77,23 @@ class Candidates:
         waves = [item for item in ordered(arguments) if item.operation in ("sin", "cos")]
         return {item.detail[1] for item in inputs(waves, "theta")}
 
-    def scans(self, position: Array, thorough: bool) -> Iterator[tuple[int, Array]]:
+    def scans(self, position: Array, thorough: bool, signs: bool) -> Iterator[tuple[int, Array]]:
         """Each parameter, and the line through `position` across its prior, as rows in order.
 
-        Unless `thorough`, those after the first few are only tried at 0 and with their sign changed.
+        Unless `thorough`, only the first few are scanned. With `signs`, the others are tried at 0 and with
+        their sign changed.
         """
         waves, steps = self._in_waves(), self._problem.series.steps
-        for rank, k in enumerate(dict.fromkeys([*sorted(waves), *self._scanned, *range(len(position))])):
-            if thorough or (rank < _SCANNED and (k in self._scanned or k in waves)):
+        first = list(dict.fromkeys([*sorted(waves), *self._scanned]))[:_SCANNED]
+        for k in dict.fromkeys([*first, *range(len(position))]):
+            if thorough or k in first:
                 count = min(8 * steps + 100, MOST_WAVE_POINTS) if k in waves else _SCAN_POINTS
                 levels = np.sin(np.pi / 2 * (np.arange(count) + 0.5) / count) ** 2  # closer toward the ends
                 others = self._profiles[k].quantile(levels)
-            elif self._scale[k]:
-                continue
-            else:
+            elif signs and not self._scale[k]:
                 others = np.zeros(1)
+            else:
+                continue
             line = np.tile(position, (len(others) + 2, 1))
             line[:, k] = np.sort([*others, position[k], -position[k]])
             yield k, line

@@ -24,10 +24,15 @@ _SURE = 3  # of the first candidates are climbed whatever lies between them
 _TRIED, _IDLE_CLIMBS = 8, 24
 _HEAVY = 3  # a mode whose log-mass is within this of the best one's, a twentieth of it, is searched around
 _MOST_MODES = 40  # heavy ones; a mixture of more cannot be fitted from the few thousand points that it gets
+_BRIEF_ROUNDS = 3  # the modes that a brief search looks around
 _LIGHT_MODES = 12  # lighter ones are kept while there are fewer than this, in case their mass was misjudged
 _COARSE = 16  # a scan with fewer points than this for each bump may step over the highest
 _DEAR = 200_000  # parameters times steps, past which one climb takes seconds, and a few have to do
 _BATCHES = 4  # of candidates, while the data are impossible at all of them
+_POOR_START = (
+    "The search for modes stopped short, as it does for a sampler that is set by hand, and the chains began "
+    "far from the highest mode. Start them there, with init=phmc.find_mode(model, y).params."
+)
 
 
 @dataclass(frozen=True)
@@ -50,7 +55,8 @@ def _bumps(heights: Array, slack: float) -> list[int]:
 
 
 class _Search:
-    def __init__(self, hills: Hills, tried: int) -> None:
+    def __init__(self, hills: Hills, tried: int, brief: bool) -> None:
+        self._brief = brief
         self.hills, self._tried, self._idle, self._found = hills, tried, 0, 0
         self.peaks: list[Peak] = []
         self.cut_off = False  # whether a limit left a promising start unclimbed
@@ -86,7 +92,7 @@ class _Search:
         new = bool(self.peaks) and twin not in self.heavy
         self.peaks = [peak for peak in self.peaks if peak is not twin and found.distance(peak.position) > 0.3]
         self.peaks = sorted([*self.peaks, found], key=lambda peak: -peak.log_mass)
-        if new and found in self.heavy:
+        if new and found in self.heavy and not self._brief:
             self._idle, self._found = 0, self._found + 1
         return found
 
@@ -94,12 +100,12 @@ class _Search:
         """Climb from the best starts, from those as high as a heavy mode, and for as long as that pays."""
         last = self._tried
         for rank, k in enumerate(np.argsort(values)[::-1]):
-            high = len(self.heavy) > 1 and values[k] > self.peaks[0].value - _HEAVY
+            high = not self._brief and len(self.heavy) > 1 and values[k] > self.peaks[0].value - _HEAVY
             spent = self._idle >= _IDLE_CLIMBS or self._found >= _MOST_MODES
             if values[k] == -inf or (not high and (rank >= last or spent)):
                 break
             known = None if rank < sure else self._known(starts[k], values[k])
-            if not (known and self._tops(known, values[k])):
+            if not (known and (self._brief or self._tops(known, values[k]))):
                 if spent:
                     self.cut_off = True
                     break
@@ -110,7 +116,7 @@ class _Search:
     def look_around(self, candidates: Candidates, peak: Peak, thorough: bool) -> None:
         starts = candidates.mirrored(peak.position, thorough)
         values = [self.hills.value(start) for start in starts]
-        for parameter, line in candidates.scans(peak.position, thorough):
+        for parameter, line in candidates.scans(peak.position, thorough, signs=not self._brief):
             heights = np.array(list(map(self.hills.value, line)))
             bumps = _bumps(heights, self.hills.slack)
             if MOST_WAVE_POINTS <= len(line) < _COARSE * len(bumps):
@@ -125,11 +131,11 @@ class _Search:
         """Look around every heavy mode; thoroughly, once there are several."""
         seen: list[Peak] = []
         while not self.cut_off and (fresh := [peak for peak in self.heavy if peak not in seen]):
-            if len(seen) >= 2 * _MOST_MODES:
+            if len(seen) >= (_BRIEF_ROUNDS if self._brief else 2 * _MOST_MODES):
                 self.cut_off = True
                 return
             seen.append(fresh[0])
-            self.look_around(candidates, fresh[0], thorough=len(self.heavy) > 1)
+            self.look_around(candidates, fresh[0], thorough=len(self.heavy) > 1 and not self._brief)
 
 
 def _warnings(problem: Problem, search: _Search, unconfirmed: float) -> tuple[str, ...]:
@@ -156,11 +162,16 @@ def _warnings(problem: Problem, search: _Search, unconfirmed: float) -> tuple[st
     return tuple(found)
 
 
-def find_modes(problem: Problem, inits: Sequence[Array], seed: int) -> Modes:
-    """On the unconstrained scale. The mode above each of `inits` is among them, however little it holds."""
+def find_modes(problem: Problem, inits: Sequence[Array], seed: int, brief: bool = False) -> Modes:
+    """On the unconstrained scale. The mode above each of `inits` is among them, however little it holds.
+
+    A `brief` search only starts the chains of a sampler that is set by hand. It does a fixed amount of work,
+    on which the draws for a seed depend, and warns if the full search would have done better.
+    """
     rng = np.random.default_rng([seed, 1])
     candidates = Candidates(problem, rng)
-    fitted, unconfirmed = lengthened_starts(problem, candidates) if needs_lengthening(problem) else ([], -inf)
+    lengthens = needs_lengthening(problem)
+    fitted, unconfirmed = lengthened_starts(problem, candidates) if lengthens and not brief else ([], -inf)
     starts = [*inits, *fitted, *candidates.usual()]
     hills = hills_of(problem, candidates, starts, seed)
     values: list[float] = []
@@ -177,13 +188,17 @@ def find_modes(problem: Problem, inits: Sequence[Array], seed: int) -> Modes:
         )
     hills.prepare(starts[int(np.argmax(values))])
     dear = problem.parameters.size * problem.series.steps > _DEAR
-    search = _Search(hills, 2 if dear else _TRIED)
+    search = _Search(hills, 2 if dear else _TRIED, brief)
     search.consider(starts, values, 1 if dear else _SURE)
     given = [search.climb(start) for start, value in zip(inits[:1], values, strict=False) if value > -inf]
     search.spread(candidates)
-    kept = max(_LIGHT_MODES, len(search.heavy))
+    kept = _LIGHT_MODES if brief else max(_LIGHT_MODES, len(search.heavy))
     peaks = [peak for rank, peak in enumerate(search.peaks) if rank < kept or peak in given]
     shares = np.exp([peak.log_mass - peaks[0].log_mass for peak in peaks])
     centres, roots = (np.array([getattr(peak, name) for peak in peaks]) for name in ("position", "root"))
     mixture = Mixture(shares / shares.sum(), centres, roots)
-    return Modes(mixture, hills.method, _warnings(problem, search, unconfirmed))
+    found = _warnings(problem, search, unconfirmed)
+    if brief and lengthens:
+        best = max(map(hills.value, lengthened_starts(problem, candidates)[0]), default=-inf)
+        found += (_POOR_START,) * bool(best > max(peak.value for peak in peaks) + _HEAVY)
+    return Modes(mixture, hills.method, found)

@@ -50,9 +50,11 @@ def _particle_scores(problem: Problem, sampler: Sampler) -> list[str | None]:
 
 
 class _Tuner:
-    def __init__(self, problem: Problem, sampler: Sampler, inits: Sequence[Array], seed: int) -> None:
+    def __init__(
+        self, problem: Problem, sampler: Sampler, inits: Sequence[Array], seed: int, by_hand: bool
+    ) -> None:
         self._problem, self._sampler = problem, sampler
-        modes = find_modes(problem, inits, seed)
+        modes = find_modes(problem, inits, seed, brief=by_hand)
         self._smooth, self._warnings = modes.method == "laplace", modes.warnings
         self._quick_gradient = self._smooth and not problem.program.linear  # as a scalar state's is
         self._bounded = np.isfinite(problem.parameters.lower) | np.isfinite(problem.parameters.upper)
@@ -222,10 +224,11 @@ def make_plan(problem: Problem, sampler: Sampler, inits: Sequence[Array], seed: 
         or (isinstance(sampler, GradientSampler) and not scores[0])
         or "laplace" in (sampler.proposal, getattr(sampler, "score", None))
     )
-    if sampler.particles and sampler.step_size and mass == "identity" and inits and not needs_mode:
+    by_hand = bool(sampler.particles and sampler.step_size and not needs_mode)
+    if by_hand and mass == "identity" and inits:
         return plan
     stage("finding the mode")
-    tuner = _Tuner(problem, sampler, inits, seed)
+    tuner = _Tuner(problem, sampler, inits, seed, by_hand)
     stage("tuning")
     plan = tuner.begun(plan)
     if chooses and (whitened := tuner.whitened(plan, seed)):
