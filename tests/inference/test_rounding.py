@@ -27,14 +27,14 @@ class Sales(phmc.Model):
         return [dist.Normal(0, 5000), dist.Normal(0, 1)]
 
     def transition(self, h):
-        return [dist.Normal(h[0], 0), dist.Normal(0, 1)]
+        return [dist.Normal(h[0], 1e-7), dist.Normal(0, 1)]
 
     def observation(self, h):
         return dist.NegativeBinomial(exp(h[0] + self.beta * self.price), self.dispersion)
 
 
 def exact(beta, dispersion):
-    """By quadrature over the one level. From a dispersion of 1e9, the counts' law is Poisson's to 1e-5."""
+    """By quadrature over the level, which barely moves. A vast dispersion gives the Poisson law."""
     offsets = beta * PRICE
     levels = np.log(SALES.sum()) - logsumexp(offsets) + np.linspace(-0.4, 0.4, 81)
     mean = np.exp(levels[:, None] + offsets)
@@ -49,7 +49,7 @@ def test_a_guide_from_a_far_anchor_is_right_or_gives_up():
     problem = Problem(Sales(), SALES, {"price": PRICE})
     guide = guide_for(problem.program, problem.series, np.array([0, 500.0]))
     engine = ParticleFilter(problem.program, problem.series, 64, proposal=guide)
-    for beta, dispersion in product(np.linspace(-12, 12, 17), 10.0 ** np.array([3, 6, 9, 12, 18, 24, 30])):
+    for beta, dispersion in product(np.linspace(-12, 12, 31), 10.0 ** np.array([3, 6, 9, 12, 18, 24, 30])):
         errors = [engine.run(np.array([beta, dispersion])) for _ in range(32)] - exact(beta, dispersion)
         # By Markov's inequality, an unbiased estimate is this much too high once in 500 million runs.
         assert errors.max() < 20, (beta, dispersion)
