@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -178,8 +179,9 @@ class Chains:
         centre, root = (hills := self._hills())[chain % len(hills)]
         offset = root @ np.random.default_rng([self._seed, 3, chain]).standard_normal(len(centre))
         floor = begin(centre) - 10 - 2 * len(offset)
-        for attempt in range(_ATTEMPTS):
-            value = begin(centre + offset / 2**attempt)
+        # From a mode at the edge past which an argument is not valid, the offset may point the wrong way.
+        for side, attempt in product((1, -1, 0), range(_ATTEMPTS)):
+            value = begin(centre + side * offset / 2**attempt)
             if value > floor or (attempt > 5 and value > -np.inf) or self.stop.requested:
                 return
         raise InputError(

@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from phmc import checks
-from phmc.errors import InputError, SamplingWarning
+from phmc.errors import CheckpointError, InputError, SamplingWarning
 from phmc.inference.chains import Chains, Layout
 from phmc.inference.degenerate import no_variation
 from phmc.inference.fit import build_fit
@@ -79,7 +79,13 @@ def _plan(
     chooses: bool,
 ) -> Plan:
     if store and (arrays := store.load("plan")):
-        return Plan.from_arrays(arrays)
+        plan, program = Plan.from_arrays(arrays), problem.program
+        if plan.guide and not (program.has_gaussian_states or program.linear):
+            raise CheckpointError(
+                f"the checkpoint {store.folder} took this model's transition for linear, which it is not, "
+                "so its draws are not the posterior's. It was left untouched; choose another folder"
+            )
+        return plan
     plan = make_plan(
         problem, sampler, list(map(problem.parameters.unconstrained, inits or [])), seed, chooses
     )
@@ -168,12 +174,12 @@ def sample(
     settings = {"sampler": type(sampler).__name__, **sampler._settings(), **vars(layout)}
     identity = {name: value for name, value in settings.items() if name != "draws"}
     identity |= {"seed": seed, "init": [float(x) for start in inits or [] for x in start]}
-    early = []
+    early = [problem.structure.contradiction] if problem.structure.contradiction else []
     if constant := no_variation(problem.series.y):
         early.append(
             f"{constant}. A fit can say little that its priors do not; check that this is the right series."
         )
-        warnings.warn(early[0], SamplingWarning, stacklevel=2)
+        warnings.warn(early[-1], SamplingWarning, stacklevel=2)
     # Threaded linear algebra could change a last digit with the number of cores, and so every later draw.
     with (
         shown("preparing", wanted=progress),
@@ -201,6 +207,7 @@ def sample(
         with shown("checking the chains", wanted=progress):
             measured, notes = diagnose(Run(problem, plan, given, fit, layout.thin, seed), bool(constant))
         tuning |= measured
+    notes = [*plan.warnings, *notes]
     if exact_lost := isinstance(sampler, PHMC) and sampler.refresh:
         notes.append(
             "refresh=True is approximate: these draws do not have the posterior as their limit. Leave it out."

@@ -27,6 +27,12 @@ from phmc.posterior.vagueness import vague_priors
 _FEWEST, _MOST = 500, 4000  # points from the proposal, by default
 _WORK = 1e9  # for all of them, in the units of `particle_cost`
 _ARRAYS = 16  # of the points' size, that the proposal's density holds at once
+# How the warnings begin that speak of mass which neither the draws nor the filter have found.
+_MISSED_MASS = (
+    "The states have several modes",
+    "The filter misses a mode",
+    "The search for modes stopped short",
+)
 _SHORTEST = 8  # draws in a chain
 _ENOUGH, _PRECISE, _AGREEING = 30, 0.3, 1.1  # effective points; the error; R-hat
 
@@ -67,6 +73,10 @@ def _doubts(fitted: Fitted, positions: Array, bridge: Estimate, direct: Estimate
     with np.errstate(invalid="ignore", divide="ignore"):
         r_hat = np.nan_to_num(array_stats.rhat(positions, 0, 1), nan=1).max() if len(positions) > 1 else 1
     gap = direct.value - bridge.value
+    if any(one.startswith(_MISSED_MASS) for one in json.loads(fitted.fit.attrs.get("warnings", "[]"))):
+        return [
+            "The evidence is probably too low, because the fit warns of mass that it missed. Mend that first."
+        ]
     if r_hat > _AGREEING:
         cause = f"the chains disagree (R-hat is {r_hat:.2f})"
     elif not fitted.fit.attrs.get("exact", 1):
