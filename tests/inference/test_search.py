@@ -52,6 +52,12 @@ def test_a_side_of_the_states_that_the_filter_loses_is_reported(vector, centre):
         assert "states have several modes" in fit.attrs["warnings"] or chain_error(last > centre, 0.5) < LIMIT
 
 
+@may_warn
+def test_the_evidence_of_a_fit_that_lost_a_side_is_doubted():
+    model, y = unsigned(True, 0, 0.001)
+    assert "probably too low" in phmc.evidence(model, sample(model, y, seed=1, draws=300), seed=1).warnings[0]
+
+
 @silent
 @pytest.mark.parametrize("vector", [False, True])
 def test_two_sides_that_the_filter_keeps_raise_no_warning(vector):
