@@ -77,8 +77,8 @@ def refuted(x, facts, rng):
         "concave": (facts.concave, np.diff(y, 2) > slack),
         "quadratic": (facts.degree <= 2, np.abs(np.diff(y, 3)) > slack),
         "separable": (facts.separable, np.abs(mixed) > slack),
-        "sign": (facts.steady_sign, (known > slack).any() and (known < -slack).any()),
-        "domain": (facts.steady_domain, 1 < known.size < y.size - 1),
+        "sign": (facts.fixed_sign, (known > slack).any() and (known < -slack).any()),
+        "domain": (facts.fixed_domain, 1 < known.size < y.size - 1),
         "continuous": (facts.continuous and facts.defined, np.abs(c - a) > 1e-2),
     }
     return {name for name, (claimed, fails) in claims.items() if claimed and np.any(fails)}
@@ -106,6 +106,11 @@ def test_numbers_refute_each_claim_where_it_is_made_without_proof():
         (m.where((U > 1) & (FREE > 0), m.exp(U) - np.e, 0), True),
         (m.where(SCALE * m.exp(U) > 0, 1, V), True),
         (m.where(U == FREE, 1, 0), True),
+        (m.where(U > SCALE, SCALE, m.where(U < -SCALE, -SCALE, U)), True),
+        (m.maximum(U, 0) / (SCALE + m.abs(U)), True),
+        (m.where(U > FREE, FREE, m.where(U < -FREE, -FREE, U)), False),
+        (SCALE * (U - FREE) / m.abs(U - FREE), False),
+        (m.sqrt(U**2) * V / U, False),
         (m.where(U > FREE, U, 0), False),
         (V * (U > 0) * (2 * U > 0), False),
         (m.where(m.maximum(U, 0) == 0, 1, 0), False),

@@ -184,6 +184,14 @@ def test_only_a_clock_wraps_without_a_warning():
     assert by_code.log_likelihood == by_clock.log_likelihood
     with pytest.warns(phmc.SamplingWarning, match="index 3 at step 2, from site.*0 to 2.*subtract 1"):
         phmc.exact.kalman(sites(phmc.Covariate()), Y, params, covariates={"site": codes + 1})
+    with_reference = model(
+        c=dist.Normal(0, 1, shape=2),
+        site=phmc.Covariate(),
+        transition=lambda s, h: dist.Normal(0, 1),
+        observation=lambda s, h: dist.Normal(h + where(s.site > 0, take(s.c, s.site - 1), 1), 0.5),
+    )
+    found = phmc.exact.kalman(with_reference, Y, {"c": [2, 3]}, covariates={"site": codes})
+    assert found.log_likelihood == pytest.approx(by_clock.log_likelihood)
 
 
 def test_a_repeated_time_takes_the_noise_out_of_a_multivariate_transition():
@@ -233,3 +241,48 @@ def test_a_joint_draw_is_invalid_though_only_its_valid_part_is_used():
     mine = model(transition=lambda s, h: draw(dist.Multinomial(3, [0.5, s.c]))[0])
     with pytest.warns(phmc.SamplingWarning, match=r"Multinomial's p\[1\] is -0.2"):
         assert phmc.particle_filter(mine, Y, {"c": -0.2}).log_likelihood == -np.inf
+
+
+def test_a_covariance_of_lower_rank_can_be_drawn_from_and_has_no_score():
+    """An ARMA(1, 1) process, whose two components share one noise."""
+    mine = model(
+        initial=lambda s: [dist.Normal(0, 1), 0],
+        transition=lambda s, x: dist.MvNormal([0.5 * x[0] + x[1], 0], 0.81 * np.outer([1, s.c], [1, s.c])),
+        observation=lambda s, x: dist.Normal(x[0], 0.5),
+    )
+
+    def exact(c):
+        lags = np.subtract.outer(range(6), range(6))
+        shocks = np.diag([1] + [0.9] * 5) + np.diag([0] + [0.9 * c] * 4, -1)
+        root = np.tril(0.5 ** np.abs(lags)) @ shocks
+        return stats.multivariate_normal(cov=root @ root.T + 0.25 * np.eye(6)).logpdf(Y)
+
+    for c in np.linspace(-0.9, 0.9, 20):
+        solution = phmc.exact.kalman(mine, Y, {"c": c})
+        assert (solution.log_likelihood, solution.score) == (pytest.approx(exact(c)), None)
+    assert likelihood_error(log_likelihoods(mine, Y, {"c": 0.4}, "bootstrap"), exact(0.4)) < LIMIT
+    with pytest.raises(ValueError, match="covariance singular"):
+        phmc.particle_filter(mine, Y, {"c": 0.4}, score="auto")
+    expected = posterior_mean(np.linspace(-6, 6, 601), lambda c: exact(c) + stats.norm.logpdf(c))
+    assert chain_error(phmc.sample(mine, Y, seed=1, progress=False)["posterior"]["c"], expected) < LIMIT
+
+
+def test_a_state_that_is_clipped_at_every_sub_step_keeps_its_score():
+    def clipped(clip):
+        def transition(s, x):
+            for _ in range(3):
+                x = clip(x + s.c * (1 - x) + 0.3 * draw(dist.Normal()))
+            return x
+
+        return phmc.particle_filter(model(transition=transition), Y, {"c": 0.2}, score="path", seed=1).score[
+            "c"
+        ]
+
+    assert clipped(lambda x: where(x > 0, x, 0)) == pytest.approx(clipped(lambda x: maximum(x, 0)))
+
+
+@pytest.mark.parametrize("score", ["path", "dense", "fast"])
+def test_a_noise_that_is_zero_over_a_range_of_parameters_leaves_no_score(score):
+    mine = model(transition=lambda s, h: dist.Normal(h + s.c, maximum(-s.c, 0)))
+    with pytest.raises(ValueError, match="score is not finite"):
+        phmc.particle_filter(mine, Y, {"c": 0.3}, score=score)

@@ -32,6 +32,8 @@ def proved(observation):
         lambda m, h: dist.NegativeBinomial(exp(h + m.free), 1 / m.scale),
         lambda m, h: dist.Binomial(m.size, logistic(m.free * h)),
         lambda m, h: dist.Bernoulli(1 / (1 + exp(-h))),
+        lambda m, h: dist.Bernoulli(1 / (1 + 10 ** (-h / 400))),
+        lambda m, h: dist.Poisson(m.scale**h),
         lambda m, h: dist.Gamma(m.scale, m.scale / exp(h)),
         lambda m, h: dist.Exponential(exp(h)),
         lambda m, h: dist.LogNormal(h, m.scale),

@@ -14,6 +14,7 @@ import phmc
 from phmc import dist
 
 pytestmark = pytest.mark.filterwarnings("error::phmc.SamplingWarning")
+GENERATOR = np.random.default_rng(1)
 
 
 def prior_sd(mine):
@@ -53,13 +54,14 @@ def test_what_a_method_closes_over_is_read_anew():
         random.random,
         np.random.default_rng(1).normal,
         lambda: np.random.default_rng().normal(),
-        lambda: 1.0 * (random.random() < 0.3),
+        lambda: 1.0 * (random.random() < 1e-3),
+        lambda: GENERATOR.poisson(1e-3),
     ],
 )
 def test_a_random_number_from_elsewhere_is_refused(noise):
-    mine = model(transition=lambda s, h: dist.Normal(h + 0.37 * s.c * noise(), 1))
+    mine = model(transition=lambda s, h: dist.Normal(h + 0.37 * s.c * noise(), 1.37))
     for _ in range(5):
-        with pytest.raises(ValueError, match=r"transition\(\) gives another result.*phmc\.draw"):
+        with pytest.raises(ValueError, match=r"(transition\(\)|a method) takes a random number.*phmc\.draw"):
             phmc.particle_filter(mine, [1, 2], {"c": 1})
 
 
@@ -109,3 +111,17 @@ def test_a_huge_state_is_refused_before_its_parts_are_made(initial, monkeypatch)
     monkeypatch.setattr("phmc.distributions.distribution.copy", lambda _: pytest.fail("a part was made"))
     with pytest.raises(ValueError, match=r"1,000,000.*above the limit"):
         phmc.particle_filter(model(initial=initial), [1], {"c": 0})
+
+
+def test_a_prior_may_be_stated_on_a_power_of_a_number():
+    assert prior_sd(model(c=dist.LogNormal(0, 1, on=lambda c: 10**c))) == pytest.approx(
+        1 / np.log(10), rel=1e-4
+    )
+
+
+@pytest.mark.parametrize(
+    "options", [{"log_density": lambda x: np.logaddexp(x, 0)}, {"log_density": abs, "support": (0, None)}]
+)
+def test_a_custom_prior_that_cannot_be_traced_is_refused(options):
+    with pytest.raises(ValueError, match="Custom's"):
+        dist.Custom(**options)

@@ -9,7 +9,7 @@ from small_models import model
 
 import phmc
 from phmc import dist
-from phmc.math import dot, exp, maximum
+from phmc.math import dot, exp, logit, maximum, softplus
 from phmc.models import NegativeBinomialAR, PoissonAR
 
 pytestmark = pytest.mark.filterwarnings("error::phmc.SamplingWarning")
@@ -154,3 +154,15 @@ def test_a_later_version_of_the_record_is_refused(fit):
     }
     with pytest.raises(ValueError, match="upgrade phmc"):
         next(uses(MODEL, later))()
+
+
+def test_adding_a_quantile_function_is_no_change():
+    def logistic_errors(**options):
+        def observation(s, h):
+            quantile = {name: lambda u: h + logit(u) for name in options}
+            return dist.Custom(lambda y: -softplus(y - h) - softplus(h - y), **quantile)
+
+        return model(c=dist.Uniform(0, 1), observation=observation)
+
+    fit = phmc.sample(logistic_errors(), [1, 2, 0], seed=1, progress=False)
+    assert np.isfinite(phmc.forecast(logistic_errors(quantile=True), fit, 1, seed=1)["y"]).all()

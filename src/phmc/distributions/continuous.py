@@ -1,8 +1,11 @@
 """Distributions on the real line, or a part of it."""
 
 import math
+import numbers
 from collections.abc import Callable, Sequence
 from typing import Any
+
+import numpy as np
 
 from phmc.distributions.distribution import (
     NOT_NEGATIVE,
@@ -301,6 +304,10 @@ class Custom(Distribution):
             raise ModelError(
                 "Custom takes a function of the observation, as in Custom(lambda y: -abs(y - h))"
             )
+        if np.shape(support) != (2,) or not all(
+            isinstance(end, Expression | numbers.Real) for end in support
+        ):
+            raise ModelError(f"Custom's support must be two numbers, such as (0, math.inf), not {support!r}")
         self._support = support
         # Traced now: a function made in a loop would later see the loop's last values.
         self._functions = [function for function in (log_density, quantile) if function]
@@ -312,7 +319,12 @@ class Custom(Distribution):
 
     @staticmethod
     def _traced(function: Callable[[Any], Any]) -> Expression:
-        result = as_expressions(function(_PROBE), "the result of Custom's function")
+        try:
+            result = as_expressions(function(_PROBE), "the result of Custom's function")
+        except TypeError as error:
+            raise ModelError(
+                f"Custom's functions must be written with arithmetic and phmc.math ({error})"
+            ) from None
         if not isinstance(result, Expression):
             raise ModelError("Custom's function must return one number; for a vector, return a list of laws")
         return result

@@ -18,7 +18,10 @@ from phmc.expressions.expression import Expression
 from phmc.expressions.graph import evaluate
 
 Triangle = list[list[Expression]]  # row i has i + 1 entries
-SINGULAR = "singular"  # the detail of the test for a pivot of 0
+SINGULAR = "singular"  # the detail of the tests for a pivot of 0
+_ROUNDING = (
+    1e-12  # the share of a variance that rounding may leave of it, when other components explain it all
+)
 _ASYMMETRY = 1e-5  # the share of their size by which two mirrored entries of a covariance may differ
 
 
@@ -26,19 +29,36 @@ def _dot(a: Sequence[Expression], b: Sequence[Expression]) -> Expression:
     return sum((x * y for x, y in zip(a, b, strict=False)), ex.ZERO)
 
 
-def _quotient(entry: Expression, pivot: Expression) -> Expression:
-    """Where a state or covariate takes a component's noise away, its column of the factor is 0."""
-    if entry is ex.ZERO or not pivot.varies & ~ex.PARAMETER:
-        return entry / pivot
-    singular = ex.node("equal", (pivot, ex.ZERO), SINGULAR)
-    return ex.where(singular, ex.where(entry == 0, 0, math.nan), entry / pivot)
+def _unless_negligible(x: Expression, size: Expression, instead: Any, value: Expression) -> Expression:
+    test = abs(x) <= _ROUNDING * size
+    return ex.where(
+        ex.node(test.operation, test.arguments, SINGULAR) if test.varies else test, instead, value
+    )
 
 
 def _cholesky(matrix: Any, singular: bool) -> Triangle:
+    """A component that those before it determine, up to rounding, gets a pivot of 0.
+
+    Such a law has no density. It can still be drawn from if `singular`, which makes that column 0 too.
+    """
     factor: Triangle = []
     for i, entries in enumerate(matrix):
-        row = _solve_lower(factor, entries[:i], singular)
-        factor.append([*row, (entries[i] - _dot(row, row)) ** 0.5])
+        row: list[Expression] = []
+        for j, above in enumerate(factor):
+            rest, pivot = entries[j] - _dot(above, row), above[j]
+            row.append(rest * (1 / pivot))
+            if (
+                singular
+                and rest is not ex.ZERO
+                and (pivot.operation != "sqrt" or pivot.varies != ex.PARAMETER)
+            ):
+                explained = _unless_negligible(rest * rest, entries[i] * matrix[j][j], 0, ex.wrap(math.nan))
+                row[j] = _unless_negligible(pivot, ex.ZERO, explained, row[j])
+        variance = entries[i] - (explained := _dot(row, row))
+        cancels = explained is not ex.ZERO
+        factor.append(
+            [*row, _unless_negligible(variance, entries[i], 0, variance**0.5) if cancels else variance**0.5]
+        )
     return factor
 
 
@@ -49,11 +69,10 @@ def _differ(a: Expression, b: Expression) -> bool:
     return not np.allclose(first, second, rtol=_ASYMMETRY, equal_nan=True)
 
 
-def _solve_lower(factor: Triangle, vector: Sequence[Expression], singular: bool = False) -> list[Expression]:
+def _solve_lower(factor: Triangle, vector: Sequence[Expression]) -> list[Expression]:
     solution: list[Expression] = []
     for row, entry in zip(factor, vector, strict=True):
-        rest = entry - _dot(row, solution)
-        solution.append(_quotient(rest, row[-1]) if singular else rest * (1 / row[-1]))
+        solution.append((entry - _dot(row, solution)) * (1 / row[-1]))
     return solution
 
 
@@ -112,7 +131,9 @@ class MvNormal(Distribution):
         means = [Requirement(f"mean[{k}]", mean, REAL) for k, mean in enumerate(self._centre)]
         return means + [
             Requirement(
-                f"variance of component {k} given those before", self._cov[k, k] - _dot(row[:k], row), rule
+                f"variance of component {k} given those before",
+                ex.where(row[k] == 0, 0, self._cov[k, k] - _dot(row[:k], row)),
+                rule,
             )
             for k, row in enumerate(factor)
         ]

@@ -89,9 +89,9 @@ def kalman(
     if (structure := structure_of(traced, series)).contradiction:
         raise ModelError(f"kalman cannot be used: {structure.contradiction}")
     shape, present = (steps, *traced.initial.shape), ~np.isnan(series.y.T)
-    variances = error.diagonal(0, 1, 2)[present]
-    read = shift, slope, noise, offset[present], loading[present], variances
-    if not (all(np.isfinite(array).all() for array in read) and variances.all()):
+    read = shift, slope, noise, offset[present], loading[present]
+    undefined = np.isnan(evaluate([traced.observed], values | {"state": np.zeros(d)})[0]).any()
+    if undefined or not all(np.isfinite(array).all() for array in read):
         warn(impossible(first_fault(traced, series, theta) or "an argument of a distribution overflows"))
         return Solution(-np.inf, None, np.full(shape, np.nan), np.full(shape, np.nan))
 
@@ -121,7 +121,8 @@ def kalman(
             covariances[t, :d, :d] = covariance = (
                 filtered[t - 1][1] + back @ (covariance - predicted[t][1]) @ back.T
             )
-    score = None if structure.score_obstacle else _score(traced, series, theta, means, covariances)
+    with np.errstate(invalid="ignore"):  # a law with no density gives NaN
+        score = None if structure.score_obstacle else _score(traced, series, theta, means, covariances)
     return Solution(
         log_likelihood=float(log_likelihood),
         score=traced.parameters.named(score) if score is not None and np.isfinite(score).all() else None,

@@ -244,7 +244,7 @@ def grid(
             raise ModelError(_NO_NOISE.format(step))
         if log_likelihood == -np.inf and (fault := first_fault(traced, series, theta)):
             warn(impossible(fault))
-        holds = not structure.score_obstacle and (structure.steady_domain or not chain.loses_mass())
+        holds = not structure.score_obstacle and (structure.fixed_domain or not chain.loses_mass())
         score = (
             traced.parameters.named(found) if holds and np.isfinite(found := chain.score()).all() else None
         )

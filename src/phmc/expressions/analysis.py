@@ -26,6 +26,8 @@ _ANALYTIC = (
     *("sin", "cos", "logistic", "softplus", "lgamma", "log_gamma", "take"),
 )
 _KINKED = ("absolute", "maximum", "minimum")
+# For the operations that make up a product: 1 for an argument above the line, and -1 for one below it.
+_FACTOR_SIGNS = {"multiply": (1, 1), "divide": (1, -1), "reciprocal": (-1,), "negative": (1,)}
 _TRIES = 8  # nodes at which one jump is looked at, in the hope that it has cancelled; each costs a pass
 
 
@@ -50,9 +52,9 @@ class Facts:
     separable: bool = True  # it is a sum of terms that depend on one variable each
     smooth: bool = True  # it is analytic wherever it is defined
     piecewise_constant: bool = True
-    steady_sign: bool = True  # whether it is negative, zero or positive does not depend on the variables
-    steady_domain: bool = True  # nor does whether it is defined
-    jumps: frozenset[Expression] = frozenset()  # the nodes at whose switching it may be discontinuous
+    fixed_sign: bool = True  # whether it is negative, zero or positive does not depend on the variables
+    fixed_domain: bool = True  # nor does whether it is defined
+    discontinuities: frozenset[Expression] = frozenset()  # the nodes at whose switching it may jump
 
     @property
     def affine(self) -> bool:
@@ -64,7 +66,7 @@ class Facts:
 
     @property
     def continuous(self) -> bool:
-        return not self.jumps
+        return not self.discontinuities
 
 
 def _scaled(curvature: Curvature, sign: int) -> Curvature:
@@ -77,6 +79,15 @@ def _scaled(curvature: Curvature, sign: int) -> Curvature:
 
 def _is_nan(x: Expression) -> bool:
     return x.operation == "constant" and math.isnan(x.detail)
+
+
+def _inside_kink(x: Expression) -> Expression:
+    """u if x is abs(u), sqrt(u**2), or the larger or smaller of u and 0; otherwise x."""
+    if x.operation == "sqrt" and x.arguments[0].operation in ("power", "multiply"):
+        base, other = x.arguments[0].arguments
+        return base if other is (base if x.arguments[0].operation == "multiply" else ex.wrap(2)) else x
+    sides = [one for one in x.arguments if one is not ex.ZERO]
+    return sides[0] if x.operation in _KINKED and len(sides) == 1 else x
 
 
 def _terms(x: Expression, facts: Sequence[Facts]) -> Sequence[Facts] | None:
@@ -129,35 +140,37 @@ def _degree(x: Expression, facts: Sequence[Facts]) -> float:
 def _is_analytic(x: Expression, facts: Sequence[Facts]) -> bool:
     """A root has a kink where its argument touches 0, as in sqrt(h * h)."""
     if x.operation == "sqrt" or (x.operation == "power" and (ex.number(x.arguments[1]) or 0.5) % 1):
-        return facts[0].steady_sign
+        return facts[0].fixed_sign
     return x.operation in _ANALYTIC
 
 
-def _has_steady_sign(x: Expression, facts: Sequence[Facts]) -> bool:
+def _has_fixed_sign(x: Expression, facts: Sequence[Facts]) -> bool:
     if x.operation in ("negative", "multiply", "divide", "reciprocal", "sqrt", "absolute"):
-        return all(one.steady_sign for one in facts)
+        return all(one.fixed_sign for one in facts)
     if x.operation in ("where", "take"):
-        return not facts[0].variables and all(one.steady_sign for one in facts)
+        return not facts[0].variables and all(one.fixed_sign for one in facts)
     return (
         x.operation == "power"
-        and facts[0].steady_sign
+        and facts[0].fixed_sign
         and (not facts[1].variables or facts[1].interval.low > 0)
     )
 
 
-def _has_steady_domain(x: Expression, facts: Sequence[Facts]) -> bool:
+def _has_fixed_domain(x: Expression, facts: Sequence[Facts]) -> bool:
     first = facts[0]
     if x.operation in ("reciprocal", "divide"):  # a pole is no edge, but a range of zeros has one
-        return facts[-1].smooth or facts[-1].steady_sign
+        return facts[-1].smooth or facts[-1].fixed_sign
     if x.operation == "power" and facts[1].variables:
         return first.defined and first.interval.low >= 0
-    if x.operation == "where":
+    if x.operation == "where":  # a branch that is itself compared is NaN just where it would be alone
+        compared = x.arguments[0].arguments if x.arguments[0].operation in COMPARISONS else ()
         return not first.variables or all(
-            one.defined or one.interval.low == one.interval.high for one in facts[1:]
+            one.defined or one.interval.low == one.interval.high or branch in set(compared)
+            for branch, one in zip(x.arguments[1:], facts[1:], strict=True)
         )
     if x.operation in ("log", "sqrt", "power", "log1p", "lgamma"):
         inside = intervals.is_defined(x.operation, [one.interval for one in facts])
-        by_sign = x.operation != "log1p" and (first.steady_sign or first.interval.low >= 0)
+        by_sign = x.operation != "log1p" and (first.fixed_sign or first.interval.low >= 0)
         return inside or by_sign
     return True
 
@@ -197,10 +210,10 @@ class Analysis:
             facts = facts or Facts(defined=True)
             signed = facts.interval.excludes_zero
             return replace(
-                facts, variables=self._bits[x], degree=1, piecewise_constant=False, steady_sign=signed
+                facts, variables=self._bits[x], degree=1, piecewise_constant=False, fixed_sign=signed
             )
         if facts is None and x.operation in ("input", "held", "draw"):
-            return Facts(defined=x.operation == "input")
+            return Facts(defined=True)  # a draw that is NaN leaves its particle no weight
         return facts
 
     def _of_operation(self, x: Expression, facts: list[Facts]) -> Facts:
@@ -234,9 +247,9 @@ class Analysis:
             separable=variables.bit_count() == 1 or bool(terms and all(one.separable for one in terms)),
             smooth=all(one.smooth for one in facts) and (terms is not None or _is_analytic(x, facts)),
             piecewise_constant=all(one.piecewise_constant for one in facts),
-            steady_sign=interval.excludes_zero or _has_steady_sign(x, facts),
-            steady_domain=all(one.steady_domain for one in facts) and _has_steady_domain(x, facts),
-            jumps=self._jumps(x, facts),
+            fixed_sign=interval.excludes_zero or _has_fixed_sign(x, facts),
+            fixed_domain=all(one.fixed_domain for one in facts) and _has_fixed_domain(x, facts),
+            discontinuities=self._discontinuities(x, facts),
         )
 
     def _of_comparison(self, x: Expression, a: Facts, b: Facts) -> Facts:
@@ -244,12 +257,12 @@ class Analysis:
         if interval == intervals.TRUE and not (a.defined and b.defined):  # NaN passes no comparison
             interval = intervals.EITHER
         with_zero = intervals.FALSE in (a.interval, b.interval) and all(
-            one.steady_sign and one.steady_domain for one in (a, b)
+            one.fixed_sign and one.fixed_domain for one in (a, b)
         )
         if interval != intervals.EITHER or with_zero or not (a.variables or b.variables):
             return Facts(interval, defined=True)
         # Two analytic functions are equal everywhere or next to nowhere, so their equality makes no jump.
-        analytic = x.operation == "equal" and a.smooth and b.smooth and a.steady_domain and b.steady_domain
+        analytic = x.operation == "equal" and a.smooth and b.smooth and a.fixed_domain and b.fixed_domain
         switches = not (
             analytic or x.detail == ex.HARMLESS or (a.piecewise_constant and b.piecewise_constant)
         )
@@ -262,30 +275,53 @@ class Analysis:
             curvature=UNKNOWN,
             separable=variables.bit_count() == 1,
             smooth=False,
-            steady_sign=False,
-            jumps=a.jumps | b.jumps | ({x} if switches else set()),
+            fixed_sign=False,
+            discontinuities=a.discontinuities | b.discontinuities | ({x} if switches else set()),
         )
 
-    def _jumps(self, x: Expression, facts: Sequence[Facts]) -> frozenset[Expression]:
+    def _discontinuities(self, x: Expression, facts: Sequence[Facts]) -> frozenset[Expression]:
         if x.operation == "where" and _is_nan(x.arguments[2]):  # an edge of the domain, and no jump within it
-            return facts[1].jumps
-        inherited = frozenset[Expression]().union(*(one.jumps for one in facts))
+            return facts[1].discontinuities
+        inherited = frozenset[Expression]().union(*(one.discontinuities for one in facts))
         chooses = x.operation == "where" and facts[0].piecewise_constant
         if not (chooses or x.operation in _ANALYTIC or x.operation in _KINKED):
+            return inherited | {x}
+        if x.operation in ("multiply", "divide") and self._divides_by_a_kink(x):
             return inherited | {x}
         if x.operation not in ("where", "multiply", "add", "sum") or all(
             one.piecewise_constant for one in facts
         ):
             return inherited
-        return frozenset(switch for switch in inherited if not self._meets(x, switch))
+        return frozenset(switch for switch in inherited if not self._is_continuous_at(x, switch))
 
-    def _meets(self, x: Expression, switch: Expression) -> bool:
+    def _divides_by_a_kink(self, x: Expression) -> bool:
+        """Whether a product has factors such as u / abs(u), whose 0 / 0 hides a jump."""
+        seen, stack = set[tuple[Expression, int]](), [(x, 1)]
+        while stack:
+            seen.add(top := stack.pop())
+            below = zip(top[0].arguments, _FACTOR_SIGNS.get(top[0].operation, ()), strict=False)
+            factors = [(one, top[1] * sign) for one, sign in below if self._facts[one].variables]
+            stack += [factor for factor in factors if factor not in seen]
+        kinks = [(inside, sign) for item, sign in seen if (inside := _inside_kink(item)) is not item]
+        return any((inside, -sign) in seen and not self[inside].fixed_sign for inside, sign in kinks)
+
+    def _decided(self, x: Expression) -> Expression:
+        """x with the outcomes put in for the comparisons whose bounds settle them."""
+        tests = (
+            item
+            for item in ordered([x], lambda item: item not in self._facts)
+            if item.operation in COMPARISONS
+        )
+        bounds = {test: self[test].interval for test in tests}
+        return substitute(x, {test: ex.wrap(low) for test, (low, high) in bounds.items() if low == high})
+
+    def _is_continuous_at(self, x: Expression, switch: Expression) -> bool:
         """Whether x has the same value under both outcomes of a comparison, where its two sides are equal."""
         self._tries[switch] += 1
         if switch.operation not in COMPARISONS or self._tries[switch] > _TRIES:
             return False
         sides = [self._facts[side] for side in switch.arguments]
-        if not all(side.continuous and side.steady_domain for side in sides):
+        if not all(side.continuous and side.fixed_domain for side in sides):
             return False
         if (
             x.operation == "where"
@@ -294,9 +330,9 @@ class Analysis:
         ):
             return True
         # Other comparisons may switch at the same place, so they stay as unknowns.
-        others = {one: one for argument in x.arguments for one in self._facts[argument].jumps}
+        others = {one: one for argument in x.arguments for one in self._facts[argument].discontinuities}
         for old, new in (switch.arguments, switch.arguments[::-1]):
             no, yes = (substitute(x, others | {old: new, switch: outcome}) for outcome in (ex.ZERO, ex.ONE))
-            if old.varies and self._algebra.equal(no, yes):
+            if old.varies and self._algebra.equal(self._decided(no), self._decided(yes)):
                 return True
         return False

@@ -82,7 +82,8 @@ class Expression:
     def __bool__(self) -> bool:
         raise ModelError(
             "`if`, `and`, `or`, `max` and `min` cannot act on a state, parameter or covariate; "
-            "use where(condition, a, b), maximum or minimum from phmc.math"
+            "use where(condition, a, b), maximum or minimum from phmc.math, and compare a vector "
+            "one element at a time"
         )
 
     def __float__(self) -> float:
@@ -233,14 +234,18 @@ def divide(a: Expression, b: Expression) -> Expression:
     return multiply(a, reciprocal(b))
 
 
+def _exponent(x: Expression) -> Expression | None:
+    """b if x is exp(b), or a power of a positive number that can be written so."""
+    if x.operation == "power" and (number(x.arguments[0]) or 0) > 0 and x.arguments[1].varies & ~DATA:
+        return x.arguments[1] * log(x.arguments[0])
+    return x.arguments[0] if x.operation == "exp" else None
+
+
 def _exponential_factor(x: Expression) -> tuple[Expression, Expression] | None:
     """(a, b) if x is a * exp(b)."""
-    if x.operation == "exp":
-        return ONE, x.arguments[0]
-    if x.operation == "multiply":
-        for first, second in (x.arguments, x.arguments[::-1]):
-            if second.operation == "exp":
-                return first, second.arguments[0]
+    for first, second in (x.arguments, x.arguments[::-1]) if x.operation == "multiply" else [(ONE, x)]:
+        if (exponent := _exponent(second)) is not None:
+            return first, exponent
     return None
 
 
@@ -251,8 +256,6 @@ def exp(x: Expression) -> Expression:
 def log(x: Expression) -> Expression:
     if parts := _exponential_factor(x):
         return log(parts[0]) + parts[1]
-    if x.operation == "power" and (number(x.arguments[0]) or 0) > 0 and x.arguments[1].varies & ~DATA:
-        return x.arguments[1] * log(x.arguments[0])
     if x.operation == "logistic":
         return -apply("softplus", -x.arguments[0])
     return apply("log", x)
@@ -267,14 +270,16 @@ def reciprocal(x: Expression) -> Expression:
     if parts := _exponential_factor(x):
         return reciprocal(parts[0]) * exp(-parts[1])
     for one, other in (x.arguments, x.arguments[::-1]) if x.operation == "add" else ():
-        if one is ONE and other.operation == "exp":  # the logistic function, written out
-            return apply("logistic", -other.arguments[0])
+        if one is ONE and (exponent := _exponent(other)) is not None:  # the logistic function, written out
+            return apply("logistic", -exponent)
     return x.arguments[0] if x.operation == "reciprocal" else apply("reciprocal", x)
 
 
 def power(x: Expression, exponent: Expression) -> Expression:
     value = number(exponent)
-    if x.operation == "exp":
+    if x.operation == "exp" or (
+        (number(x) or 0) > 0 and exponent.varies & ~DATA and not exponent.may_be_whole
+    ):
         return exp(exponent * log(x))
     if value is None:
         return apply("power", x, exponent)

@@ -88,6 +88,21 @@ def data_terms(roots: Iterable[Expression]) -> list[Expression]:
     return [item for item in ordered(roots, lambda item: item.varies != ex.DATA) if item.varies == ex.DATA]
 
 
+def where_used(part: Expression, roots: Sequence[Expression], data: Mapping[str, Any]) -> Any:
+    """False for the data at which a `where` or a factor of 0 keeps `part` from reaching any of the roots."""
+    used: dict[Expression, Any] = dict.fromkeys(roots, np.True_)
+    for item in reversed(ordered(roots)):
+        gates: list[Any] = [True] * len(item.arguments)
+        for k, gate in enumerate(item.arguments[: {"where": 1, "multiply": 2}.get(item.operation, 0)]):
+            if gate.varies == ex.DATA:
+                is_open = evaluate([gate], data)[0] != 0
+                gates[1 - k] = is_open
+                gates[2:] = [~is_open] * (item.operation == "where")
+        for argument, gate in zip(item.arguments, gates, strict=True):
+            used[argument] = used.get(argument, False) | (used[item] & gate)
+    return used[part]
+
+
 def _power_slopes(y: Expression, x: Expression, p: Expression) -> Sequence[Expression]:
     in_exponent = ex.where(y == 0, 0, y * ex.log(x)) if p.varies else ZERO
     return ex.where(p, p * x ** (p - 1), 0), in_exponent

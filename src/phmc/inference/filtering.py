@@ -92,7 +92,7 @@ def particle_filter(
     if not np.isfinite(estimate := engine.score).all():
         raise InputError(
             f"the score is not finite at params={dict(params)}; move them away from their limits. "
-            "If a noise is 0 at some states, there is no score: use score=None"
+            "If a noise is 0 at some states, or a covariance singular, there is no score: use score=None"
         )
     return FilterRun(
         log_likelihood=log_likelihood,

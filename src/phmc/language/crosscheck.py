@@ -40,7 +40,7 @@ def _product(entries: Entries, x: Array, rows: int, inputs: Mapping[str, Any]) -
 
 
 def _first_step(gap: Array, size: Array) -> int | None:
-    """The first at which the gap is too large. Values that are not finite, as after an
+    """The first step at which the gap is too large. Values that are not finite, as after an
     overflow, say nothing.
     """
     steps = np.argwhere(np.isfinite(size) & (gap > _TOLERANCE * size))[:, -1]

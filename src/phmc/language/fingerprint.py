@@ -37,9 +37,10 @@ def _nodes(trace: Trace, items: Sequence[Expression], places: Mapping[Expression
 
 
 def fingerprint(model: Model, trace: Trace) -> dict[str, Any]:
-    """As JSON values."""
+    """The record of a model's laws, fixed values and priors, as JSON values."""
     parameters = trace.parameters
-    roots = [x for law in trace.laws for x in law.arguments + law.ends]
+    roots = [x for law in trace.laws[:2] for x in law.arguments + law.ends]
+    roots += trace.observed_arguments + trace.observation.ends
     items = ordered([*roots, *(prior.log_density for _, prior in parameters.priors)])
     places = {item: k for k, item in enumerate(items)}
     priors = {

@@ -42,9 +42,7 @@ def _entries(rows: Sequence[Sequence[Expression]]) -> Entries:
 
 
 def _slopes(x: Expression, variables: Sequence[Expression]) -> list[Expression]:
-    """Of an affine x. They are the same everywhere, and are taken at 0 in case their formulas
-    do not show it.
-    """
+    """The constant slopes of an affine x. They are taken at 0, in case their formulas read the variables."""
     origin = dict.fromkeys(variables, ZERO)
     return [substitute(one, origin) if one.varies & ex.PARTICLE else one for one in gradient(x, variables)]
 
@@ -93,11 +91,10 @@ def linear_form(trace: Trace) -> LinearForm | None:
         if (found := part.working_precision(trace.y[span.start]))
     ]
     roots = [trace.observed, *(item for pair in weights for item in pair)]
-    arguments = [x for span, part in trace.observation.spans() for x in part.arguments_at(trace.y[span])]
     parts: list[Expression] = []
     for bare in (False, True):  # the second pass takes any component that a simplification left bare
         changes = {}
-        for part in inputs(roots, "state") if bare else _affine_parts(arguments, trace.state):
+        for part in inputs(roots, "state") if bare else _affine_parts(trace.observed_arguments, trace.state):
             offset = substitute(part, dict.fromkeys(trace.state, ZERO))
             changes[part] = ex.symbol("signal", len(parts), ex.STATE) + offset
             parts.append(part)

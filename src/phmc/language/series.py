@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from phmc.checks import MAX_STEPS, within_limit
 from phmc.errors import InputError, warn
 from phmc.expressions import expression as ex
-from phmc.expressions.graph import evaluate, inputs, ordered
+from phmc.expressions.graph import evaluate, inputs, ordered, where_used
 from phmc.language.filled import filled_rows
 from phmc.language.model import Clock, Elapsed
 from phmc.language.parameters import labels
@@ -143,23 +143,28 @@ def covariate_rows(
                     )
             rows.append(np.where(unknown, np.nan, row))
     table = np.array(rows).reshape(-1, steps)
-    _warn_of_wrapping(trace, table)
+    warn_of_wrapping(trace, table)
     return table
 
 
-def _warn_of_wrapping(trace: Trace, covariates: NDArray[np.float64]) -> None:
+def warn_of_wrapping(trace: Trace, covariates: NDArray[np.float64]) -> None:
     """`take` counts round and round, as a season needs. An index of another kind is then likely to be off."""
-    for method, item in trace.lookups:
+    for law, item in trace.lookups:
         index, size = item.arguments[0], item.arguments[1].detail
         names = [labels(trace.covariates)[one.detail[1]] for one in inputs([index], "covariate")]
         if not names or any(isinstance(trace.filled.get(name), Clock) for name in names):
             continue
         values, wrapped = evaluate([index, item], {"covariate": covariates})
-        for step in np.flatnonzero(abs(values - wrapped - 0.5) > 0.75)[:1]:
+        outside = abs(values - wrapped - 0.5) > 0.75
+        outside[0] &= law is not trace.transition
+        if outside.any():
+            outside &= where_used(item, law.arguments, {"covariate": covariates})
+        for step in np.flatnonzero(outside)[:1]:
             warn(
-                f"{method}(): take() has the index {values[step]:g} at step {step}, from {', '.join(names)}, "
-                f"but the vector's elements are numbered 0 to {size - 1:g}, so element {wrapped[step]:g} is "
-                "taken. If the codes start at 1, subtract 1. For a season, index by a phmc.Clock()."
+                f"{law.method}(): take() has the index {values[step]:g} at step {step}, from "
+                f"{', '.join(names)}, but the vector's elements are numbered 0 to {size - 1:g}, so element "
+                f"{wrapped[step]:g} is taken. If the codes start at 1, subtract 1. For a season, index by a "
+                "phmc.Clock()."
             )
             return
 

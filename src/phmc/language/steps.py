@@ -9,7 +9,7 @@ import numbers
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextvars import ContextVar
-from functools import reduce
+from functools import cached_property, reduce
 from operator import or_
 from typing import Any, NamedTuple
 
@@ -54,7 +54,7 @@ def draw(law: Distribution) -> Any:
 
 
 def _may_vanish(sd: Expression) -> bool:
-    """For a whole range of states, where a distribution would have no score."""
+    """Whether the sd may be 0 over a whole range of states, where a distribution would have no score."""
     branches = (*COMPARISONS, "maximum", "minimum")
     return any(item.operation in branches and item.varies & ex.PARTICLE for item in ordered([sd]))
 
@@ -193,17 +193,25 @@ class Steps(Law):
     def __init__(
         self, method: str, shape: tuple[int, ...], values: list[Expression], draws: list[_Draw]
     ) -> None:
-        self.method, self.shape, self.size, self.values = method, shape, len(values), values
+        self.method, self.shape, self.size = method, shape, len(values)
         self.draws, self.parts = draws, [one.law for one in draws]
         self.drawn = [value for one in draws for value in one.values]
         self.draws_log_density = sum((one.log_density for one in draws), ex.ZERO)
         self.arguments = [*(argument for part in self.parts for argument in part.arguments), *values]
         self.ends = [ex.wrap(end) for part in self.parts for end in part.support()]
-        # A draw that is not valid makes the state NaN. Arithmetic passes that on, but a comparison would not,
-        # nor would the use of only the first numbers of a joint draw.
+
+    @cached_property
+    def values(self) -> list[Expression]:
+        """A draw that is not valid makes the state NaN.
+
+        Arithmetic passes that on, but a comparison would not, nor would the use of only the first numbers of
+        a joint draw. For those, the first component gets a test of its own.
+        """
+        values = self.arguments[-self.size :]
         used = ordered(self.arguments, descend=lambda item: item.operation != "held")
-        if any(map(_hides_nan, used)) or not set(used).issuperset(one.values[-1] for one in draws):
-            self.values = [ex.where(_uses_invalid_draw(values, draws), math.nan, values[0]), *values[1:]]
+        if any(map(_hides_nan, used)) or not set(used).issuperset(one.values[-1] for one in self.draws):
+            values[0] = ex.where(_uses_invalid_draw(values, self.draws), math.nan, values[0])
+        return values
 
     def spans(self) -> list[tuple[slice, Distribution]]:
         return []
@@ -223,7 +231,7 @@ def _may_be_log_concave(observation: Law) -> bool:
     """Whether it could be proved so, were the parameters and the data to turn out positive."""
     ones: dict[str, Any] = defaultdict(lambda: defaultdict(lambda: 1.0), covariate=defaultdict(lambda: 2.0))
 
-    def hoped_for(x: Expression) -> Facts | None:
+    def if_positive(x: Expression) -> Facts | None:
         if x.varies != ex.DATA and not (x.operation == "input" and x.varies == ex.PARAMETER):
             return None
         return Facts(
@@ -231,7 +239,7 @@ def _may_be_log_concave(observation: Law) -> bool:
         )
 
     log_density = observation.log_density([ex.symbol("y", k, ex.DATA) for k in range(observation.size)])
-    return Analysis(inputs([log_density], "state"), hoped_for)[log_density].concave
+    return Analysis(inputs([log_density], "state"), if_positive)[log_density].concave
 
 
 def dynamics(

@@ -38,7 +38,7 @@ class Structure:
     noiseless_steps: NDArray[np.bool_]
     gradient_obstacle: str | None  # why the likelihood's gradient cannot be had from those of the laws
     score_obstacle: str | None  # why Fisher's identity, on which every particle score rests, does not hold
-    steady_domain: bool  # the parameters do not change which states give valid arguments
+    fixed_domain: bool  # the parameters do not change which states give valid arguments
     linear: bool = False  # the first state and the transition are linear Gaussian
     # These speak of the observation's log-density as a function of the state, and imply `linear`.
     log_concave: bool = False  # so the states given the data have one mode, and light tails
@@ -96,7 +96,7 @@ def _without_noise(trace: Trace, series: Series, law: Law) -> NDArray[np.bool_]:
 
 
 def _is_free_of_parameters(trace: Trace, series: Series, steps: NDArray[np.intp]) -> bool:
-    """Whether the transition's result is, at steps where it has no noise at all."""
+    """Whether the transition's result is free of the parameters at these steps, where it has no noise."""
     parts = trace.transition.parts
     means = [mean for part in parts for mean in part.means()]
     zeros = {scale: ex.ZERO for part in parts for scale in part.scales()}
@@ -146,19 +146,19 @@ def _gradient_obstacle(trace: Trace, analysis: Analysis) -> str | None:
     return None
 
 
-def _is_steady(requirement: Requirement, analysis: Analysis) -> bool:
+def _is_fixed(requirement: Requirement, analysis: Analysis) -> bool:
     """Whether it holds or fails whatever the parameters are."""
     facts, rule = analysis[requirement.value], requirement.rule
-    by_sign = abs(rule.low) <= math.ulp(0.0) and (facts.steady_sign or facts.interval.low >= 0)
+    by_sign = abs(rule.low) <= math.ulp(0.0) and (facts.fixed_sign or facts.interval.low >= 0)
     within = (by_sign or facts.interval.low >= rule.low) and facts.interval.high <= rule.high
     return within or not facts.variables
 
 
-def _has_steady_domain(trace: Trace, analysis: Analysis) -> bool:
+def _has_fixed_domain(trace: Trace, analysis: Analysis) -> bool:
     requirements = [one for law in trace.laws for one in law.requirements() if one.value.varies & ex.PARTICLE]
     arguments = [x for law in trace.laws for x in law.arguments if x.varies & ex.PARTICLE]
-    return all(analysis[x].steady_domain for x in arguments) and all(
-        _is_steady(requirement, analysis) for requirement in requirements
+    return all(analysis[x].fixed_domain for x in arguments) and all(
+        _is_fixed(requirement, analysis) for requirement in requirements
     )
 
 
@@ -172,7 +172,7 @@ def _proved(trace: Trace, series: Series) -> Structure:
         gradient_obstacle=obstacle,
         score_obstacle=obstacle
         or (None if trace.stepwise else _noiseless_obstacle(trace, series, first, later)),
-        steady_domain=_has_steady_domain(trace, analysis),
+        fixed_domain=_has_fixed_domain(trace, analysis),
     )
     if not (form := linear_form(trace)):
         return general

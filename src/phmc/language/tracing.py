@@ -1,11 +1,15 @@
 """Call a model's three methods with symbols, and keep the laws that they return."""
 
+import inspect
 import math
+import pickle
 import random
+import sys
 import threading
+import time
 from collections import OrderedDict
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from copy import copy
 from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple
@@ -27,7 +31,7 @@ from phmc.language.steps import Call, Steps, dynamics
 _RESERVED = ("h", "chain", "draw", "time", "state")  # names that a fit uses for itself
 _RECENT: OrderedDict[tuple[Any, ...], "Trace"] = OrderedDict()
 _REMEMBERING = threading.Lock()
-_RETRACES = 100  # of a model that may toss a coin, since two traces can then agree by chance
+_RETRACES = 5  # of a model during whose trace a random generator moved
 
 
 @lru_cache(maxsize=256)
@@ -60,11 +64,14 @@ class Trace:
         return self.observation.log_density(self.y, self.present)
 
     @cached_property
-    def lookups(self) -> list[tuple[str, ex.Expression]]:
-        """Each index that `take` wraps round its vector, with the method that it is in."""
-        return [
-            (law.method, x) for law in self.laws for x in ordered(law.arguments) if x.operation == "wrapped"
-        ]
+    def observed_arguments(self) -> list[ex.Expression]:
+        """The expressions that the observation's log-density is made of."""
+        return [x for span, part in self.observation.spans() for x in part.arguments_at(self.y[span])]
+
+    @cached_property
+    def lookups(self) -> list[tuple[Law, ex.Expression]]:
+        """Each index that `take` wraps round its vector, with the law that it is in."""
+        return [(law, x) for law in self.laws for x in ordered(law.arguments) if x.operation == "wrapped"]
 
     @cached_property
     def is_deterministic(self) -> bool:
@@ -194,26 +201,48 @@ def _parts(model: Model, stepwise: bool) -> _Parts:
     return _Parts(priors, covariates, (initial, transition, observation))
 
 
-def _generator_states() -> tuple[Any, ...]:
-    """Those of NumPy's and Python's global generators."""
-    state: Any = np.random.get_state()  # noqa: NPY002
-    return state[1].tobytes(), *state[2:], random.getstate()
+def _generators(model: Model) -> list[Any]:
+    """NumPy's and Python's global ones, and those that the model's attributes and functions can name."""
+    values = list(declared(model, object).values())
+    for function in [value for value in values if inspect.isfunction(value)]:
+        values += list(function.__globals__.values())
+        with suppress(ValueError):  # a variable that has no value yet
+            values += [cell.cell_contents for cell in function.__closure__ or ()]
+    kinds = np.random.Generator, np.random.RandomState, random.Random
+    return [np.random, random, *(value for value in values if isinstance(value, kinds))]
+
+
+def _state(generator: Any) -> bytes:
+    if generator is np.random or generator is random:
+        return pickle.dumps(random.getstate() if generator is random else generator.get_state())
+    return b"" if isinstance(generator, random.SystemRandom) else pickle.dumps(generator)
 
 
 def _refuse_random_numbers(model: Model, stepwise: bool, keys: dict[str, tuple[Any, ...]]) -> None:
-    """A method is called once, not at every step, so a random number in it would become a constant."""
+    """A method is not called at every step, so a random number in it would become a constant.
+
+    Two traces can agree by chance, as those of a rare event do. So a generator must not move at every trace
+    either, unless it also moves without one, in another thread.
+    """
+    generators, culprit = _generators(model), "a method"
     for _ in range(_RETRACES):
-        before = _generator_states()
+        before = list(map(_state, generators))
         again = _parts(model, stepwise).keys()
-        for part in (part for part in keys if keys[part] != again.get(part)):
-            raise ModelError(
-                f"{type(model).__name__}: {part} gives another result at each call, as it does with "
-                "np.random or random. phmc does not call it at every step, so that number would never "
-                "change. In initial() and transition(), take random numbers from phmc.draw(dist.Normal()) "
-                "and the like"
-            )
-        if _generator_states() == before:
+        if changed := [part for part in keys if keys[part] != again.get(part)]:
+            culprit = changed[0]
+            break
+        if (after := list(map(_state, generators))) == before:
             return
+    else:
+        time.sleep(2 * sys.getswitchinterval())
+        if list(map(_state, generators)) != after:
+            return
+    raise ModelError(
+        f"{type(model).__name__}: {culprit} takes a random number of its own, as from np.random or "
+        "random, or changes between calls. phmc does not call it at every step, so that number would become "
+        "a constant. In initial() and transition(), take random numbers from phmc.draw(dist.Normal()) and "
+        "the like"
+    )
 
 
 def trace(model: Model, stepwise: bool = False) -> Trace:

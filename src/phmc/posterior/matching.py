@@ -14,6 +14,7 @@ from phmc.language import probes
 from phmc.language.fingerprint import Fingerprint, fingerprint, same_laws, version_of
 from phmc.language.model import Model
 from phmc.language.parameters import labels
+from phmc.language.series import warn_of_wrapping
 from phmc.language.tracing import Trace, trace
 from phmc.posterior.draws import parameter_draws
 
@@ -33,7 +34,8 @@ def stored_covariates(traced: Trace, fit: xr.DataTree) -> np.ndarray:
         raise InputError(f"the fit has the covariates {stored}, which are not the model's; {_MEND}")
     if not own:
         return np.empty((0, fit["observed_data"].sizes["time"]))
-    return fit["constant_data"]["covariates"].sel(covariate=own).to_numpy().T
+    warn_of_wrapping(traced, rows := fit["constant_data"]["covariates"].sel(covariate=own).to_numpy().T)
+    return rows
 
 
 def _has_laws(model: Model, now: Fingerprint, then: Fingerprint, in_any_order: bool = False) -> bool:

@@ -211,7 +211,7 @@ class ParticleFilter:
         Fisher's identity leaves out the mass that crosses such an edge.
         """
         cloud = self.cloud
-        if not cloud.scored or structure_of(self._trace, self._series).steady_domain:
+        if not cloud.scored or structure_of(self._trace, self._series).fixed_domain:
             return False
         steps, lost = np.nonzero(cloud.log_weights[:, : cloud.count] == -inf)
         states = cloud.states[steps, :, lost].T

@@ -52,6 +52,8 @@ def gaussian_step(s: Gaussian) -> int:
     else:  # an sd of 0 or infinity has no score
         copy(moments.smoothing.current, moments.smoothing.earlier)
         moments.second = nan
+        for j in range(0, first.size, WIDTH):
+            store(nan, first, j)
     frame.weight, frame.log_sd_weight = first, moments.second - 1
     run(s.gradient)
     return DONE
