@@ -18,7 +18,7 @@ HERE = Path(__file__).parent
 ROOT = HERE.parent
 RESULTS = HERE / "results"
 FORMAT = 1
-RELEASE = "c906dc9"
+RELEASE, LAST_RELEASE = "c906dc9", "9829763"
 ONE_THREAD = {
     "OMP_NUM_THREADS": "1",
     "OPENBLAS_NUM_THREADS": "1",
@@ -51,7 +51,7 @@ def peer_python(name: str) -> Path:
     return python
 
 
-def released_source(commit: str = RELEASE) -> Path:
+def released_source(commit: str) -> Path:
     """A release's src/, taken from git once."""
     folder = ROOT / f".venv-{commit}"
     if not (folder / "src").exists():
@@ -77,7 +77,7 @@ class Benchmark:
         self.versions: dict[str, dict[str, str]] = {}
         self.merged = False
 
-    def call(self, worker: str, request: Row, *, peer: str | None = None, release: bool = False) -> Row:
+    def call(self, worker: str, request: Row, *, peer: str | None = None, release: str | None = None) -> Row:
         """A worker's answer, from a peer's environment or ours; with `release`, on that commit's source."""
         settings = {"PHMC_CACHE_DIR": self.cache.name} if self.cache else {}
         done = subprocess.run(
@@ -89,14 +89,14 @@ class Benchmark:
             env=os.environ
             | ONE_THREAD
             | settings
-            | ({"PYTHONPATH": str(released_source())} if release else {}),
+            | ({"PYTHONPATH": str(released_source(release))} if release else {}),
             preexec_fn=_pin_to_one_core,
             check=True,
         )
         answer = json.loads(done.stdout)
         versions = answer.pop("versions")
         self.versions.setdefault("release" if release else peer or "phmc", {}).update(
-            {"release": RELEASE} if release else versions
+            {"release": release} if release else versions
         )
         return answer
 

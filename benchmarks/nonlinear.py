@@ -7,7 +7,7 @@ import pandas as pd
 
 from benchmarks import problems
 from benchmarks.draws import add_speed
-from benchmarks.harness import Benchmark, Row, command_line
+from benchmarks.harness import RELEASE, Benchmark, Row, command_line
 
 COLUMNS = {"flu": "in_bed", "ricker": "y", "nutria": "thousands", "leverage": "return_pct_demeaned"}
 SIMULATED = ("growth", "outliers", "driven")
@@ -21,7 +21,7 @@ FLU, PARTICLES = {"beta": 1.9, "gamma": 0.48, "rho": 0.95}, 300
 
 
 def _timed(
-    benchmark: Benchmark, problem: Row, seeds: list[int], release: bool = False, **options: Any
+    benchmark: Benchmark, problem: Row, seeds: list[int], release: str | None = None, **options: Any
 ) -> Row:
     request = {"models": "nonlinear_models", "problem": problem, "seeds": seeds, **options}
     return benchmark.call("phmc_timed", request, release=release)
@@ -62,7 +62,7 @@ def main() -> None:
                 benchmark,
                 name,
                 "release",
-                _timed(benchmark, problem, seeds[: 3 if name == "poisson" else 1], release=True),
+                _timed(benchmark, problem, seeds[: 3 if name == "poisson" else 1], release=RELEASE),
             )
         if name in ("flu", "ricker"):
             request = {"name": name, "y": y, "pilot": answer["runs"][0]["draws"], "particles": PARTICLES}

@@ -1,6 +1,5 @@
 """The five problems, as plain data that any worker can take."""
 
-import argparse
 import hashlib
 import json
 from dataclasses import dataclass, field
@@ -42,29 +41,35 @@ def from_command_line(description: str | None) -> tuple[Path, list[Problem]]:
     parser.add_argument("--pound-dollar", type=Path, help="CSV with a column return_pct_demeaned")
     parser.add_argument("--only", nargs="+", metavar="PROBLEM", help="run these problems alone")
     options = parser.parse_args()
-    return options.out, _chosen(options)
+    return options.out, chosen(
+        options.poisson, options.gaussian, options.polio, options.pound_dollar, options.only
+    )
 
 
-def _chosen(options: argparse.Namespace) -> list[Problem]:
+def chosen(
+    poisson: Path | None = None,
+    normal: Path | None = None,
+    polio: Path | None = None,
+    pound_dollar: Path | None = None,
+    only: list[str] | None = None,
+) -> list[Problem]:
     """The problems that the options ask for. Polio and pound/dollar run only if their file is given."""
     bikes = ROOT / "data" / "bikeshare.csv"
     problems = [
-        counts(options.poisson),
+        counts(poisson),
         _read("bikeshare", "poisson", POISSON, bikes, "casual"),
     ]
-    if options.polio:
+    if polio:
         names = [*POISSON, "beta"]
-        problems.append(_read("polio", "poisson", names, options.polio, "cases", *POLIO_COVARIATES))
-    if options.pound_dollar:
+        problems.append(_read("polio", "poisson", names, polio, "cases", *POLIO_COVARIATES))
+    if pound_dollar:
         names = ["mu", "phi", "sigma"]
-        problems.append(
-            _read("pound-dollar", "volatility", names, options.pound_dollar, "return_pct_demeaned")
-        )
-    problems.append(gaussian(options.gaussian))
+        problems.append(_read("pound-dollar", "volatility", names, pound_dollar, "return_pct_demeaned"))
+    problems.append(gaussian(normal))
     known = [problem.name for problem in problems]
-    if unknown := set(options.only or []) - set(known):
+    if unknown := set(only or []) - set(known):
         raise SystemExit(f"--only {' '.join(sorted(unknown))}: with these files, choose from {known}")
-    return [problem for problem in problems if problem.name in (options.only or known)]
+    return [problem for problem in problems if problem.name in (only or known)]
 
 
 def counts(path: Path | None, steps: int = 100) -> Problem:

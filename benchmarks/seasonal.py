@@ -15,7 +15,7 @@ import phmc
 from benchmarks import problems
 from benchmarks.counters import year_of_hours
 from benchmarks.draws import add_speed
-from benchmarks.harness import Benchmark, Row, command_line
+from benchmarks.harness import RELEASE, Benchmark, Row, command_line
 from benchmarks.workers.seasonal_models import Basic
 
 # The column, the period, and the sds at which the likelihoods are compared.
@@ -32,7 +32,7 @@ def _phmc(
     period: int = 0,
     law: Any = None,
     seeds: list[int] = SEEDS,
-    release: bool = False,
+    release: str | None = None,
     **sizes: Any,
 ) -> Row:
     problem = {"y": list(map(float, y)), "period": period, "law": law}
@@ -106,7 +106,7 @@ def main() -> None:
     options = parser.parse_args()
     benchmark, vans = Benchmark("seasonal", options.out, cold=True), pd.read_csv(options.vans)
     add_speed(benchmark, "poisson", "phmc default", _phmc(benchmark, problems.counts(options.poisson).y))
-    yardstick = _phmc(benchmark, problems.counts(options.poisson).y, release=True)
+    yardstick = _phmc(benchmark, problems.counts(options.poisson).y, release=RELEASE)
     add_speed(benchmark, "poisson", "release", yardstick)
     for name in GAUSSIAN:
         _gaussian(benchmark, name, getattr(options, name))

@@ -181,6 +181,39 @@ def _generated() -> str:
     return _table(["states", "problems", *outcomes], rows)
 
 
+def _programs() -> str:
+    rows = []
+    for label, name in {"phmc": "programs", "release 9829763": "programs_release"}.items():
+        counts = _result(name)["counts"]
+        for kind in ("valid", "invalid"):
+            ends = Counter(counts[kind])
+            outcomes = [ends[one] for one in ("right", "warned or refused", "wrong", "raw exception")]
+            rows.append([f"{label}, {kind} programs", ends.total(), *outcomes])
+    return _table(
+        ["", "programs", "right", "warned or refused", "**wrong, silent**", "**raw exception**"], rows
+    )
+
+
+def _compared() -> str:
+    return _table(["estimator", "programs compared"], _result("programs")["counts"]["compared"].items())
+
+
+def _last_release() -> str:
+    def cells(row: Row) -> list[Any]:
+        now, then = row["now"], row["release"]
+        same = now["route"] == then["route"]
+        return [
+            row["problem"],
+            now["route"],
+            same,
+            now["seconds"] / then["seconds"],
+            now["ess"] / then["ess"],
+        ]
+
+    header = ["problem", "route", "as in the release", "time over the release's", "ESS over the release's"]
+    return _table(header, map(cells, _result("last_release")["rows"]))
+
+
 def _calibration() -> str:
     header = ["model", "replicates", "tests", "least_p", "passes"]
     rows = ([row[name] for name in header] for row in _result("calibration")["rows"])
@@ -231,6 +264,9 @@ TABLES: dict[str, Callable[[], str]] = {
     "filter_scaling": _filter_scaling,
     "startup": _startup,
     "generated": _generated,
+    "programs": _programs,
+    "compared": _compared,
+    "last_release": _last_release,
     "calibration": _calibration,
     "seasonal": _seasonal,
     "year": _year,

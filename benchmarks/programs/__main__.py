@@ -12,11 +12,9 @@ from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.harness import ONE_THREAD, Benchmark, Row, command_line, released_source
+from benchmarks.harness import LAST_RELEASE, ONE_THREAD, Benchmark, Row, command_line, released_source
 from benchmarks.programs.tally import FAILURES, compact, tally
 from benchmarks.programs.workers import judge_all
-
-RELEASE = "9829763"
 
 
 def show(seed: int) -> None:
@@ -52,13 +50,13 @@ def main() -> None:
     parser.add_argument("--first", type=int, default=20_000, help="the first program's seed")
     parser.add_argument("--count", type=int, default=300)
     parser.add_argument("--name", default="programs", help="of the result file")
-    parser.add_argument("--release", action="store_true", help=f"judge the source of release {RELEASE}")
+    parser.add_argument("--release", action="store_true", help=f"judge the source of release {LAST_RELEASE}")
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--cache", type=Path, help="a folder that keeps compiled code between runs")
     parser.add_argument("--show", type=int, metavar="SEED", help="print one program and every comparison")
     options = parser.parse_args()
     if options.release:
-        sys.path.insert(0, str(released_source(RELEASE)))
+        sys.path.insert(0, str(released_source(LAST_RELEASE)))
     if options.show is not None:
         return show(options.show)
 
@@ -88,7 +86,7 @@ def main() -> None:
     benchmark.rows = [compact(rows[seed]) for seed in seeds]
     versions = {name: version(name) for name in ("numba", "numpy", "scipy")}
     benchmark.versions = (
-        {"release": {"release": RELEASE}}
+        {"release": {"release": LAST_RELEASE}}
         if options.release
         else {"phmc": {"phmc": version("phmc"), **versions}}
     )

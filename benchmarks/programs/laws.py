@@ -114,6 +114,7 @@ FAMILIES = {
         lambda lower, upper: lower < upper,
         lambda rng, lower, upper: rng.uniform(lower, upper),
         lambda x, lower, upper: np.where((x >= lower) & (x <= upper), -np.log(upper - lower), -np.inf),
+        certain=lambda lower, upper: (lower == upper, lower),
     ),
     "Poisson": Family(
         lambda rate: rate >= 0, _poisson, lambda x, rate: xlogy(x, rate) - rate - gammaln(x + 1)

@@ -217,7 +217,8 @@ class ParticleFilter:
         states = cloud.states[steps, :, lost].T
         inputs = {name: rows[:, steps] for name, rows in self._series.inputs().items()}
         inputs |= {"theta": self.likelihood.tables.theta, "state": states}
-        return bool(steps.size and np.isnan(evaluate([self._trace.observed], inputs)[0] + 0 * states).any())
+        undefined = steps.size and np.isnan(evaluate([self._trace.observed], inputs)[0]).any()
+        return bool(undefined or not np.isfinite(states).all())
 
     @property
     def score(self) -> NDArray[np.float64]:
