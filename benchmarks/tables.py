@@ -195,20 +195,18 @@ def _programs() -> str:
 
 
 def _compared() -> str:
-    return _table(["estimator", "programs compared"], _result("programs")["counts"]["compared"].items())
+    return _table(
+        ["estimator, or the route that it took", "programs compared"],
+        _result("programs")["counts"]["compared"].items(),
+    )
 
 
 def _last_release() -> str:
     def cells(row: Row) -> list[Any]:
         now, then = row["now"], row["release"]
-        same = now["route"] == then["route"]
-        return [
-            row["problem"],
-            now["route"],
-            same,
-            now["seconds"] / then["seconds"],
-            now["ess"] / then["ess"],
-        ]
+        ours, theirs = (one["route"].partition(", N=")[0] for one in (now, then))
+        ratios = now["seconds"] / then["seconds"], now["ess"] / then["ess"]
+        return [row["problem"], ours, ours == theirs, *(f"{ratio:.2f}" for ratio in ratios)]
 
     header = ["problem", "route", "as in the release", "time over the release's", "ESS over the release's"]
     return _table(header, map(cells, _result("last_release")["rows"]))

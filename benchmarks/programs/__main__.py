@@ -47,7 +47,7 @@ def _resumed(progress: Path, digest: str) -> dict[int, Row]:
 
 def main() -> None:
     parser = command_line(__doc__)
-    parser.add_argument("--first", type=int, default=20_000, help="the first program's seed")
+    parser.add_argument("--first", type=int, default=40_000, help="the first program's seed")
     parser.add_argument("--count", type=int, default=300)
     parser.add_argument("--name", default="programs", help="of the result file")
     parser.add_argument("--release", action="store_true", help=f"judge the source of release {LAST_RELEASE}")

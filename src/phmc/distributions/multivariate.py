@@ -19,9 +19,8 @@ from phmc.expressions.graph import evaluate
 
 Triangle = list[list[Expression]]  # row i has i + 1 entries
 SINGULAR = "singular"  # the detail of the tests for a pivot of 0
-_ROUNDING = (
-    1e-12  # the share of a variance that rounding may leave of it, when other components explain it all
-)
+# The share of a variance that rounding may leave of it, when the other components explain it all.
+_ROUNDING = 1e-12
 _ASYMMETRY = 1e-5  # the share of their size by which two mirrored entries of a covariance may differ
 
 
