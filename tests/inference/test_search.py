@@ -10,6 +10,8 @@ from scipy import optimize, stats
 from scipy.special import softmax
 
 import phmc
+from benchmarks.generated.fitting import as_model
+from benchmarks.generated.problems import problem as generated_problem
 from phmc import dist
 from phmc.inference import lengthening
 from phmc.math import exp, log, sin
@@ -236,3 +238,11 @@ def test_the_brief_search_of_a_hand_set_sampler_is_enough_or_says_so():
     for seed in range(3):
         fit = sample(Predation(), PELTS, seed=seed, **options)
         assert "stopped short" in fit.attrs["warnings"] or abs(fit["posterior"]["alpha"] - 0.55).max() < 0.3
+
+
+@silent
+@pytest.mark.parametrize("seed", [20016, 20090, 20126, 20141])
+def test_modes_of_the_states_that_run_into_each_other_raise_no_warning(seed):
+    """Laplace's method misjudges their shares, and the filter has them right."""
+    model, y, covariates = as_model(generated_problem(seed))
+    assert sample(model, y, covariates=covariates, seed=seed).attrs["warnings"] == "[]"

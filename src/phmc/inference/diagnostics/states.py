@@ -21,6 +21,9 @@ from phmc.smc.filter import ParticleFilter
 _SCOUTS, _SCOUT_PARTICLES = 12, 128  # so many runs all miss one of two equal modes once in 4,000 times
 _REAL = 0.05  # the least share of the mass that is worth a warning, as Laplace's method is rough
 _SHORTFALL = 1.5  # the factor by which it may overstate a share
+# With more of the paths than this in the middle half between two modes, the filter crosses from one to the
+# other, and Laplace's method says little of their shares.
+_OVERLAP = 0.02
 # Runs of the chains' filter. They double while a mode is short of its share, so that chance accuses nobody.
 _FEWEST_RUNS, _MOST_RUNS = 16, 1024
 
@@ -50,6 +53,13 @@ def _modes(run: Run, own: Array) -> list[tuple[float, Array]]:
     return sorted(((log, path) for path, log in found if path is not None), key=lambda mode: -mode[0])
 
 
+def _is_mode(run: Run, path: Array, spread: Array) -> bool:
+    """Whether Newton's method stays there. One that ran out of iterations can end far from any mode."""
+    program = run.problem.program
+    again = approximation_of(program, program.tables(run.problem.series), path).mode(run.central)
+    return again is not None and bool((np.abs(again - path) < spread).all())
+
+
 def _drawn_shares(draws: _Draws, place: tuple[int, int], ends: Array, shares: Array) -> Array | None:
     """The weight of the paths that are nearer each of two `ends` at that place, if one falls short."""
     runs, count = list[tuple[float, float]](), _FEWEST_RUNS
@@ -57,7 +67,8 @@ def _drawn_shares(draws: _Draws, place: tuple[int, int], ends: Array, shares: Ar
         runs += [(log, path[place]) for log, path in draws.take(count - len(runs))]
         logs, values = np.reshape(runs, (-1, 2)).T
         drawn = np.bincount(np.abs(values[:, None] - ends).argmin(axis=1), softmax(logs), 2).astype(float)
-        if (_SHORTFALL * drawn > shares).all():
+        between = softmax(logs)[np.abs(values - ends.mean()) < np.ptp(ends) / 4].sum()
+        if (_SHORTFALL * drawn > shares).all() or between > _OVERLAP:
             return None
         count *= 2
     return drawn
@@ -81,6 +92,8 @@ def problems(run: Run) -> list[str]:
         if shares[1] < _REAL or min(gap.max() for gap in gaps) < 1:
             continue
         seen.append(other)
+        if not _is_mode(run, other, spread):
+            continue
         component, step = divmod(int(gaps[0].argmax()), other.shape[1])  # where the two differ most
         ends = np.array([heaviest[component, step], other[component, step]])
         if (drawn := _drawn_shares(draws, (component, step), ends, shares)) is not None:
