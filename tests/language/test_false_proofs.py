@@ -179,3 +179,16 @@ def test_a_false_proof_of_the_observations_shape_is_caught(monkeypatch, log_dens
     mine = pair(lambda s, x: dist.Custom(lambda y: log_density(y - x[0] - s.c)))
     with pytest.warns(phmc.SamplingWarning, match=f"{claim}.*contradict"):
         assert not Problem(mine, Y, None).structure.log_concave
+
+
+def test_a_checkpoint_whose_guide_took_the_transition_for_linear_is_refused(tmp_path):
+    """The stored plan is given a guide, as it had where the transition was wrongly taken for linear."""
+    call = {"seed": 1, "checkpoint": tmp_path, "progress": False}
+    phmc.sample(flagged(), Y, **call)
+    with np.load(tmp_path / "plan.npz") as stored:
+        plan = dict(stored)
+    np.savez(tmp_path / "plan.npz", **plan, anchor=np.zeros((1, 2, len(Y))), log_concave=True)
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    with pytest.raises(ValueError, match="took this model's transition for linear"):
+        phmc.sample(flagged(), Y, **call)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before

@@ -139,9 +139,7 @@ def _prior(law: Distribution, count: int, transform: Expression | None) -> Prior
 
 
 def up_to_date(name: str, law: Distribution) -> Distribution:
-    """A Custom prior was traced when it was made, and what its function closes over may have
-    changed since.
-    """
+    """The law, traced again if it is a Custom prior, since what its function reads may have changed."""
     if not isinstance(law, Custom) or (*map(id, now := law.traced_anew()),) == (*map(id, law.arguments),):
         return law
     warn(
@@ -180,7 +178,6 @@ def _priors(stated: _Stated) -> tuple[Prior, ...]:
 
 def priors_of(law: Distribution) -> tuple[Prior, ...]:
     """One prior for each run of equal elements, so that a long vector costs one loop.
-
 
     `on` is traced at every call, since what it closes over may have changed.
     """

@@ -202,7 +202,7 @@ def _parts(model: Model, stepwise: bool) -> _Parts:
 
 
 def _generators(model: Model) -> list[Any]:
-    """NumPy's and Python's global ones, and those that the model's attributes and functions can name."""
+    """The global random generators, and those that the model's attributes and functions can name."""
     values = list(declared(model, object).values())
     for function in [value for value in values if inspect.isfunction(value)]:
         values += list(function.__globals__.values())

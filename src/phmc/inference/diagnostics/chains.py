@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from arviz_stats.base import array_stats
 
-from phmc.inference.diagnostics.filters import STICKY, more_particles
+from phmc.inference.diagnostics.filters import STICKY, advised_particles
 from phmc.inference.diagnostics.run import Run
 from phmc.inference.survey import real_modes
 
@@ -73,7 +73,7 @@ def _longest_stay(moved: Any) -> int:
 def _remedy(run: Run, noise: float) -> str:
     """For chains that are stuck or far apart. `noise` is the sd of the log-likelihood estimate."""
     if noise > STICKY:
-        wanted = more_particles(run.plan.particles, 2 * noise**2)
+        wanted = advised_particles(run.plan.particles, 2 * noise**2)
         return (
             "The likelihood's noise holds the chains back. Use more particles: pass "
             f"{run.with_sampler(particles=wanted)}."

@@ -48,7 +48,7 @@ def measure(run: Run) -> Health:
     return Health(float(noises[0]), float(noises.max()), missed, int(typical.argmin()), float(typical.min()))
 
 
-def more_particles(particles: int, factor: float) -> int:
+def advised_particles(particles: int, factor: float) -> int:
     """A round number to advise, within what a run can afford."""
     return int(float(f"{min(particles * min(factor, 100), 1e6):.2g}"))
 
@@ -65,7 +65,7 @@ def problems(run: Run, health: Health) -> list[str]:
     if health.noise > _NOISE_LIMIT or health.tail_noise > _TAIL_LIMIT:
         central = health.noise > _NOISE_LIMIT
         noise, where = (health.noise, "") if central else (health.tail_noise, " in a tail of the posterior")
-        wanted = more_particles(particles, 2 * noise**2 if central else noise**2)
+        wanted = advised_particles(particles, 2 * noise**2 if central else noise**2)
         found.append(
             f"The likelihood noise is too high{where}: the log-likelihood estimate has an sd of "
             f"{min(noise, 1e6):.3g} with {particles} particles, so chains stick and miss mass. "
