@@ -39,7 +39,7 @@ def test_between_renewals_the_target_is_a_fixed_function():
     problem = Problem(MODEL, Y, None)
     plan = Plan(0, "laplace", "laplace", "dense", guide_for(problem.program, problem.series, np.array([0.8])))
     states, values = plan.whitened(problem, generator(1), False), []
-    states.hidden[:] = np.random.default_rng(1).normal(size=states.hidden.size)
+    states.normals[:] = np.random.default_rng(1).normal(size=states.normals.size)
     for states.likelihood.tables.theta[0] in (0.8, 0.7, 0.8):
         states.likelihood.evaluate()
         values.append(states.likelihood.log_likelihood[0])

@@ -145,7 +145,7 @@ class Chains:
             thin_states=layout.thin_states or 1,
             components=problem.trace.dimension,
             adaptation=warm_up,
-            hidden=whitened.hidden if whitened else None,
+            hidden=whitened.normals if whitened else None,
         )
 
     def start(self, chain: int) -> None:

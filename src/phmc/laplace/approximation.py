@@ -7,12 +7,13 @@ from phmc.compiler import expansion_kernels
 from phmc.compiler.frames import Expansion, Tables
 from phmc.compiler.program import Program
 from phmc.laplace import scalar
-from phmc.laplace.marginal import Marginal
+from phmc.laplace.base import GaussianApproximation
 from phmc.laplace.newton import ENOUGH, Newton, approximate
 from phmc.laplace.system import System
 from phmc.laplace.vector.approximation import VectorApproximation
 from phmc.native.lanes import WIDTH, load, store
-from phmc.native.records import Record, Vector, zeros
+from phmc.native.random import fill_normal
+from phmc.native.records import Matrix, Record, Vector, Words, zeros
 from phmc.native.tasks import DONE, Routine, Task, run
 
 
@@ -38,6 +39,26 @@ def _gradient(s: _Gradient) -> int:
     return DONE
 
 
+class _Draw(Record):
+    newton: Newton
+    random: Words
+    normals: Vector
+    path: Matrix
+
+
+@Routine
+def _draw(s: _Draw) -> int:
+    """Draw each state's distance from the mode given the distance of the one before."""
+    system, e = s.newton.system, s.newton.system.expansion
+    first, distance = e.tables.steps - s.path.shape[1], 0.0
+    fill_normal(s.random, s.normals)
+    for t in range(e.tables.steps):
+        distance = system.root[t] * s.normals[t] + (system.regression[t] * distance if t else 0.0)
+        if t >= first:
+            s.path[0, t - first] = e.path[0, t + 1] + s.newton.step[0, t + 1] + distance
+    return DONE
+
+
 def _system(tables: Tables) -> System:
     width = tables.data.shape[1]
 
@@ -55,7 +76,7 @@ def _system(tables: Tables) -> System:
     return System(expansion=expansion, pull=expansion.pull, solution=expansion.drift, **own)
 
 
-class Approximation(Marginal):
+class ScalarApproximation(GaussianApproximation):
     """For a model whose `has_gaussian_states` holds. `anchor` is a state path to start from, or several."""
 
     def __init__(
@@ -96,8 +117,14 @@ class Approximation(Marginal):
         )
         return _gradient(gradient)
 
+    def _draw_task(self, random: Words, path: Matrix) -> Task:
+        normals = zeros(self.newton.terms.size)
+        return _draw(_Draw(newton=self.newton, random=random, normals=normals, path=path))
+
 
 def approximation_of(
     program: Program, tables: Tables, anchor: NDArray[np.float64] | None = None, tolerance: float = ENOUGH
-) -> Approximation | VectorApproximation:
-    return (VectorApproximation if program.linear else Approximation)(program, tables, anchor, tolerance)
+) -> GaussianApproximation:
+    return (VectorApproximation if program.linear else ScalarApproximation)(
+        program, tables, anchor, tolerance
+    )

@@ -16,10 +16,10 @@ from phmc.inference.problem import Array
 from phmc.native.random import generator
 from phmc.posterior.fitted import Fitted, more_particles, runs_of
 from phmc.smc.filter import Proposal, bootstrap
+from phmc.smc.history import FilterHistory, RecordingFilter
 from phmc.smc.moments import MomentFilter, has_moments
-from phmc.smc.trail import Trail, TrailingFilter
 
-Filter = MomentFilter | TrailingFilter
+Filter = MomentFilter | RecordingFilter
 # The root-mean-square error of a step's log-density: what particles aim at, and what is too much.
 _WANTED, TOO_ROUGH = 0.03, 0.15
 _FEWEST_DRAWS, _MOST_DRAWS, _VALUES = 200, 2000, 1_500_000  # and the draws * steps * components to hold
@@ -57,12 +57,12 @@ class Filters:
         each = min(-(-wanted // sizes["chain"]), sizes["draw"])
         return np.arange(each) * sizes["draw"] // each
 
-    def _new_particles(self, particles: int, proposal: Proposal) -> TrailingFilter:
-        return TrailingFilter(self._fitted.program, self._fitted.series, particles, proposal, self._random)
+    def _new_particles(self, particles: int, proposal: Proposal) -> RecordingFilter:
+        return RecordingFilter(self._fitted.program, self._fitted.series, particles, proposal, self._random)
 
     def _pilot(self, engine: Filter) -> Array:
         """The log-densities at the pilot draws; all NaN for a run that failed."""
-        log_density, failed = engine.trail.log_density, np.full(self._fitted.series.steps, np.nan)
+        log_density, failed = engine.history.log_density, np.full(self._fitted.series.steps, np.nan)
         return np.array(
             [log_density.copy() if engine.run(theta) else failed for theta in self._fitted.pilots]
         )
@@ -122,12 +122,12 @@ class Filters:
             own_error = gap(own, -doubt / totals.shape[1])
         return (own_error, moments) if own_error < inf and own_error <= error else (error, engine)
 
-    def _second_try(self, theta: Array) -> Trail:
+    def _second_try(self, theta: Array) -> FilterHistory:
         for factor in _SECOND_TRIES:
             engine = self._particles(factor * (self.filter.particles or _FEWEST_PARTICLES), self._proposal)
             if engine.run(theta):
-                return engine.trail
-        step = int(engine.trail.log_density.argmin())
+                return engine.history
+        step = int(engine.history.log_density.argmin())
         raise InputError(
             f"none of {engine.particles:,} particles fits the observation at {self._when(step)}. Check that "
             "observation, and that this is the model that was fitted; or pass more particles="
@@ -136,10 +136,10 @@ class Filters:
     def _when(self, step: int) -> str:
         return f"step {step} (time {self._fitted.fit['observed_data']['time'].to_index()[step]})"
 
-    def trails(self) -> Iterator[Trail]:
+    def histories(self) -> Iterator[FilterHistory]:
         """One for each of `draws`, chain by chain. Each is overwritten by the next."""
         for theta in self._fitted.thetas(self.draws):
-            yield self.filter.trail if self.filter.run(theta) else self._second_try(theta)
+            yield self.filter.history if self.filter.run(theta) else self._second_try(theta)
 
     def attributes(self) -> dict[str, str | int | float]:
         return {"method": self.filter.method, "particles": self.filter.particles, "error": self.error}

@@ -42,10 +42,10 @@ def filtered_states(
     count = sizes["chain"] * sizes["draw"]
     checks.fits_in_memory(f"the states of {count:,} draws", 24 * count * shape[0] * shape[1], _MEND)
     states, mean, squares = np.empty((count, *shape)), np.zeros(shape), np.zeros(shape)
-    for k, trail in enumerate(filters.trails()):  # Welford's sums, with each filter's own variance added
-        states[k], gap = trail.filtered.T, trail.mean.T - mean
+    for k, history in enumerate(filters.histories()):  # Welford's sums, with each filter's own variance added
+        states[k], gap = history.filtered.T, history.mean.T - mean
         mean += gap / (k + 1)
-        squares += gap**2 * k / (k + 1) + trail.variance.T
+        squares += gap**2 * k / (k + 1) + history.variance.T
     filters.warn_if_rough(stacklevel=2)
     last = fit.children["constant_data"].dataset["last_state"]
     coords = {"time": fit["observed_data"]["time"].to_numpy()}
@@ -66,12 +66,12 @@ def _predictions(fitted: Fitted, filters: Filters, rng: np.random.Generator) -> 
         np.full((len(thetas), steps, traced.observation.size), np.nan),
         np.empty((len(thetas), steps)),
     )
-    trails, size = filters.trails(), max(1, _BATCH // (steps * traced.dimension))
+    histories, size = filters.histories(), max(1, _BATCH // (steps * traced.dimension))
     for start in range(0, len(thetas), size):
         batch = thetas[start : start + size]
         states = np.empty((traced.dimension, steps, len(batch)))
-        for k, trail in zip(range(len(batch)), trails, strict=False):
-            states[:, :, k], log_density[start + k] = trail.predicted, trail.log_density
+        for k, history in zip(range(len(batch)), histories, strict=False):
+            states[:, :, k], log_density[start + k] = history.predicted, history.log_density
         with suppress(ModelError):  # a law with no quantile has its densities all the same
             y[start : start + size] = draw_observations(
                 traced, batch.T, fitted.series.covariates, states, rng

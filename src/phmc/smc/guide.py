@@ -1,6 +1,6 @@
 """Choose the Laplace-guided proposal that suits a model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from phmc.compiler.program import Program
 from phmc.language.series import Series
 from phmc.language.structure import structure_of
-from phmc.laplace.approximation import Approximation, approximation_of
+from phmc.laplace.approximation import ScalarApproximation, approximation_of
 from phmc.laplace.vector.approximation import VectorApproximation
 from phmc.native.records import zeros
 from phmc.native.tasks import NOTHING
@@ -18,6 +18,8 @@ from phmc.smc.forward import Cloud
 
 PROPOSALS = ("bootstrap", "laplace")
 SHORT = 200  # steps, up to which a defended guide seldom gains by looking ahead
+# The defensive mixture's cost for a particle, in bootstrap steps, without and with looking ahead.
+_DEFENCE_COST = {False: 1.0, True: 2.5}
 _SCOUTS = 1_000_000  # particle-steps of the bootstrap run that looks for the states' best mode
 
 
@@ -28,6 +30,21 @@ class Guide:
     anchor: NDArray[np.float64]  # one state path or several, from which Newton's method sets out
     log_concave: bool
     looks_ahead: bool = False  # for a scalar state without that proof; all other guides do
+
+    @property
+    def extra_cost(self) -> float:
+        """What the guide adds to the cost of moving a particle, where a bootstrap step costs 1."""
+        return 0.0 if self.log_concave else _DEFENCE_COST[self.looks_ahead]
+
+    def variants(self, program: Program, steps: int) -> list["Guide"]:
+        """Return the forms of this guide that are worth trying, with the likeliest to be best first."""
+        if self.log_concave or program.linear:
+            return [replace(self, looks_ahead=False)]
+        return [replace(self, looks_ahead=ahead) for ahead in (steps > SHORT, steps <= SHORT)]
+
+    def for_filtering(self, program: Program) -> "Guide | None":
+        """Return a form whose weights at each step ignore all later observations, if there is one."""
+        return None if program.linear else replace(self, log_concave=False, looks_ahead=False)
 
     def _in_noises(self, program: Program, cloud: Cloud, plain: Moves) -> Moves:
         approximation = VectorApproximation(
@@ -53,7 +70,7 @@ class Guide:
         plain = bootstrap(program, cloud)
         if program.linear:
             return self._in_noises(program, cloud, plain)
-        approximation = Approximation(program, cloud.frame.tables, self.anchor)
+        approximation = ScalarApproximation(program, cloud.frame.tables, self.anchor)
         guided = twisted.Guided(
             cloud=cloud,
             newton=approximation.newton,
@@ -89,7 +106,7 @@ def guide_for(program: Program, series: Series, *thetas: NDArray[np.float64]) ->
         if scout and scout.run(theta) > -np.inf:
             starts += [scout.cloud.path, -scout.cloud.path]
         searches = [approximation_of(program, tables, start) for start in starts]
-        modes = [(search.mode(theta), search.newton.log_likelihood) for search in searches]
+        modes = [(search.mode(theta), search.log_likelihood) for search in searches]
         if (best := max(modes, key=lambda found: found[1])[0]) is not None:
             anchors.append(best)
     return Guide(np.array(anchors), log_concave) if anchors else None

@@ -25,7 +25,7 @@ from phmc.native.random import fill_normal
 from phmc.native.records import Indices, Matrix, Record, Vector, Words, zeros
 from phmc.native.tasks import DONE, NOTHING, Routine, Task, dot, helper, inline, run
 from phmc.smc.forward import add_log_weights, exponentiate
-from phmc.smc.trail import Trail, new_trail
+from phmc.smc.history import FilterHistory, new_history
 
 _NODES, _FINE_NODES = 48, 1024
 _REACH = 7.5  # of the first grid, in sds of the prediction
@@ -65,7 +65,7 @@ class _Grid(Record):
 class _Moments(Record):
     tables: Tables
     random: Words
-    trail: Trail
+    history: FilterHistory
     seen: Indices  # whether a step has any observation
     first: Move
     later: Move
@@ -175,7 +175,7 @@ def _gaussian_update(s: _Moments) -> int:
         pull[a] = pull[a] / c[a, a] if c[a, a] else 0.0
         s.centre[a] += pull[a]
     _observe_at(s.coarse, s.t, s.centre, -1, 0.0, 0.0)
-    s.trail.log_density[s.t] = value + s.coarse.frame.out[0]
+    s.history.log_density[s.t] = value + s.coarse.frame.out[0]
     return DONE
 
 
@@ -242,24 +242,24 @@ def _matched_update(s: _Moments) -> int:
         else:
             _observe_at(s.coarse, s.t, s.centre, a, dot(s.rows[a], s.mean), 0.0)
             value += s.coarse.frame.out[0]
-    s.trail.log_density[s.t] = value
+    s.history.log_density[s.t] = value
     return DONE
 
 
 @Routine
 def _filter(s: _Moments) -> int:
-    trail, loading, size = s.trail, s.loading, s.covariance.shape[0]
+    history, loading, size = s.history, s.loading, s.covariance.shape[0]
     read_move(s.first, s.tables, -1)
     read_move(s.later, s.tables, -1)
     read(loading, s.tables, -1)
     for t in range(s.seen.size):
-        s.t, move, trail.log_density[t] = t, s.later if t else s.first, 0.0
+        s.t, move, history.log_density[t] = t, s.later if t else s.first, 0.0
         if move.moves:
             read_move(move, s.tables, t)
         fill_normal(s.random, s.normals)
         _predict(s, move)
         for j in range(size):
-            trail.predicted[j, t] = s.mean[j] + s.error[j]
+            history.predicted[j, t] = s.mean[j] + s.error[j]
         if s.seen[t]:
             read(loading, s.tables, t)
             for e in range(loading.row.size):
@@ -268,8 +268,8 @@ def _filter(s: _Moments) -> int:
                 s.centre[a] = dot(s.rows[a], s.mean)
             run(s.update)
         for j in range(size):
-            trail.filtered[j, t], trail.mean[j, t] = s.mean[j] + s.error[j], s.mean[j]
-            trail.variance[j, t] = max(s.covariance[j, j], 0.0)
+            history.filtered[j, t], history.mean[j, t] = s.mean[j] + s.error[j], s.mean[j]
+            history.variance[j, t] = max(s.covariance[j, j], 0.0)
     return DONE
 
 
@@ -296,11 +296,11 @@ class MomentFilter:
         assert form is not None
         exact, width, count = program.is_gaussian, padded(d), len(form.signals)
         left, right = signal_kernels.curved_pairs(program)
-        self.method, self.trail = "kalman" if exact else "moments", new_trail(d, series.steps)
+        self.method, self.history = "kalman" if exact else "moments", new_history(d, series.steps)
         self._record = s = _Moments(
             tables=tables,
             random=random,
-            trail=self.trail,
+            history=self.history,
             seen=series.seen.astype(np.int32),
             first=matrices.move(form.first, width),
             later=matrices.move(form.later, width),
@@ -321,10 +321,10 @@ class MomentFilter:
         self._tasks = program.task(parameter_kernels.fill_tables, tables), _filter(s)
 
     def run(self, theta: NDArray[np.float64]) -> bool:
-        """Fill the trail. False if some step's density is 0 or cannot be found."""
+        """Fill the history. False if some step's density is 0 or cannot be found."""
         s = self._record
         s.tables.theta[:] = theta
         s.mean[:] = s.error[:] = s.covariance[:] = 0
         for task in self._tasks:
             task()
-        return bool(np.isfinite(self.trail.log_density).all())
+        return bool(np.isfinite(self.history.log_density).all())

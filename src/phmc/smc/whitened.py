@@ -18,7 +18,7 @@ from phmc.compiler.program import Program
 from phmc.laplace.newton import move_along, sum_of
 from phmc.laplace.vector.approximation import VectorApproximation
 from phmc.laplace.vector.matrices import assign, clear
-from phmc.laplace.vector.newton import Newton
+from phmc.laplace.vector.newton import Newton, add_mode, deviate
 from phmc.laplace.vector.passes import Path
 from phmc.native.lanes import WIDTH, cos, exp, load, sin, spread, sqrt, store, total
 from phmc.native.random import fill_normal, uniform
@@ -31,7 +31,7 @@ class Whitened(Record):
     fill_tables: Task
     approximate: Task
     theta: Vector  # at which the approximation stands
-    hidden: Vector  # u
+    normals: Vector  # u
     gap: Path  # of its path from the mode
     signals: Signals  # at its path
     expand: Task
@@ -46,13 +46,10 @@ class Whitened(Record):
 
 
 @helper
-def _log_weight(s: Whitened, hidden: Vector) -> float:
+def _log_weight(s: Whitened, normals: Vector) -> float:
     """Leaves the gradient of log w in the signals in `signals.pull`."""
     newton, p, here, there = s.newton, s.newton.passes, s.signals, s.newton.passes.signals
-    for n in range(0, hidden.size, WIDTH):
-        store(sqrt(load(p.variance, n)) * load(hidden, n), p.mean, n)
-    p.out = s.gap
-    run(newton.forward)
+    deviate(newton, normals, s.gap)
     gaps, expansion = s.gap.signal, spread(0.0)
     move_along(gaps, newton.step.signal, 1.0, gaps)
     move_along(there.signal, gaps, 1.0, here.signal)
@@ -83,7 +80,7 @@ def _kick(s: Whitened, length: float) -> None:
 @helper
 def _renew(s: Whitened, log_weight: float) -> float:
     u, v, angle = s.trial, s.momentum, (0.7 + 0.3 * uniform(s.random)) * pi / 2 / s.steps
-    assign(s.hidden, 1.0, u)
+    assign(s.normals, 1.0, u)
     fill_normal(s.random, v)
     before, after = log_weight - (dot(u, u) + dot(v, v)) / 2, log_weight
     for step in range(s.steps):
@@ -97,9 +94,9 @@ def _renew(s: Whitened, log_weight: float) -> float:
     gain = after - (dot(u, u) + dot(v, v)) / 2 - before
     s.acceptance = 1.0 if gain >= 0 else exp(gain) if gain < 0 else 0.0
     if uniform(s.random) < s.acceptance:
-        assign(u, 1.0, s.hidden)
+        assign(u, 1.0, s.normals)
         return after
-    return _log_weight(s, s.hidden)
+    return _log_weight(s, s.normals)
 
 
 @Routine
@@ -113,12 +110,9 @@ def _evaluate(s: Whitened) -> int:
         run(s.approximate)
     s.log_likelihood[0], renewing, s.renewing = -inf, s.renewing, 0
     if newton.log_likelihood > -inf:
-        log_weight = _log_weight(s, s.hidden)
+        log_weight = _log_weight(s, s.normals)
         s.log_likelihood[0] = newton.log_likelihood + (_renew(s, log_weight) if renewing else log_weight)
-        first = s.signals.tables.steps - s.path.shape[1]
-        for t in range(first, s.signals.tables.steps):
-            for j in range(s.path.shape[0]):
-                s.path[j, t - first] = newton.path.state[t, j] + newton.step.state[t, j] + s.gap.state[t, j]
+        add_mode(newton, s.gap, s.path)
     return DONE
 
 
@@ -148,9 +142,9 @@ class WhitenedStates:
             path=zeros(program.trace.dimension, tables.steps if path else 1),
             random=random,
             steps=steps,
-            **{name: zeros(gap.noise.size) for name in ("hidden", "trial", "momentum")},
+            **{name: zeros(gap.noise.size) for name in ("normals", "trial", "momentum")},
         )
-        self.renew, self.hidden = _ask_for_renewal(record), record.hidden
+        self.renew, self.normals = _ask_for_renewal(record), record.normals
         self.likelihood = Likelihood(
             evaluate=_evaluate(record),
             tables=tables,

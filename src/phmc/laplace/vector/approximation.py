@@ -7,18 +7,18 @@ from phmc import checks
 from phmc.compiler import signal_kernels
 from phmc.compiler.frames import Signals, Tables
 from phmc.compiler.program import Program
-from phmc.laplace.marginal import Marginal
+from phmc.laplace.base import GaussianApproximation
 from phmc.laplace.newton import ENOUGH
 from phmc.laplace.vector import matrices, passes
-from phmc.laplace.vector.newton import Gradient, Newton, approximate, gradient
+from phmc.laplace.vector.newton import Draw, Gradient, Newton, approximate, draw, gradient
 from phmc.native.lanes import padded
-from phmc.native.records import Matrix, zeros
+from phmc.native.records import Matrix, Words, zeros
 from phmc.native.tasks import Task
 
 _SHORT = 10  # steps; the tolerance is for each so many
 
 
-class VectorApproximation(Marginal):
+class VectorApproximation(GaussianApproximation):
     """For a model that has a linear form. With `look_ahead`, it keeps what a guided filter's score needs."""
 
     def __init__(
@@ -103,3 +103,7 @@ class VectorApproximation(Marginal):
             observation=program.task(signal_kernels.observation_gradient, system.signals),
         )
         return gradient(slopes)
+
+    def _draw_task(self, random: Words, path: Matrix) -> Task:
+        normals, deviation = zeros(self._noises), self.new_path()
+        return draw(Draw(newton=self.newton, random=random, normals=normals, deviation=deviation, path=path))

@@ -6,7 +6,8 @@ from phmc.laplace.newton import CLOSE, HALVINGS, ITERATIONS, LOST, clear_rows, m
 from phmc.laplace.vector.matrices import assign, clear, credit, read, read_move, times
 from phmc.laplace.vector.passes import Passes, Path, first_noise, move_at
 from phmc.native.lanes import WIDTH, absolute, highest, larger, load, log, spread, sqrt, store, total
-from phmc.native.records import Cube, Matrix, Record, Vector
+from phmc.native.random import fill_normal
+from phmc.native.records import Cube, Matrix, Record, Vector, Words
 from phmc.native.tasks import DONE, Routine, Task, dot, helper, inline, run
 
 # The noises' mean square past which a step may have overshot by orders of magnitude, as one does from where
@@ -186,6 +187,42 @@ def approximate(s: Newton) -> int:
         and _rounding(s, farthest) < _MOST_ROUNDING
     ):
         s.log_likelihood = result
+    return DONE
+
+
+@helper
+def deviate(s: Newton, normals: Vector, out: Path) -> None:
+    """Map standard normal numbers to a draw from the approximation, as its distance from the mode."""
+    p = s.passes
+    for n in range(0, normals.size, WIDTH):
+        store(sqrt(load(p.variance, n)) * load(normals, n), p.mean, n)
+    p.out = out
+    run(s.forward)
+
+
+@helper
+def add_mode(s: Newton, deviation: Path, path: Matrix) -> None:
+    """Write the last steps of the mode plus `deviation` into `path`, as many as it has columns."""
+    steps = deviation.state.shape[0]
+    first = steps - path.shape[1]
+    for t in range(first, steps):
+        for j in range(path.shape[0]):
+            path[j, t - first] = s.path.state[t, j] + s.step.state[t, j] + deviation.state[t, j]
+
+
+class Draw(Record):
+    newton: Newton
+    random: Words
+    normals: Vector
+    deviation: Path
+    path: Matrix
+
+
+@Routine
+def draw(s: Draw) -> int:
+    fill_normal(s.random, s.normals)
+    deviate(s.newton, s.normals, s.deviation)
+    add_mode(s.newton, s.deviation, s.path)
     return DONE
 
 

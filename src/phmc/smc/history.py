@@ -18,7 +18,7 @@ from phmc.smc.forward import Cloud
 from phmc.smc.resampling import pick
 
 
-class Trail(Record):
+class FilterHistory(Record):
     """A row for each component of the state, and a column for each step."""
 
     log_density: Vector  # of y_t, given the observations before it
@@ -28,9 +28,9 @@ class Trail(Record):
     variance: Matrix
 
 
-def new_trail(dimension: int, steps: int) -> Trail:
+def new_history(dimension: int, steps: int) -> FilterHistory:
     rows = {name: zeros(dimension, steps) for name in ("predicted", "filtered", "mean", "variance")}
-    return Trail(log_density=zeros(steps), **rows)
+    return FilterHistory(log_density=zeros(steps), **rows)
 
 
 def _side_frame(frame: Frame) -> Frame:
@@ -42,7 +42,7 @@ def _side_frame(frame: Frame) -> Frame:
 
 class _Recorder(Record):
     cloud: Cloud
-    trail: Trail
+    history: FilterHistory
     side: Frame
     draw: Task  # from the transition, in the side frame
     propose: Task
@@ -50,7 +50,7 @@ class _Recorder(Record):
 
 @helper
 def _note_filtered(s: _Recorder, t: int) -> None:
-    cloud, trail, weights, running = s.cloud, s.trail, s.cloud.weights, spread(0.0)
+    cloud, history, weights, running = s.cloud, s.history, s.cloud.weights, spread(0.0)
     states = cloud.states[t % cloud.states.shape[0]]
     for i in range(0, weights.size, WIDTH):
         running += load(weights, i)
@@ -63,8 +63,8 @@ def _note_filtered(s: _Recorder, t: int) -> None:
             gap = where(weight, load(states, k, i) - centre, 0.0)  # a particle of no weight may be NaN
             first, second = first + weight * gap, second + weight * gap * gap
         shift = total(first) / mass
-        trail.filtered[k, t], trail.mean[k, t] = centre, centre + shift
-        trail.variance[k, t] = max(total(second) / mass - shift * shift, 0.0)
+        history.filtered[k, t], history.mean[k, t] = centre, centre + shift
+        history.variance[k, t] = max(total(second) / mass - shift * shift, 0.0)
         for i in range(WIDTH):
             s.side.source[k, i] = centre
 
@@ -72,7 +72,7 @@ def _note_filtered(s: _Recorder, t: int) -> None:
 @Routine
 def _record_and_propose(s: _Recorder) -> int:
     """At step t the cloud still holds step t - 1. It is called once more, after the last step."""
-    t, predicted = s.cloud.frame.t, s.trail.predicted
+    t, predicted = s.cloud.frame.t, s.history.predicted
     if t > 0:
         _note_filtered(s, t - 1)
     if t < predicted.shape[1]:
@@ -84,7 +84,7 @@ def _record_and_propose(s: _Recorder) -> int:
     return DONE
 
 
-class TrailingFilter:
+class RecordingFilter:
     """Its `proposal` must not look past the current step, or the weights would not be the filter's own."""
 
     method = "particles"
@@ -92,12 +92,14 @@ class TrailingFilter:
     def __init__(
         self, program: Program, series: Series, particles: int, proposal: Proposal, random: Words
     ) -> None:
-        self.trail, self.particles = new_trail(program.trace.dimension, series.steps), particles
+        self.history, self.particles = new_history(program.trace.dimension, series.steps), particles
 
         def recorded(program: Program, cloud: Cloud) -> Moves:
             moves, side = proposal(program, cloud), _side_frame(cloud.frame)
             draw = transition_task(program, side)
-            recorder = _Recorder(cloud=cloud, trail=self.trail, side=side, draw=draw, propose=moves.propose)
+            recorder = _Recorder(
+                cloud=cloud, history=self.history, side=side, draw=draw, propose=moves.propose
+            )
             return replace(moves, propose=_record_and_propose(recorder))
 
         self._filter = ParticleFilter(
@@ -105,9 +107,9 @@ class TrailingFilter:
         )
 
     def run(self, theta: NDArray[np.float64]) -> bool:
-        """Fill the trail. False if no particle fits some step, whose log-density is then -inf."""
+        """Fill the history. False if no particle fits some step, whose log-density is then -inf."""
         cloud, alive = self._filter.cloud, self._filter.run(theta) > -inf
-        self.trail.log_density[:] = cloud.increments
+        self.history.log_density[:] = cloud.increments
         if alive:
             cloud.frame.t += 1
             cloud.propose()
