@@ -140,7 +140,7 @@ def test_an_unreadable_manifest_is_refused(tmp_path, text, message):
 
 
 def test_a_full_disk_keeps_the_last_good_state(tmp_path, saving_often, monkeypatch):
-    room = iter(range(8))
+    whole, room = fit(), iter(range(8))  # the first fit also writes any compiled code that is missing
 
     def flush(descriptor):
         if next(room, None) is None:
@@ -151,14 +151,14 @@ def test_a_full_disk_keeps_the_last_good_state(tmp_path, saving_often, monkeypat
         with pytest.raises(CheckpointError, match=r"No space left.*intact"):
             fit(tmp_path)
     assert (len(list(tmp_path.glob("chain-*.npz"))), list(tmp_path.glob("*.draft"))) == (6, [])
-    assert_same(fit(tmp_path), fit())
+    assert_same(fit(tmp_path), whole)
 
 
 def at_row(monkeypatch, row, action):
     advance, pending = Runner.advance, [action]
 
     def watched(runner, rows):
-        if runner.sweep.done > row and pending:
+        if runner.loop.done > row and pending:
             pending.pop()()
         advance(runner, rows)
 

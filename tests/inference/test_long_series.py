@@ -10,10 +10,9 @@ from scipy.special import softmax
 
 import phmc
 from phmc import dist
-from phmc.inference.plan import Plan
+from phmc.inference.estimators.whitened import Whitened
 from phmc.inference.problem import Problem
 from phmc.native.random import generator
-from phmc.smc.guide import guide_for
 
 MODEL = phmc.models.PoissonAR(rho=0.5, alpha=0, sigma_h=dist.Uniform(0, 2))
 # Its length is no whole number of vectors, so the padding counts.
@@ -36,13 +35,9 @@ def test_the_posterior_is_the_exact_one_and_not_the_approximations():
 
 
 def test_between_renewals_the_target_is_a_fixed_function():
-    problem = Problem(MODEL, Y, None)
-    plan = Plan(0, "laplace", "laplace", "dense", guide_for(problem.program, problem.series, np.array([0.8])))
-    states, values = plan.whitened(problem, generator(1), False), []
-    states.normals[:] = np.random.default_rng(1).normal(size=states.normals.size)
-    for states.likelihood.tables.theta[0] in (0.8, 0.7, 0.8):
-        states.likelihood.evaluate()
-        values.append(states.likelihood.log_likelihood[0])
+    states = Whitened(Problem(MODEL, Y, None)).anchored(np.array([[0.8]])).build(generator(1))
+    states.auxiliary[:] = np.random.default_rng(1).normal(size=states.auxiliary.size)
+    values = [states.log_likelihood(np.array([sd])) for sd in (0.8, 0.7, 0.8)]
     assert values[0] == values[2] != values[1]
 
 

@@ -6,7 +6,7 @@ from scipy import optimize, stats
 
 import phmc
 from phmc import dist
-from phmc.inference.curvature import holds_exactly, holds_roughly
+from phmc.inference.search.curvature import holds_exactly, holds_roughly
 
 pytestmark = pytest.mark.filterwarnings("error::phmc.SamplingWarning")
 

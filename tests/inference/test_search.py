@@ -13,7 +13,7 @@ import phmc
 from benchmarks.generated.fitting import as_model
 from benchmarks.generated.problems import problem as generated_problem
 from phmc import dist
-from phmc.inference import lengthening
+from phmc.inference.search import lengthening
 from phmc.math import exp, log, sin
 
 silent = pytest.mark.filterwarnings("error::phmc.SamplingWarning")
@@ -231,13 +231,12 @@ def test_chains_in_different_places_are_given_a_start_that_brings_them_together(
 
 
 @may_warn
-def test_the_brief_search_of_a_hand_set_sampler_is_enough_or_says_so():
+def test_a_hand_set_sampler_gets_the_whole_search():
     options = {"sampler": phmc.PMMH(step_size=0.01, particles=8), "draws": 4, "warmup": 0, "chains": 1}
     model, y, covariates = regression(0, 4)
-    assert "stopped short" in sample(model, y, covariates=covariates, **options).attrs["warnings"]
+    assert len(json.loads(sample(model, y, covariates=covariates, **options).attrs["tuning"])["modes"]) == 16
     for seed in range(3):
-        fit = sample(Predation(), PELTS, seed=seed, **options)
-        assert "stopped short" in fit.attrs["warnings"] or abs(fit["posterior"]["alpha"] - 0.55).max() < 0.3
+        assert abs(sample(Predation(), PELTS, seed=seed, **options)["posterior"]["alpha"] - 0.55).max() < 0.3
 
 
 @silent

@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 from functools import partial
 
 import hard_cases
@@ -11,8 +12,13 @@ from examples import POISSON, Case
 
 import phmc
 from phmc import dist
-from phmc.inference import pilot, sampling
-from phmc.inference.plan import Plan
+from phmc.inference import sampling
+from phmc.inference.estimators import particle_tuning
+from phmc.inference.estimators.particle import Particle
+from phmc.inference.geometry import Geometry
+from phmc.inference.problem import Problem
+from phmc.inference.strategies.random_walk import RandomWalk
+from phmc.inference.tuning import Tuning
 from phmc.smc.guide import Guide
 
 pytestmark = pytest.mark.filterwarnings("ignore::phmc.SamplingWarning")
@@ -54,11 +60,13 @@ def test_too_few_tuned_particles_get_a_number_that_is_enough_and_keep_their_scor
     case = Case("rough", steps=400)
     short = partial(said, case.model, case.y, chains=2, draws=100, warmup=100, sampler=phmc.NUTS())
     with monkeypatch.context() as patch:
-        patch.setattr(pilot.Pilot, "sized", lambda _, plan, *__: (1, Plan(**vars(plan) | {"particles": 8})))
+        patch.setattr(particle_tuning, "sized", lambda estimator, *_: (1, replace(estimator, particles=8)))
         (warning,) = (one for one in short() if "noise is too high" in one)
     assert "Leave" not in warning
-    assert advice(warning)["sampler"].score == "shrinkage"
-    assert not [one for one in short(**advice(warning)) if "noise" in one]
+    options = {"chains": 2, "draws": 100, "warmup": 100, "seed": 1, "progress": False, "states": False}
+    fit = phmc.sample(case.model, case.y, **options, **advice(warning))
+    assert json.loads(fit.attrs["tuning"])["score"] == "shrinkage"
+    assert "noise" not in fit.attrs["warnings"]
 
 
 @pytest.mark.parametrize("options", [{}, {"init": {"loading": -2}, "chains": 2}])
@@ -75,8 +83,9 @@ def test_a_stored_guide_that_misses_the_states_is_found_out(monkeypatch):
     """As in a checkpoint whose plan took the model to be log-concave."""
     model, y, _ = hard_cases.mirror()
     guide, centre = Guide((y - 10)[None], True), np.log([1.6, 1])
-    plan = Plan(16, None, "laplace", "dense", guide, centre, 0.1 * np.eye(2))
-    monkeypatch.setattr(sampling, "make_plan", lambda *_: plan)
+    estimator = Particle(Problem(model, y, None), guide.anchor, particles=16, guide=guide)
+    tuning = Tuning(RandomWalk(estimator, Geometry(centre, 0.1 * np.eye(2))), "", "dense")
+    monkeypatch.setattr(sampling, "tune", lambda *_: tuning)
     assert any("misses a mode of the states" in one for one in said(model, y))
 
 

@@ -29,7 +29,9 @@ def test_a_mean_that_jumps_is_not_taken_for_linear():
 
 def test_a_threshold_parameter_has_no_score_but_a_kink_has():
     def obstacle(mean):
-        return Problem(model(transition=lambda s, h: dist.Normal(mean(s.c, h), 1)), Y, None).score_obstacle
+        return Problem(
+            model(transition=lambda s, h: dist.Normal(mean(s.c, h), 1)), Y, None
+        ).structure.score_obstacle
 
     assert "transition() jumps" in obstacle(lambda c, h: where(h > c, -1, 1))
     assert "transition() jumps" in obstacle(lambda c, h: h * (h < c))

@@ -7,7 +7,8 @@ from scipy import stats
 
 import phmc
 from phmc import dist
-from phmc.inference.problem import Problem, evaluated
+from phmc.inference.problem import Problem
+from phmc.inference.target import evaluated, posterior
 from phmc.laplace.approximation import approximation_of
 from phmc.math import exp
 
@@ -56,7 +57,7 @@ def test_a_hierarchy_has_the_exact_posterior():
 def test_the_density_and_its_gradient_count_every_parent(transform):
     problem = Problem(Deep(), Y, None)
     likelihood = approximation_of(problem.program, problem.program.tables(problem.series)).likelihood()
-    target, position = problem.target(likelihood, transform), np.linspace(0.3, 1.2, 10)
+    target, position = posterior(problem, likelihood, transform), np.linspace(0.3, 1.2, 10)
     value, slope = evaluated(target, position)
     mu, tau, *effects, rate, scale = theta = problem.constrained(position) if transform else position
     exact = stats.norm.logpdf([mu, *effects], [0, *[mu] * 6], [2, *[tau] * 6]).sum() + stats.halfnorm.logpdf(
@@ -66,7 +67,9 @@ def test_the_density_and_its_gradient_count_every_parent(transform):
     if transform:
         jacobian = central_differences(problem.constrained, position).T
         exact += np.linalg.slogdet(jacobian)[1]
-        np.testing.assert_allclose(problem.parameters.natural_root(position, np.eye(10)), jacobian, atol=1e-7)
+        np.testing.assert_allclose(
+            problem.parameters.natural_factor(position, np.eye(10)), jacobian, atol=1e-7
+        )
         np.testing.assert_allclose(problem.parameters.unconstrained(theta), position)
     assert value - target.point.log_likelihood == pytest.approx(exact)
     np.testing.assert_allclose(

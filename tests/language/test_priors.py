@@ -5,7 +5,8 @@ from scipy import stats
 
 import phmc
 from phmc import dist
-from phmc.inference.problem import Problem, evaluated
+from phmc.inference.problem import Problem
+from phmc.inference.target import evaluated, posterior
 from phmc.math import log, logit, sin, sqrt
 from phmc.smc.filter import ParticleFilter
 
@@ -37,7 +38,7 @@ def test_with_all_data_missing_the_fit_returns_the_prior():
 @pytest.mark.parametrize("transform", [True, False])
 def test_the_prior_gradient_matches_finite_differences(transform):
     problem = Problem(MODEL, NO_DATA, None)
-    target = problem.target(ParticleFilter(problem.program, problem.series, 2).likelihood, transform)
+    target = posterior(problem, ParticleFilter(problem.program, problem.series, 2).likelihood, transform)
     u = np.random.default_rng(1).normal(size=len(PRIORS))
     np.testing.assert_allclose(problem.parameters.unconstrained(problem.constrained(u)), u)
     point = u if transform else problem.constrained(u)

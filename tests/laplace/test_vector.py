@@ -8,7 +8,7 @@ from scipy import stats
 
 import phmc
 from phmc import dist
-from phmc.inference.plan import Plan
+from phmc.inference.estimators.whitened import Whitened
 from phmc.inference.problem import Problem
 from phmc.math import dot, exp, take
 from phmc.native.random import generator
@@ -111,9 +111,7 @@ def test_whitened_states_are_renewed_to_the_exact_smoothing_law():
     problem, exact = Problem(model, y, None), phmc.exact.grid(model, y, params)
     theta = problem.parameters.flatten(params)
     guide = guide_for(problem.program, problem.series, theta)
-    states = Plan(0, "laplace", "laplace", "dense", guide, renewal_steps=4).whitened(
-        problem, generator(1), True
-    )
+    states = Whitened(problem, guide.anchor, renewal_steps=4).build(generator(1), path=True)
     states.likelihood.tables.theta[:], paths = theta, []
     for _ in range(20_000):
         states.renew()

@@ -69,7 +69,7 @@ def started(kernel, target, step_size=0.3, factor=(1.0, 1.0, 1.0), draws=40_000,
 
 def finished(*arguments, **options):
     runner = started(*arguments, **options)
-    while runner.sweep.done < runner.rows:
+    while runner.loop.done < runner.rows:
         runner.advance(runner.rows)
     return runner
 

@@ -140,9 +140,9 @@ def _write_checkpoint(name, rows, folder):
 
     def held(runner, count):
         runners.extend([runner] * (runner not in runners))
-        if len(runners) == SIZES["chains"] and all(one.sweep.done == rows for one in runners):
+        if len(runners) == SIZES["chains"] and all(one.loop.done == rows for one in runners):
             raise KeyboardInterrupt
-        advance(runner, min(count, rows - runner.sweep.done))
+        advance(runner, min(count, rows - runner.loop.done))
 
     with patch.object(Runner, "advance", held), patch("phmc.mcmc.driver._SAVE_EVERY", (1e9, 1e9)):
         try:

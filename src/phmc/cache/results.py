@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import os
 import platform
 import zipfile
 import zlib
@@ -15,6 +14,7 @@ import numpy as np
 from phmc.cache import ledger
 from phmc.cache.keys import installed_versions
 from phmc.errors import InputError
+from phmc.files import replacing
 
 FORMAT = 1
 
@@ -47,14 +47,10 @@ def this_platform() -> dict[str, Any]:
 
 def save(path: Path, arrays: Mapping[str, Any], meta: Mapping[str, Any], scratch: Path) -> None:
     """Write under `scratch` and rename, so that a file at `path` is always whole."""
-    draft = scratch / f"result.{os.getpid()}"
     text = json.dumps({"format": FORMAT, **meta}).encode()
-    with draft.open("wb") as file:
-        np.savez_compressed(file, allow_pickle=False, meta=np.bytes_(text), **arrays)
-        file.flush()
-        os.fsync(file.fileno())
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft.replace(path)
+    with replacing(path, scratch) as file:
+        np.savez_compressed(file, allow_pickle=False, meta=np.bytes_(text), **arrays)
 
 
 def load(path: str | Path) -> Result:

@@ -1,4 +1,4 @@
-"""Data that cannot tell a model its noise: they do not vary, or the model fits them exactly."""
+"""Recognise data that say nothing of a model's noise: they do not vary, or the model fits them exactly."""
 
 from math import inf
 from typing import NoReturn
@@ -12,7 +12,7 @@ _FEWEST = 8  # observations; fewer may be equal by chance
 
 
 def no_variation(y: Array) -> str | None:
-    """`y` has a row for each observed component."""
+    """Return a sentence about the first row of `y` that is constant, if there is one."""
     for row, values in enumerate(y):
         seen = values[~np.isnan(values)]
         if len(seen) >= _FEWEST and not np.ptp(seen):
@@ -22,7 +22,7 @@ def no_variation(y: Array) -> str | None:
 
 
 def sharpest_fit(problem: Problem) -> float:
-    """The log-likelihood of predicting every observation to nine digits of the data's range."""
+    """Return the log-likelihood of predicting every observation to nine digits of the data's range."""
     if any(part.discrete for part in problem.trace.observation.parts):
         return inf
     seen = [row[~np.isnan(row)] for row in problem.series.y if not np.isnan(row).all()]

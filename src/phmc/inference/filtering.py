@@ -1,4 +1,4 @@
-"""One run of the particle filter, by name."""
+"""The public `particle_filter`: one run of the filter at parameters that the user names."""
 
 import threading
 from collections.abc import Mapping
@@ -19,7 +19,7 @@ from phmc.smc.filter import ParticleFilter, bootstrap
 from phmc.smc.guide import PROPOSALS, guide_for
 
 _LAST = threading.local()  # a small filter is kept, since setting one up costs as much as running it
-_SMALL = 1_000_000  # particle-steps
+_SMALL = 1_000_000  # the particles times the steps of such a filter
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The result of `sample`, in ArviZ's layout."""
+"""Gather the chains' draws into the result of `sample`, in ArviZ's layout."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -24,7 +24,7 @@ def _dataset(variables: Mapping[str, Any], named: Mapping[Any, Any]) -> xr.Datas
 
 
 def _fitted(problem: Problem, theta: Array, h: Array) -> Array:
-    """Quantiles of the observation's mean, as (time, series, quantile), from a few hundred draws."""
+    """Return quantiles of the observation's mean by time, series and level, from a few hundred draws."""
     some = slice(None, None, -(-h.shape[0] * h.shape[1] // _FITTED_DRAWS))
     theta = theta[:, some].reshape(-1, theta.shape[2]).T
     paths = h[:, some].reshape(theta.shape[1], problem.series.steps, -1).T
@@ -36,8 +36,8 @@ def _fitted(problem: Problem, theta: Array, h: Array) -> Array:
 def build_fit(
     problem: Problem, y: Any, runners: Sequence[Runner], transform: bool, states: bool
 ) -> xr.DataTree:
-    """After Ctrl-C chains differ a little in length; they are cut to the length that keeps the most draws."""
-    lengths = [runner.sweep.done - runner.sweep.warmup for runner in runners]
+    """After Ctrl-C the chains differ in length, and they are cut to the one that keeps the most draws."""
+    lengths = [runner.loop.done - runner.loop.warmup for runner in runners]
     count = max(lengths, key=lambda length: length * sum(other >= length for other in lengths))
     started = [runner for runner, length in zip(runners, lengths, strict=True) if length >= count]
     positions, statistics, paths = zip(*(runner.kept(count) for runner in started), strict=True)
@@ -48,9 +48,9 @@ def build_fit(
         name: ([*_DRAWS, *axes(name, draws.ndim - 2)], draws)
         for name, draws in problem.parameters.named(theta).items()
     }
-    every, last = started[0].sweep.thin_states, h[:, :, -1]
+    every, last = started[0].loop.thin_states, h[:, :, -1]
     if every > 1:
-        last = np.reshape([runner.sweep.ends[:count] for runner in started], (*theta.shape[:2], *h.shape[3:]))
+        last = np.reshape([runner.loop.ends[:count] for runner in started], (*theta.shape[:2], *h.shape[3:]))
     elif states:
         posterior["h"] = ([*_DRAWS, "time", *component], h)
     constants: dict[str, Any] = {"last_state": ([*_DRAWS, *component], last)}
@@ -62,11 +62,12 @@ def build_fit(
     if traced.covariates:  # One table, since a covariate's name can be any text, "time" included.
         constants["covariates"] = (["time", "covariate"], series.covariates.T)
         constants["covariate"] = ("covariate", labels(traced.covariates))
+    columns = {name: np.array([chain[name] for chain in statistics]) for name in statistics[0]}
+    if np.isnan(columns["energy"]).any():  # the sampler has no momentum, or a checkpoint did not store it
+        del columns["energy"]
     groups: dict[str, Any] = {
         "posterior": posterior,
-        "sample_stats": {
-            name: (_DRAWS, np.array([chain[name] for chain in statistics])) for name in statistics[0]
-        },
+        "sample_stats": {name: (_DRAWS, values) for name, values in columns.items()},
         "observed_data": {"y": (["time", "series"][: observed.ndim], observed)},
         "constant_data": constants,
     }

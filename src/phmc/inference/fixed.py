@@ -1,4 +1,7 @@
-"""One chain with every setting given: the paper's samplers, with none of the tuning code imported."""
+"""Run one chain with every setting given, as the paper's experiments do.
+
+It imports none of the tuning code, so an edit to that leaves the keys of the paper's chains as they are.
+"""
 
 from collections.abc import Mapping
 from contextlib import nullcontext
@@ -14,6 +17,7 @@ from phmc import checks
 from phmc.errors import InputError
 from phmc.inference.identity import identity_of
 from phmc.inference.problem import Problem
+from phmc.inference.target import posterior
 from phmc.language.model import Model
 from phmc.mcmc.checkpoint import open_checkpoint, stored_identity
 from phmc.mcmc.driver import run_chains
@@ -51,7 +55,7 @@ def run_fixed(
     states: bool = False,
     checkpoint: str | Path | None = None,
 ) -> FixedChain:
-    """PHMC (`kernel="hmc"`) or PMMH (`"walk"`) on the bootstrap filter, with the identity mass matrix.
+    """Run PHMC (`kernel="hmc"`) or PMMH (`"walk"`) on the bootstrap filter, with the identity mass matrix.
 
     It is the first chain of `sample` at the same settings and seed, without warm-up.
     """
@@ -62,7 +66,7 @@ def run_fixed(
     particle_filter = ParticleFilter(
         problem.program, problem.series, particles, score=estimator, path=states, random=random, stop=stop
     )
-    target = problem.target(particle_filter.likelihood, transform)
+    target = posterior(problem, particle_filter.likelihood, transform)
     transition = (
         partial(hmc, steps=checks.whole("steps", steps, 1), refresh=refresh) if estimator else partial(walk)
     )

@@ -1,4 +1,4 @@
-"""What a checkpoint knows its data and its model by."""
+"""Identify a run's data and model, so that a checkpoint is never resumed with others."""
 
 import hashlib
 from collections.abc import Mapping
@@ -24,7 +24,7 @@ def _is_recorded(problem: Problem, now: Mapping[str, Any], then: Mapping[str, An
 
 
 def identity_of(problem: Problem, stored: Mapping[str, Any] | None) -> dict[str, Any]:
-    """If the `stored` identity is of this same model, its record of the model is taken as it stands."""
+    """Return the identity. If the `stored` one is of the same model, its record of the model is kept."""
     arrays = problem.series.y, problem.series.covariates
     data = b"".join(np.where(np.isnan(x), np.inf, x + 0.0).astype("<f8").tobytes() for x in arrays)
     now, then = fingerprint(problem.model, problem.trace), (stored or {}).get("model")

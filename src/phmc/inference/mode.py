@@ -1,6 +1,9 @@
-"""The posterior's highest mode, and its curvature."""
+"""The posterior's highest mode on the natural scale, and its covariance.
 
-import warnings
+The search works on the unconstrained scale, where the Jacobian of the change of variables moves each mode a
+little. This module climbs again without the Jacobian, and checks the curvature that it finds.
+"""
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,14 +12,17 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from phmc import checks
-from phmc.errors import InputError, SamplingWarning
-from phmc.inference.ascent import by_differences, climb, noisy_ascent, polish
-from phmc.inference.curvature import BATCH, holds_exactly, holds_roughly
-from phmc.inference.hills import laplace_objective, search_filter, steadiest_proposal
-from phmc.inference.problem import Array, Objective, Problem
-from phmc.inference.search import Modes, find_modes
+from phmc.errors import InputError, warn
+from phmc.inference.estimators.base import Estimator
+from phmc.inference.problem import Array, Problem
+from phmc.inference.search.ascent import by_differences, climb, noisy_ascent, polish
+from phmc.inference.search.curvature import BATCH, holds_exactly, holds_roughly
+from phmc.inference.search.modes import Modes, find_modes
+from phmc.inference.search.objectives import laplace_posterior, search_estimator, steadiest
+from phmc.inference.target import FLOOR, WithGradient, value_only
 from phmc.language.model import Model
-from phmc.smc.filter import Proposal, bootstrap
+from phmc.native.random import generator
+from phmc.progress import shown_if_slow, stage
 
 _DIFFERENCE = 0.5  # in sds; wide, because the two sides are noisy
 _UNCONFIRMED = (
@@ -40,60 +46,56 @@ def require_parameters(problem: Problem) -> None:
         )
 
 
-def _noisy_objective(
-    problem: Problem, centre: Array, units: Array, seed: int, proposal: Proposal
-) -> Objective:
-    engine = search_filter(problem, seed, not problem.score_obstacle, proposal)
-    estimate = problem.estimator(engine, jacobian=False)
-    random = engine.cloud.frame.random
+def _with_noisy_gradient(estimator: Estimator, centre: Array, units: Array, seed: int) -> WithGradient:
+    """Return the log-posterior with the score, or where that fails, with a gradient by finite differences."""
+    random = generator(seed, 0, 0)
+    scored = None if estimator.problem.structure.score_obstacle else estimator.for_search(scored=True)
+    evaluator = (scored or estimator).build(random)
+    estimate = evaluator.log_posterior(jacobian=False)
 
     def by_common_numbers(position: Array) -> tuple[float, Array]:
         state, slope = random.copy(), np.zeros(len(position))
         for k, axis in enumerate(_DIFFERENCE * np.diag(units)):
             for sign in (1, -1):
                 random[:] = state  # the same random numbers on both sides
-                slope[k] += sign * max(estimate(position + sign * axis)[0], -1e100) / (2 * _DIFFERENCE)
+                slope[k] += sign * max(estimate(position + sign * axis)[0], FLOOR) / (2 * _DIFFERENCE)
         return estimate(position)[0], np.clip(slope, -1e3, 1e3) / units
 
     estimate(centre)
-    return by_common_numbers if problem.score_obstacle or engine.met_moving_edge() else estimate
+    return estimate if scored and evaluator.score_is_valid() else by_common_numbers
+
+
+def _exact_mode(function: WithGradient, modes: Modes) -> tuple[Array, Array]:
+    """Climb from the heaviest few modes, and polish the highest."""
+    starts = zip(modes.mixture.centres[:4], modes.mixture.factors, strict=False)
+    _, position, factor = max(
+        ((*climb(function, *start), start[1]) for start in starts), key=lambda top: top[0]
+    )
+    return polish(function, position, factor, precise=True)
 
 
 def _natural_mode(problem: Problem, modes: Modes, seed: int) -> tuple[Array, Array | None]:
-    """The mode, and a root of its covariance if that passes its check.
-
-    The search counts the change of variables, which moves each mode a little. This takes that out.
-    """
-    centres, roots = modes.mixture.centres, modes.mixture.roots
-    exact, rng = modes.method == "laplace", np.random.default_rng([seed, 5])
-    proposal = bootstrap if exact else steadiest_proposal(problem, centres[0], seed)
-    if exact:
-        objective = laplace_objective(problem, jacobian=False)
+    """Return the mode, and the Cholesky factor of its covariance if that passes its check."""
+    if modes.method == "laplace":
+        position, factor = _exact_mode(function := laplace_posterior(problem, jacobian=False), modes)
+        return position, factor if holds_exactly(function, position, factor) else None
+    centre, first, rng = modes.mixture.centres[0], modes.mixture.factors[0], np.random.default_rng([seed, 5])
+    estimator = steadiest(search_estimator(problem, scored=False), centre, seed)
+    value = value_only(estimator.build(generator(seed, 0, 0)).log_posterior(jacobian=False))
+    if problem.trace.is_deterministic or not estimator.is_noisy:
+        position, factor = _exact_mode(function := by_differences(value, first), modes)
+        if holds_exactly(function, position, factor):
+            return position, factor
     else:
-        objective = problem.estimator(search_filter(problem, seed, False, proposal), jacobian=False)
-
-    def value(position: Array) -> float:
-        return objective(position)[0]
-
-    if exact or problem.trace.is_deterministic:
-        sloped = objective if exact else by_differences(value, roots[0])
-        tops = [
-            (*climb(sloped, centre, root), root) for centre, root in zip(centres[:4], roots, strict=False)
-        ]
-        position, root = polish(sloped, *max(tops, key=lambda top: top[0])[1:], precise=True)
-        if holds_exactly(sloped, position, root):
-            return position, root
-        if exact:
-            return position, None
-    else:
-        units = np.linalg.norm(roots[0], axis=1)
-        sloped = _noisy_objective(problem, centres[0], units, seed, proposal)
-        position, root = noisy_ascent(sloped, centres[0], units, rng)
+        units = np.linalg.norm(first, axis=1)
+        position, factor = noisy_ascent(
+            _with_noisy_gradient(estimator, centre, units, seed), centre, units, rng
+        )
     # The search averages over many values and needs no gradient, so its answer may hold where that one fails.
-    for centre, factor in ((position, root), (position, roots[0]), (centres[0], roots[0])):
-        if holds_roughly(value, centre, factor, rng):
-            return centre, factor
-    return max(position, centres[0], key=lambda point: sum(value(point) for _ in range(BATCH))), None
+    for point, claimed in ((position, factor), (position, first), (centre, first)):
+        if holds_roughly(value, point, claimed, rng):
+            return point, claimed
+    return max(position, centre, key=lambda point: sum(value(point) for _ in range(BATCH))), None
 
 
 def find_mode(
@@ -103,26 +105,28 @@ def find_mode(
     covariates: Mapping[str, Any] | None = None,
     init: Mapping[str, Any] | None = None,
     seed: int = 0,
+    progress: bool = True,
 ) -> Mode:
-    """The highest mode that a wide search finds in the parameters' posterior, on their natural scale.
+    """Return the highest mode that a wide search finds in the parameters' posterior, on their natural scale.
 
     For a linear Gaussian transition and a log-concave observation the states are integrated out by
     Laplace's method, which is exact if the observation is Gaussian too. Other models climb the particle
     filter's estimates. `init` is one more place to start from.
 
     The covariance is checked against the log-density's real fall along each of its axes. If an sd is wrong by
-    more than a factor of 2, or the point is no top, it is NaN and a `SamplingWarning` says so.
+    more than a factor of 2, or the point is no mode, it is NaN and a `SamplingWarning` says so. A slow
+    search shows its progress, unless `progress` is False.
     """
     problem, seed = Problem(model, y, covariates), checks.chosen_seed(seed)
     require_parameters(problem)
     parameters = problem.parameters
     inits = [] if init is None else [parameters.unconstrained(parameters.flatten(init, "init", ends=False))]
-    with threadpool_limits(1):
+    with threadpool_limits(1), shown_if_slow("finding the mode", progress):
         modes = find_modes(problem, inits, seed)
-        position, root = _natural_mode(problem, modes, seed)
-    for message in [*modes.warnings, *[_UNCONFIRMED] * (root is None)]:
-        warnings.warn(message, SamplingWarning, stacklevel=2)
-    root = (
-        np.full((parameters.size,) * 2, np.nan) if root is None else parameters.natural_root(position, root)
-    )
-    return Mode(parameters.named(problem.constrained(position)), root @ root.T, modes.method)
+        stage("measuring the curvature")
+        position, factor = _natural_mode(problem, modes, seed)
+    for message in [*modes.warnings, *[_UNCONFIRMED] * (factor is None)]:
+        warn(message)
+    unknown = np.full((parameters.size,) * 2, np.nan)
+    factor = unknown if factor is None else parameters.natural_factor(position, factor)
+    return Mode(parameters.named(problem.constrained(position)), factor @ factor.T, modes.method)

@@ -1,7 +1,7 @@
 """The samplers' settings. One that is given is used as given; one left out is tuned."""
 
 from dataclasses import dataclass, fields
-from typing import Any, ClassVar
+from typing import Any
 
 from phmc import checks
 from phmc.errors import InputError
@@ -28,7 +28,7 @@ _DEEPEST = 20
 
 @dataclass(frozen=True, kw_only=True)
 class Sampler:
-    """What all samplers take.
+    """The settings that all samplers take.
 
     So that given numbers keep their meaning, a given `step_size` implies `mass="identity"`, and given
     `particles` imply `proposal="bootstrap"`, unless those are given too. `transform=False` moves on the
@@ -42,8 +42,6 @@ class Sampler:
     proposal: str | None = None
     transform: bool = True
     jumps: bool | None = None
-
-    _warmup: ClassVar[int] = 500  # iterations, when none are given
 
     def __post_init__(self) -> None:
         for name, value in self._settings().items():
@@ -60,7 +58,12 @@ class Sampler:
     def _settings(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
+    def _score(self) -> str | None:
+        """Return the gradient that the settings ask for, or None if they leave it open."""
+        return None
+
     def _transition(self, chain: Chain, target: Target) -> Task:
+        """Return the local move of `chain` on `target`."""
         raise NotImplementedError
 
 
@@ -68,25 +71,28 @@ class Sampler:
 class PMMH(Sampler):
     """Particle marginal Metropolis-Hastings: a Gaussian random walk of sd `step_size`. It needs no score."""
 
-    _warmup = 2000
-
     def _transition(self, chain: Chain, target: Target) -> Task:
         return walk(chain, target)
 
 
 @dataclass(frozen=True, kw_only=True)
 class GradientSampler(Sampler):
-    """`score` names a particle estimator, as in `particle_filter`, or is "laplace": trajectories then follow
+    """The settings of the samplers that follow a gradient.
+
+    `score` names a particle estimator, as in `particle_filter`, or is "laplace": trajectories then follow
     the Laplace approximation's exact gradient, and one filter run at their end keeps the chain exact.
     """
 
     score: str | None = None
-    target_accept: float | None = None  # as a share of what the likelihood's noise allows
+    target_accept: float | None = None  # as a fraction of what the likelihood's noise allows
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.target_accept is not None and self.target_accept >= 1:
             raise InputError(f"target_accept must be below 1, not {self.target_accept!r}")
+
+    def _score(self) -> str | None:
+        return self.score
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,14 +114,12 @@ class PHMC(GradientSampler):
                 "refresh=True needs a particle score, not score='laplace'; leave one of them out"
             )
 
+    def _score(self) -> str | None:
+        return self.score or ("auto" if self.refresh else None)
+
     def _transition(self, chain: Chain, target: Target) -> Task:
-        return hmc(
-            chain,
-            target,
-            self.steps,
-            self.steps is None if self.jitter is None else self.jitter,
-            self.refresh,
-        )
+        jitter = self.steps is None if self.jitter is None else self.jitter
+        return hmc(chain, target, self.steps, jitter, self.refresh)
 
 
 @dataclass(frozen=True, kw_only=True)

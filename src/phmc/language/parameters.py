@@ -119,13 +119,13 @@ class Parameters:
         """The parameters at unconstrained positions, which run along the last axis."""
         return self._each(positions, slope=False)
 
-    def stretch(self, positions: NDArray[Any]) -> NDArray[Any]:
+    def derivatives(self, positions: NDArray[Any]) -> NDArray[Any]:
         """The derivative of each parameter in its own position."""
         return self._each(positions, slope=True)
 
-    def natural_root(self, position: NDArray[Any], root: NDArray[Any]) -> NDArray[Any]:
+    def natural_factor(self, position: NDArray[Any], root: NDArray[Any]) -> NDArray[Any]:
         """A lower triangular root of a covariance around a position, carried to the natural scale."""
-        result, theta = self.stretch(position)[:, None] * root, self.constrained(position)
+        result, theta = self.derivatives(position)[:, None] * root, self.constrained(position)
         for part, prior in self.priors:
             slopes = gradient(prior.constrained(THETA)[0], prior.parents)
             values = evaluate(slopes, {"value": [position[part, None]], "theta": theta})

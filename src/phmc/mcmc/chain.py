@@ -1,6 +1,14 @@
-"""What every transition works on."""
+"""The state of a Markov chain, its target, and the leapfrog step that the gradient samplers share.
 
-from math import inf
+With a step size e, a Cholesky factor L of the inverse mass matrix and a standard normal momentum p, one
+leapfrog step on the log-density f is (Neal 2011, MCMC using Hamiltonian dynamics, equations 2.28 to 2.30)
+
+    p += e L' grad f(x) / 2,    x += e L p,    p += e L' grad f(x) / 2.
+
+The energy is p'p / 2 - f(x).
+"""
+
+from math import inf, nan
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,18 +18,19 @@ from phmc.native.random import fill_normal
 from phmc.native.records import Matrix, Record, Vector, Words, zeros
 from phmc.native.tasks import Task, copy, dot, helper, inline, run
 
-DIVERGENCE = 1000.0  # an energy error beyond any noise
+DIVERGENCE = 1000.0  # an error in the energy that no estimator's noise explains
 
 
 class Point(Record):
-    """A position with what one evaluation found there. Position and gradient are padded with zeros."""
+    """A position and the result of one evaluation there. Position and gradient are padded with zeros."""
 
     position: Vector
     gradient: Vector
     path: Vector
     log_density: float
     log_likelihood: float
-    excess: float  # under a surrogate: the true log-density less the one above
+    excess: float  # if the chain moves on a surrogate: the true log-density minus the surrogate's
+    kinetic: float  # the kinetic energy p'p / 2; NaN in a chain that has no momentum
 
 
 class Target(Record):
@@ -33,32 +42,30 @@ class Target(Record):
 
 
 class Chain(Record):
-    """The state, the tuning, and the report of the last transition.
-
-    Momenta are standard normal, and move the position through `factor`, a root of the inverse mass matrix.
-    """
+    """A chain's current point, its step size and mass matrix, and what happened in its last transition."""
 
     size: int  # of the position, without its padding
     current: Point
     random: Words
     step_size: float
-    factor: Matrix  # lower triangular; one row holds a diagonal matrix
+    factor: Matrix  # the Cholesky factor L; a single row holds the diagonal of a diagonal one
     transposed: Matrix
     moved: int
-    jumped: int  # whether the last move was a jump, which says nothing of the step size
-    acceptance: float  # the chance that the step size is tuned by
-    correction: float  # the chance of passing a surrogate's second test
+    jumped: int  # whether the last move was an independent proposal, which says nothing of the step size
+    acceptance: float  # the acceptance probability, by which the step size is tuned
+    correction: float  # the probability that the real target accepts a move made on a surrogate
     steps: int
     diverging: int
     filter_runs: int
 
 
 def new_point(size: int, path_size: int = 0) -> Point:
-    return Point(position=zeros(padded(size)), gradient=zeros(padded(size)), path=zeros(path_size))
+    width = padded(size)
+    return Point(position=zeros(width), gradient=zeros(width), path=zeros(path_size), kinetic=nan)
 
 
 def set_factor(chain: Chain, factor: NDArray[np.float64]) -> None:
-    """Take a vector of scales, or a lower triangular matrix."""
+    """Set the Cholesky factor L, from a lower triangular matrix or from the vector of its diagonal."""
     for name, matrix in (("factor", factor), ("transposed", factor.T)):
         rows = np.atleast_2d(matrix)
         setattr(chain, name, zeros(len(rows), padded(len(factor))))
@@ -73,6 +80,7 @@ def copy_point(source: Point, target: Point) -> None:
     target.log_density = source.log_density
     target.log_likelihood = source.log_likelihood
     target.excess = source.excess
+    target.kinetic = source.kinetic
 
 
 @inline
@@ -96,7 +104,7 @@ def add_product(rows: Matrix, vector: Vector, scale: float, out: Vector) -> None
 
 @helper
 def draw_momentum(chain: Chain, momentum: Vector) -> None:
-    """The padding's momenta never change; they are cleared so that they count in no turn."""
+    """Draw standard normal momenta. Those of the padding are set to 0, so that they add to no sum."""
     fill_normal(chain.random, momentum)
     for i in range(chain.size, momentum.size):
         momentum[i] = 0.0
@@ -104,18 +112,19 @@ def draw_momentum(chain: Chain, momentum: Vector) -> None:
 
 @helper
 def leapfrog(chain: Chain, target: Target, momentum: Vector, step: float) -> float:
-    """Move the target's point one step; returns the energy there, which is inf outside the support."""
+    """Move the target's point one step and return the energy there, which is inf outside the support."""
     point = target.point
     add_product(chain.factor, point.gradient, step / 2, momentum)
     add_product(chain.transposed, momentum, step, point.position)
     evaluate(chain, target)
     add_product(chain.factor, point.gradient, step / 2, momentum)
     chain.steps += 1
-    energy = dot(momentum, momentum) / 2 - point.log_density
+    point.kinetic = dot(momentum, momentum) / 2
+    energy = point.kinetic - point.log_density
     return energy if energy < inf else inf
 
 
 @inline
 def chance(log_ratio: float) -> float:
-    """min(1, ratio), and 0 for NaN."""
+    """Return the Metropolis acceptance probability min(1, ratio), or 0 if the ratio is NaN."""
     return 1.0 if log_ratio >= 0 else exp(log_ratio) if log_ratio < 0 else 0.0

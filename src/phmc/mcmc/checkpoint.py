@@ -11,25 +11,25 @@ A file is written under another name, flushed to disk and renamed, and never cha
 import errno
 import io
 import json
-import os
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from filelock import BaseFileLock, FileLock, Timeout
 
-from phmc.errors import CheckpointError, SamplingWarning
+from phmc.errors import CheckpointError, warn
+from phmc.files import replacing
 
-# Formats 1 and 2 know the model by its values and not by its graph, and format 1's plan holds neither jumps
-# nor several anchors. Both are read as they are.
+# Formats 1 and 2 identify the model by its values at fixed points and not by its graph. Their plans name
+# no estimator or strategy, and their chains hold no energy. Both are read without being rewritten.
 FORMAT = 3
 
 
 def stored_identity(folder: Path) -> dict[str, Any] | None:
-    """What identifies the run in `folder`; None if it holds none."""
+    """Return what identifies the run in `folder`, or None if the folder holds no run."""
     path = folder / "run.json"
     if not path.is_file() and not any(folder.glob("chain-*.npz")):
         return None
@@ -49,7 +49,7 @@ def stored_identity(folder: Path) -> dict[str, Any] | None:
 
 
 def same_record(stored: Any, given: Any) -> bool:
-    """Lists of numbers are computed ones, whose last digits may differ between machines."""
+    """Compare two JSON values. Lists of floats may differ by rounding, as they do between machines."""
     if isinstance(given, dict) and isinstance(stored, dict):
         return stored.keys() == given.keys() and all(same_record(stored[key], given[key]) for key in given)
     if (
@@ -64,7 +64,7 @@ def same_record(stored: Any, given: Any) -> bool:
 
 
 def _refuse_another_run(folder: Path, identity: Mapping[str, Any]) -> bool:
-    """Returns whether the folder holds this run already."""
+    """Raise an error if the folder holds another run, and return whether it holds this one."""
     stored = stored_identity(folder)
     if stored is None:
         return False
@@ -86,16 +86,10 @@ class Checkpoint:
         self.folder = folder
 
     def write(self, name: str, content: bytes) -> None:
-        draft = self.folder / f"{name}.draft"
         try:
-            with draft.open("wb") as file:
+            with replacing(self.folder / name) as file:
                 file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-            os.replace(draft, self.folder / name)
         except OSError as error:
-            with suppress(OSError):
-                draft.unlink()
             raise CheckpointError(
                 f"cannot write to the checkpoint {self.folder} ({error.strerror}). What was saved before is "
                 "intact; free some disk space or mend the folder, then repeat the call to carry on"
@@ -106,7 +100,7 @@ class Checkpoint:
         self.write(f"{name}.npz", buffer.getvalue())
 
     def load(self, name: str) -> dict[str, Any] | None:
-        """The arrays, or None if they were never saved or are damaged, and so must be computed."""
+        """Return the arrays, or None if they were never saved or are damaged, and so must be computed."""
         path = self.folder / f"{name}.npz"
         if not path.exists():
             return None
@@ -114,13 +108,12 @@ class Checkpoint:
             with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
                 return dict(arrays)
         except Exception as error:  # zipfile and NumPy report damage in many ways
-            message = f"{path} is truncated or damaged ({error}); going on from the last good checkpoint"
-            warnings.warn(message, SamplingWarning, stacklevel=2)
+            warn(f"{path} is truncated or damaged ({error}); going on from the last good checkpoint")
             return None
 
 
 def _locked(folder: Path) -> BaseFileLock:
-    """The folder's lock, held if the file system has locks. A marker file would outlive a killed run."""
+    """Take the folder's lock, if the file system has locks. A marker file would outlive a killed run."""
     lock = FileLock(folder / "lock", fallback_to_soft=False)
     try:
         lock.acquire(timeout=0)
@@ -149,6 +142,8 @@ def open_checkpoint(folder: Path, identity: Mapping[str, Any]) -> Iterator[Check
         ) from None
     try:
         checkpoint = Checkpoint(folder)
+        for draft in folder.glob(".*.draft"):  # left by a run that was killed
+            draft.unlink(missing_ok=True)
         if not _refuse_another_run(folder, identity):
             checkpoint.write("run.json", json.dumps({"format": FORMAT, "identity": identity}).encode())
         yield checkpoint

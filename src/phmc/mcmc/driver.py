@@ -8,8 +8,8 @@ from phmc.mcmc.checkpoint import Checkpoint
 from phmc.mcmc.runner import Runner
 from phmc.native.threads import Stop, run_jobs
 
-_TURN = 0.05  # seconds
-_SAVE_EVERY = 1.0, 60.0  # seconds: at first, and at most; between them, a fiftieth of the time spent
+_TURN = 0.05  # the seconds for which a chain runs before the next one gets its thread
+_SAVE_EVERY = 1.0, 60.0  # the least and the most seconds; between them, a fiftieth of the time so far
 
 
 def _name(chain: int, row: int) -> str:
@@ -18,9 +18,7 @@ def _name(chain: int, row: int) -> str:
 
 def _resume(runners: Sequence[Runner], checkpoint: Checkpoint) -> None:
     for chain, runner in enumerate(runners):
-        while runner.sweep.done < runner.rows and (
-            segment := checkpoint.load(_name(chain, runner.sweep.done))
-        ):
+        while runner.loop.done < runner.rows and (segment := checkpoint.load(_name(chain, runner.loop.done))):
             runner.resume(segment)
 
 
@@ -31,16 +29,16 @@ class _Turns:
         self, chain: int, runner: Runner, start: Callable[[int], None], checkpoint: Checkpoint | None
     ) -> None:
         self._chain, self._runner, self._start, self._checkpoint = chain, runner, start, checkpoint
-        self._rows, self._saved = 1, runner.sweep.done
+        self._rows, self._saved = 1, runner.loop.done
         self._began = self._saved_at = time.monotonic()
 
     def take(self) -> bool:
-        """Returns whether there is more to do."""
+        """Run the chain for one turn, and return whether it has more to do."""
         runner, before = self._runner, time.monotonic()
-        if runner.sweep.done == 0:
+        if runner.loop.done == 0:
             self._start(self._chain)
         runner.advance(self._rows)
-        now, more = time.monotonic(), runner.sweep.done < runner.rows
+        now, more = time.monotonic(), runner.loop.done < runner.rows
         self._rows = min(2 * self._rows, runner.rows) if now - before < _TURN else max(self._rows // 2, 1)
         if not more or now - self._saved_at > min(
             max(_SAVE_EVERY[0], (now - self._began) / 50), _SAVE_EVERY[1]
@@ -49,9 +47,9 @@ class _Turns:
         return more
 
     def save(self) -> None:
-        if self._checkpoint and self._runner.sweep.done > self._saved:
+        if self._checkpoint and self._runner.loop.done > self._saved:
             self._checkpoint.save(_name(self._chain, self._saved), self._runner.segment(self._saved))
-            self._saved, self._saved_at = self._runner.sweep.done, time.monotonic()
+            self._saved, self._saved_at = self._runner.loop.done, time.monotonic()
 
 
 def run_chains(

@@ -1,9 +1,13 @@
-"""Hamiltonian Monte Carlo; on a particle filter's estimates, PHMC, and with one step, particle MALA.
+"""Hamiltonian Monte Carlo. On a particle filter's estimates it is PHMC, and with one step particle MALA.
 
-Each point of the trajectory gets its own filter randomness, and the current point keeps the estimates it
-was accepted with. Leapfrog, a momentum flip and reversing that randomness is then a volume-preserving
-involution, so the usual acceptance test is exact whatever the score's error. `refresh` estimates the
-current point anew, as the paper does; that chain does not have the posterior as its limit.
+A transition draws a momentum, takes leapfrog steps, and accepts the end with the probability
+min(1, exp(H_start - H_end)), where H is the energy (Neal 2011, MCMC using Hamiltonian dynamics, section 3.2;
+Amri, Elvira and Wilson 2025, arXiv:2504.09875, for the particle version).
+
+Each point of the trajectory gets its own random numbers for the filter, and the current point keeps the
+estimates with which it was accepted. The leapfrog steps, a flip of the momentum and a reversal of those
+random numbers then make a volume-preserving involution, so the test is exact whatever the score's error.
+`refresh` estimates the current point anew, as the paper does; that chain does not converge to the posterior.
 """
 
 from math import inf, pi
@@ -22,7 +26,7 @@ from phmc.native.random import uniform
 from phmc.native.records import Record, Vector, zeros
 from phmc.native.tasks import DONE, Routine, Task, copy, dot
 
-_LONGEST = 200.0  # mean steps, when they follow from the step size
+_LONGEST = 200.0  # the most steps that a trajectory takes on average, when they follow from the step size
 
 
 class _Hamiltonian(Record):
@@ -47,7 +51,8 @@ def _transition(s: _Hamiltonian) -> int:
         current.log_density, current.log_likelihood = point.log_density, point.log_likelihood
     else:
         copy(current.gradient, point.gradient)
-    start = end = dot(s.momentum, s.momentum) / 2 - current.log_density
+    current.kinetic = dot(s.momentum, s.momentum) / 2
+    start = end = current.kinetic - current.log_density
     for _ in range(steps):
         end = leapfrog(chain, s.target, s.momentum, chain.step_size)
         if end == inf:
@@ -60,11 +65,12 @@ def _transition(s: _Hamiltonian) -> int:
 
 
 def hmc(chain: Chain, target: Target, steps: int | None, jitter: bool = False, refresh: bool = False) -> Task:
-    """Without `steps`, a trajectory lasts a quarter of a standard normal's period.
+    """Return the transition. Without `steps`, a trajectory lasts a quarter of a standard normal's period.
 
-    `jitter` draws the count from 1 to 2 steps - 1, so that no direction can resonate with it.
+    `jitter` draws the number of steps uniformly from 1 to 2 steps - 1, so that the trajectory's length cannot
+    resonate with the period of any direction.
     """
-    momentum = zeros(chain.current.position.size)
+    momentum, chain.current.kinetic = zeros(chain.current.position.size), chain.size / 2
     return _transition(
         _Hamiltonian(
             chain=chain, target=target, momentum=momentum, steps=steps or 0, jitter=jitter, refresh=refresh

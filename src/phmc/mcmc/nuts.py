@@ -1,7 +1,11 @@
-"""The No-U-Turn sampler, in its multinomial form.
+"""The No-U-Turn sampler (Hoffman and Gelman 2014, algorithm 3), in the multinomial form.
 
-It stays exact on a particle filter's estimates for the reason PHMC does: each new point of the tree gets
-fresh randomness, the current point keeps its own, and points are drawn by their estimated densities.
+The trajectory doubles, forwards or backwards at random, until it turns: until the sum r of its momenta has
+r'p <= 0 for the momentum p at either end. One of its points is then drawn, with a probability in proportion
+to exp(-energy) (Betancourt 2017, A conceptual introduction to Hamiltonian Monte Carlo, appendix A).
+
+It stays exact on a particle filter's estimates for the same reason as PHMC: each new point gets fresh random
+numbers, the current point keeps its own, and points are drawn by their estimated densities.
 """
 
 from math import inf
@@ -22,7 +26,7 @@ from phmc.native.random import uniform
 from phmc.native.records import Cube, Matrix, Record, Vector, zeros
 from phmc.native.tasks import DONE, Routine, Task, copy, dot, helper
 
-# A stretch of trajectory is three rows: its first and last momentum as built, and the sum of all of them.
+# A segment of the trajectory is three rows: its first and last momentum as built, and the sum of all.
 _FIRST, _LAST, _SUM = range(3)
 
 
@@ -33,15 +37,15 @@ class _Tree(Record):
     positions: Matrix  # of the two ends: backward, forward
     gradients: Matrix
     momenta: Matrix
-    stack: Cube  # the whole trajectory, then the finished stretches of the subtree being built
+    stack: Cube  # the whole trajectory, then the finished segments of the subtree being built
     candidate: Point
     energy: float  # at the start
-    chances: float
+    acceptances: float  # the sum over the points of min(1, exp(-energy error))
 
 
 @helper
 def _join(left: Matrix, right: Matrix) -> bool:
-    """Make `left` cover both stretches; returns whether they turn, as a whole or across their seam."""
+    """Make `left` cover both segments, and return whether they turn, as a whole or where they meet."""
     turns = False
     for inner, extra, outer in ((left, right[_FIRST], left[_FIRST]), (right, left[_LAST], right[_LAST])):
         for end in (extra, outer):
@@ -54,11 +58,14 @@ def _join(left: Matrix, right: Matrix) -> bool:
 
 @helper
 def _subtree(s: _Tree, momentum: Vector, step: float, depth: int) -> float:
-    """Build 2^depth points into stack[1] and draw a candidate; returns their log-weight, -inf if void."""
+    """Add 2^depth points as stack[1] and draw a candidate from them.
+
+    Return the log of their total weight, or -inf if they diverge or turn.
+    """
     chain, stack, height, log_weight = s.chain, s.stack, 1, -inf
     for leaf in range(1 << depth):
         gain = s.energy - leapfrog(chain, s.target, momentum, step)
-        s.chances += chance(gain)
+        s.acceptances += chance(gain)
         if not gain > -DIVERGENCE:
             chain.diverging = 1
             return -inf
@@ -68,7 +75,7 @@ def _subtree(s: _Tree, momentum: Vector, step: float, depth: int) -> float:
         for row in range(3):
             copy(momentum, stack[height, row])
         height += 1
-        while leaf & 1:  # each trailing 1 completes a pair of equal stretches
+        while leaf & 1:  # each trailing 1 completes a pair of equal segments
             height, leaf = height - 1, leaf >> 1
             if _join(stack[height - 1], stack[height]):
                 return -inf
@@ -83,7 +90,8 @@ def _transition(s: _Tree) -> int:
         copy(chain.current.position, s.positions[side])
         copy(chain.current.gradient, s.gradients[side])
         copy(whole[_SUM], s.momenta[side])
-    s.energy, s.chances = dot(whole[_SUM], whole[_SUM]) / 2 - chain.current.log_density, 0.0
+    chain.current.kinetic = dot(whole[_SUM], whole[_SUM]) / 2
+    s.energy, s.acceptances = chain.current.kinetic - chain.current.log_density, 0.0
     chain.moved = chain.diverging = 0
     log_weight = 0.0
     for depth in range(s.max_depth):
@@ -103,12 +111,12 @@ def _transition(s: _Tree) -> int:
         copy(point.gradient, s.gradients[side])
         if _join(whole, s.stack[1]):
             break
-    chain.acceptance = s.chances / (chain.steps - first_step)
+    chain.acceptance = s.acceptances / (chain.steps - first_step)
     return DONE
 
 
 def nuts(chain: Chain, target: Target, max_depth: int) -> Task:
-    width = chain.current.position.size
+    width, chain.current.kinetic = chain.current.position.size, chain.size / 2
     ends = {name: zeros(2, width) for name in ("positions", "gradients", "momenta")}
     stack, candidate = zeros(max_depth + 2, 3, width), new_point(chain.size, target.point.path.size)
     return _transition(

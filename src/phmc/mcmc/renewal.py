@@ -1,4 +1,8 @@
-"""A chain whose target is a fixed function, given hidden numbers that it renews between its moves."""
+"""A Gibbs scan over the parameters and the auxiliary variables on which their target depends.
+
+The parameters move with the auxiliary variables held fixed. Then those are renewed with the parameters held
+fixed, which changes the target's value at the current point.
+"""
 
 from phmc.mcmc.chain import Chain, Target, evaluate
 from phmc.native.records import Record
@@ -25,5 +29,8 @@ def _transition(s: _Renewing) -> int:
 
 
 def renewing(chain: Chain, move: Task, target: Target, renew: Task) -> Task:
-    """`move` is corrected from a surrogate. After `renew`, an evaluation first moves the hidden numbers."""
+    """Return the scan. `move` must be a corrected move on a surrogate.
+
+    `renew` makes the target's next evaluation begin by moving the auxiliary variables.
+    """
     return _transition(_Renewing(chain=chain, move=move, target=target, renew=renew))

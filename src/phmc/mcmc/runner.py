@@ -1,25 +1,25 @@
-"""One chain's life: its start, its rows, and the state that a checkpoint stores."""
+"""One chain: its start, the rows of draws that it fills, and the state that a checkpoint stores."""
 
 from collections.abc import Callable, Mapping
-from math import inf
+from math import inf, nan
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from phmc.mcmc.chain import Chain, Target, new_point, set_factor
-from phmc.mcmc.sweep import STATISTICS, Sweep, sweep
+from phmc.mcmc.loop import STATISTICS, SamplingLoop, run_loop
 from phmc.native.records import Words
 from phmc.native.tasks import Task
 from phmc.native.threads import Stop
 
-_POINT_NUMBERS = ("log_density", "log_likelihood", "excess")
+_POINT_NUMBERS = ("log_density", "log_likelihood", "excess", "kinetic")
 _POINT_ARRAYS = ("position", "gradient", "path")
 
 
 class Adaptation(Protocol):
     def next_pause(self, runner: "Runner") -> int:
-        """Prepare the runner's sweep for its next rows, and give the row at which `update` is due."""
+        """Prepare the runner's loop for its next rows, and give the row at which `update` is due."""
 
     def update(self, runner: "Runner") -> None: ...
 
@@ -43,9 +43,9 @@ class Runner:
         components: int = 0,
         surrogate: Target | None = None,
         adaptation: Adaptation | None = None,
-        hidden: NDArray[np.float64] | None = None,
+        auxiliary: NDArray[np.float64] | None = None,
     ) -> None:
-        hidden = np.empty(0) if hidden is None else hidden
+        auxiliary = np.empty(0) if auxiliary is None else auxiliary
         size, path_size, nothing = len(factor), target.point.path.size, np.empty((0, 0))
         self.chain = Chain(
             size=size,
@@ -57,7 +57,7 @@ class Runner:
             correction=1.0,
         )
         self.set_factor(factor)
-        self.sweep = Sweep(
+        self.loop = SamplingLoop(
             chain=self.chain,
             transition=transition(self.chain),
             target=target,
@@ -71,20 +71,20 @@ class Runner:
             ends=np.empty((draws, components * (thin_states > 1))),
             saved=new_point(size, path_size),
             saved_random=random.copy(),
-            hidden=hidden,
-            saved_hidden=hidden.copy(),
+            auxiliary=auxiliary,
+            saved_auxiliary=auxiliary.copy(),
         )
         self.rows = warmup + draws
-        self._surrogate, self._adaptation, self._task = surrogate, adaptation, sweep(self.sweep)
+        self._surrogate, self._adaptation, self._task = surrogate, adaptation, run_loop(self.loop)
 
     def set_factor(self, factor: NDArray[np.float64]) -> None:
         self.factor = factor
         set_factor(self.chain, factor)
 
     def start(self, position: NDArray[np.float64]) -> bool:
-        """Evaluate the first point; returns whether its density is positive."""
-        current, exact = self.chain.current, self.sweep.target.point
-        for target in (self.sweep.target, self._surrogate):
+        """Evaluate the first point, and return whether its density is positive."""
+        current, exact = self.chain.current, self.loop.target.point
+        for target in (self.loop.target, self._surrogate):
             if target:
                 target.point.position[: len(position)] = position
                 target.evaluate()
@@ -97,22 +97,25 @@ class Runner:
     def advance(self, rows: int) -> None:
         """Fill up to `rows` more rows. How the work is cut into calls has no effect on the draws."""
         pause = self._adaptation.next_pause(self) if self._adaptation else self.rows + 1
-        self.sweep.until = min(self.sweep.done + rows, pause, self.rows)
+        self.loop.until = min(self.loop.done + rows, pause, self.rows)
         self._task()
-        if self._adaptation and self.sweep.done == pause:
+        if self._adaptation and self.loop.done == pause:
             self._adaptation.update(self)
 
     def kept(self, count: int) -> tuple[NDArray[Any], dict[str, NDArray[Any]], NDArray[Any]]:
-        """The positions, statistics and paths of the first `count` rows after warm-up."""
-        rows = slice(self.sweep.warmup, self.sweep.warmup + count)
+        """Return the positions, statistics and paths of the first `count` rows after warm-up.
+
+        The energy is NaN for a sampler without momentum, and for rows that a checkpoint stored without it.
+        """
+        rows = slice(self.loop.warmup, self.loop.warmup + count)
         kinds = {"accepted": bool, "diverging": bool, "n_steps": np.int64, "filter_runs": np.int64}
-        columns = zip(STATISTICS, self.sweep.statistics[rows].T, strict=True)
+        columns = zip(STATISTICS, self.loop.statistics[rows].T, strict=True)
         statistics = {name: column.astype(kinds.get(name, float)) for name, column in columns}
-        return self.sweep.positions[rows], statistics, self.sweep.paths[: -(-count // self.sweep.thin_states)]
+        return self.loop.positions[rows], statistics, self.loop.paths[: -(-count // self.loop.thin_states)]
 
     def _rows(self, first: int, end: int) -> dict[str, NDArray[Any]]:
-        """The parts of the stored arrays that belong to these rows."""
-        s = self.sweep
+        """Return the parts of the stored arrays that belong to these rows."""
+        s = self.loop
         low, high = max(first - s.warmup, 0), max(end - s.warmup, 0)
         return {
             "positions": s.positions[first:end],
@@ -122,27 +125,28 @@ class Runner:
         }
 
     def segment(self, first: int) -> dict[str, Any]:
-        """The rows from `first` on, and the state after them."""
-        s, current = self.sweep, self.chain.current
+        """Return the rows from `first` on, and the state after them."""
+        s, current = self.loop, self.chain.current
         return {
             **self._rows(first, s.done),
             "random": self.chain.random,
             "step_size": self.chain.step_size,
             "factor": self.factor,
-            **({"hidden": s.hidden} if s.hidden.size else {}),
+            **({"hidden": s.auxiliary} if s.auxiliary.size else {}),
             **{name: getattr(current, name) for name in _POINT_NUMBERS + _POINT_ARRAYS},
         }
 
     def resume(self, segment: Mapping[str, Any]) -> None:
         """Append a stored segment, or as much of it as this run asks for."""
-        s, current = self.sweep, self.chain.current
+        s, current = self.loop, self.chain.current
         first, end = s.done, min(s.done + len(segment["positions"]), self.rows)
+        s.statistics[first:end] = nan
         for name, rows in self._rows(first, end).items():
-            rows[:] = segment[name][: len(rows)]
+            rows[:, : segment[name].shape[1]] = segment[name][: len(rows)]
         self.chain.random[:], self.chain.step_size, s.done = segment["random"], segment["step_size"], end
         self.set_factor(segment["factor"])
-        s.hidden[:] = segment.get("hidden", ())
+        s.auxiliary[:] = segment.get("hidden", ())
         for name in _POINT_NUMBERS:
-            setattr(current, name, segment[name])
+            setattr(current, name, segment.get(name, nan))
         for name in _POINT_ARRAYS:
             getattr(current, name)[:] = segment[name]

@@ -1,8 +1,12 @@
 """Move on a cheap approximation of the target, then correct the move with one evaluation of the real one.
 
-A transition that is reversible for the surrogate, accepted with the ratio of target / surrogate at its
-two ends, is reversible for the target (Liu's surrogate transition). With a particle filter's estimate as
-the target it is exact as PMMH is, and costs one filter run however long the trajectory.
+Let a transition that is reversible for the surrogate q take x to x'. Accepting x' with the probability
+
+    min(1, [p(x') / q(x')] / [p(x) / q(x)])
+
+makes it reversible for the target p. This is the surrogate transition method (Liu 2001, Monte Carlo
+Strategies in Scientific Computing, section 9.4.3). With a particle filter's estimate for p it is exact as
+PMMH is, and it costs one filter run however long the trajectory.
 """
 
 from math import inf
@@ -40,7 +44,7 @@ def _transition(s: _Corrected) -> int:
 
 
 def corrected(chain: Chain, move: Task, target: Target) -> Task:
-    """`move` is a transition of `chain` on the surrogate."""
+    """Return the transition that makes `move` on the surrogate and then tests it against `target`."""
     before = new_point(chain.size, chain.current.path.size)
     return _transition(_Corrected(chain=chain, move=move, target=target, before=before))
 
@@ -67,6 +71,9 @@ def _evaluate_tilted(s: _Tilted) -> int:
 
 
 def tilted(target: Target, slope: Vector, origin: Vector, limit: float) -> Target:
-    """A surrogate plus slope . (position - origin), levelling off at `limit` to spare its tails."""
+    """Return the surrogate with slope' (position - origin) added to its log-density.
+
+    The term levels off at `limit`, so that the tails keep their shape.
+    """
     task = _evaluate_tilted(_Tilted(target=target, slope=slope, origin=origin, limit=limit))
     return Target(point=target.point, evaluate=task)

@@ -1,4 +1,9 @@
-"""Metropolis-Hastings with a Gaussian random walk; on a particle filter's estimate, PMMH."""
+"""Metropolis-Hastings with a Gaussian random walk. On a particle filter's estimate it is PMMH.
+
+The proposal is x' = x + e L z for a standard normal z, and it is accepted with the probability
+min(1, p(x') / p(x)). With an unbiased estimate in place of p, kept for as long as the chain stays, the limit
+is still p (Andrieu, Doucet and Holenstein 2010, section 2.4.2).
+"""
 
 from phmc.mcmc.chain import Chain, Target, add_product, chance, copy_point, draw_momentum, evaluate
 from phmc.native.random import uniform

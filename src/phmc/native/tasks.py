@@ -7,12 +7,10 @@ sampler once for all targets, and nothing compiles before it is needed.
 import ctypes
 import hashlib
 import importlib.util
-import os
 import shutil
 import signal
 import sys
 import threading
-import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache, cached_property
@@ -24,6 +22,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
+from phmc.files import replacing
 from phmc.native.cache import layer_folder
 from phmc.native.lanes import WIDTH, fma, load, spread, total
 from phmc.native.primitive import primitive
@@ -155,10 +154,8 @@ def routine_from_source(source: str) -> Routine:
     with suppress(OSError):  # without the file, the kernel is compiled and not kept
         if not path.exists() or path.read_bytes() != source.encode():
             path.parent.mkdir(parents=True, exist_ok=True)
-            draft = path.with_suffix(f".{uuid.uuid4().hex[:12]}")
-            draft.write_bytes(source.encode())
-            os.utime(draft, (_STAMP, _STAMP))
-            os.replace(draft, path)
+            with replacing(path, modified=_STAMP) as file:
+                file.write(source.encode())
     specification: Any = importlib.util.spec_from_file_location(name, path)
     module = sys.modules[name] = importlib.util.module_from_spec(specification)
     exec(compile(source, path, "exec"), vars(module))

@@ -20,7 +20,7 @@ from phmc.posterior.matching import check_dates, stored_covariates
 def steps_ahead(
     traced: Trace, fit: xr.DataTree, steps: int, covariates: Mapping[str, Any] | None
 ) -> tuple[Any, Array]:
-    """The times, and the covariates as rows. A Previous is right at the first step only."""
+    """Return the times, and the covariates as rows. A `Previous` holds its value at the first step only."""
     y, places = fit["observed_data"]["y"], labels(traced.covariates)
     past, attributes = y["time"].to_index(), y["time"].attrs
     times, filled, from_times = later_times(past, steps, attributes), {}, None

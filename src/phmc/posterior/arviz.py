@@ -1,4 +1,4 @@
-"""A fit with the groups that ArviZ's checks read."""
+"""Add to a fit the groups that ArviZ's checks read."""
 
 from contextlib import suppress
 
@@ -12,14 +12,17 @@ from phmc.posterior.fitted import Fitted
 from phmc.posterior.matching import GAPLESS
 from phmc.posterior.one_step import predictions_of
 from phmc.posterior.prior import prior_draws
+from phmc.progress import shown_if_slow
 
 _PRIOR_DRAWS = 200
 _JITTER = 1e-9
 
 
 def pointwise(ahead: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
-    """The log-densities of the observed steps. ArviZ cannot smooth a tail of equal values, which a step that
-    no parameter bears on has, so they are parted in the ninth decimal.
+    """Return the log-densities of the observed steps.
+
+    A step on which no parameter bears has equal values in all draws, and ArviZ cannot smooth such a tail. So
+    the values are parted in the ninth decimal.
     """
     values = ahead["log_density"].dropna("time")
     return xr.Dataset({"y": values + _JITTER * rng.random(values.shape)})
@@ -30,7 +33,7 @@ def _as_counts(y: xr.DataArray) -> xr.DataArray:
 
 
 def _tamed(predicted: xr.DataArray, observed: xr.DataArray, settling: int) -> xr.DataArray:
-    """After a vague start the first predictions are astronomical, and a plot would show nothing else."""
+    """Clip the first predictions. After a vague start they are so wide that a plot shows nothing else."""
     low, high = observed.min("time", skipna=True), observed.max("time", skipna=True)
     first, span = {"time": slice(settling)}, high - low + 1
     predicted[first] = predicted[first].clip(low - span, high + span)
@@ -38,7 +41,7 @@ def _tamed(predicted: xr.DataArray, observed: xr.DataArray, settling: int) -> xr
 
 
 def _prior(fitted: Fitted, rng: np.random.Generator) -> xr.Dataset:
-    """With the fit's labels."""
+    """Draw from the prior, and label the draws' axes as the fit's are."""
     observed = fitted.observed
     prior = prior_draws(
         fitted.trace, fitted.series.covariates, observed["time"].to_numpy(), _PRIOR_DRAWS, rng
@@ -56,14 +59,18 @@ def to_arviz(
     seed: int | None = None,
     draws: int | None = None,
     particles: int | None = None,
+    progress: bool = True,
 ) -> xr.DataTree:
-    """A copy of the fit, thinned to the draws of `one_step_ahead`, whose results are its `log_likelihood` and
-    `posterior_predictive`; and with `prior` and `prior_predictive`. Steps with no observation are left out.
+    """Return a copy of the fit with the groups that ArviZ's checks read.
+
+    It is thinned to the draws of `one_step_ahead`, whose results are its `log_likelihood` and
+    `posterior_predictive`. It also has `prior` and `prior_predictive`. Steps with no observation are dropped.
     """
     fitted, seed = Fitted(model, fit), checks.chosen_seed(seed)
     if not fitted.seen.any():
         raise InputError("the fit has no observations, so there is nothing for ArviZ to check")
-    ahead, rng = predictions_of(fitted, seed, draws, particles), np.random.default_rng([seed, 10])
+    with shown_if_slow("predicting", progress):
+        ahead, rng = predictions_of(fitted, seed, draws, particles), np.random.default_rng([seed, 10])
     groups = {name: node.to_dataset() for name, node in fit.children.items()}
     for name, group in groups.items():
         if "draw" in group.dims and name != "states":

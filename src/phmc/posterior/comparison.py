@@ -1,4 +1,8 @@
-"""Several models of the same data, side by side."""
+"""Compare several models of the same data, by their evidence and by their one-step predictions.
+
+A step's score is its one-step log-density with that observation's own influence on the parameters taken out,
+by Pareto-smoothed importance sampling (Vehtari, Gelman and Gabry 2017).
+"""
 
 import warnings
 from collections.abc import Iterator, Mapping
@@ -11,8 +15,8 @@ import pandas as pd
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from phmc import checks, progress
-from phmc.errors import InputError, SamplingWarning
+from phmc import checks
+from phmc.errors import InputError, SamplingWarning, warn
 from phmc.inference.problem import Array
 from phmc.language.model import Model
 from phmc.posterior.arviz import pointwise
@@ -21,9 +25,10 @@ from phmc.posterior.evidence import estimated, vague_warning
 from phmc.posterior.fitted import Fitted
 from phmc.posterior.one_step import predictions_of
 from phmc.posterior.vagueness import vague_priors
+from phmc.progress import shown_if_slow
 
 _FEWEST_DRAWS = 40  # in all, for Pareto smoothing
-_HEAVY, _MANY = 0.7, 0.05  # the Pareto shape of a step's weights, and the share of steps that may pass it
+_HEAVY, _MANY = 0.7, 0.05  # the Pareto shape of a step's weights, and the fraction of steps that may pass it
 
 
 def _check_pairs(fits: Any) -> None:
@@ -68,9 +73,7 @@ def _named(name: Any, said: list[str]) -> Iterator[None]:
 
 
 def _scores(fitted: Fitted, seed: int) -> tuple[Array, int]:
-    """Each observed step's log-density, with its own pull on the parameters taken out; and how many steps
-    only locate the state.
-    """
+    """Return each observed step's score, and the number of first steps that only locate the state."""
     ahead = predictions_of(fitted, seed, None, None)
     tree = xr.DataTree.from_dict({"log_likelihood": pointwise(ahead, np.random.default_rng([seed, 10]))})
     loo = arviz_stats.loo(tree, pointwise=True, reff=1.0)
@@ -79,13 +82,17 @@ def _scores(fitted: Fitted, seed: int) -> tuple[Array, int]:
             f"The one-step score may be too high: at {heavy:.0%} of the steps, one observation moves the "
             "parameters more than the draws can undo. Take more draws, or trust the evidence."
         )
-        warnings.warn(message, SamplingWarning, stacklevel=1)
+        warn(message)
     return loo.elpd_i.to_numpy(), ahead.attrs["settling"]
 
 
-def compare(fits: Mapping[Any, tuple[Model, xr.DataTree]], *, seed: int | None = None) -> pd.DataFrame:
-    """A row for each (model, fit), the best first: its log evidence and one-step score, each with its
-    difference from the first row's and that difference's standard error.
+def compare(
+    fits: Mapping[Any, tuple[Model, xr.DataTree]], *, seed: int | None = None, progress: bool = True
+) -> pd.DataFrame:
+    """Return a table with a row for each (model, fit), the best first.
+
+    It has the log evidence and the one-step score, each with its difference from the first row's and that
+    difference's standard error.
 
     The evidence sets the order, unless its weights are unreliable or the models differ in a vague prior.
     Then the one-step score does. `attrs["ranked_by"]` names the column.
@@ -98,8 +105,7 @@ def compare(fits: Mapping[Any, tuple[Model, xr.DataTree]], *, seed: int | None =
     _check_data(fitted)
     estimates, scores, vague, settling, reliable = list[Any](), list[Array](), {}, 0, True
     for k, (name, one) in enumerate(fitted.items()):
-        with _named(name, said), threadpool_limits(1):
-            progress.stage(f"scoring {name!r}")
+        with _named(name, said), threadpool_limits(1), shown_if_slow(f"scoring {name!r}", progress):
             estimate, doubts = estimated(one, seed + k, None)
             (score, first), vague[name] = _scores(one, seed + k), vague_priors(one)
         estimates, scores, settling = [*estimates, estimate[:2]], [*scores, score], max(settling, first)
@@ -111,7 +117,7 @@ def compare(fits: Mapping[Any, tuple[Model, xr.DataTree]], *, seed: int | None =
     table = _table(np.array(estimates), np.array(scores)[:, min(settling, len(scores[0]) // 4) :], reliable)
     table.index = pd.Index(list(fits), name="model", tupleize_cols=False)[table.index]
     for message in said + ["The models are ranked by their one-step scores."] * (not reliable):
-        warnings.warn(message, SamplingWarning, stacklevel=2)
+        warn(message)
     return table
 
 

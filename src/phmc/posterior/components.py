@@ -1,4 +1,4 @@
-"""A fit taken apart: its trend, seasons and the rest, each with its interval."""
+"""Take a fit apart into its trend, its seasons and the rest, each with its interval."""
 
 from copy import copy
 
@@ -18,10 +18,11 @@ _DRAWS = 100  # from each chain
 
 
 def components(model: Model, fit: xr.DataTree, *, probability: float = 0.95) -> pd.DataFrame:
-    """A row for each time and component: mean, sd, median and central interval.
+    """Return the mean, sd, median and central interval, with a row for each time and component.
 
     A structural model's components are its trend, each season, the regressors and the autoregressive `rest`,
-    on the scale on which they add up. Any other model's are its states. From at most 100 draws of each chain.
+    on the scale on which they add up. Any other model's are its states. At most 100 draws of each chain are
+    used.
     """
     model, traced = matched(model, fit)
     draws = state_draws(fit)

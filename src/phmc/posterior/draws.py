@@ -1,4 +1,4 @@
-"""The draws in a fit that a user hands back. It stands apart so that saving a fit loads no engine."""
+"""Read the draws from a fit that a user passes in. This stands apart so that saving a fit loads no engine."""
 
 from collections.abc import Iterable
 
@@ -9,7 +9,7 @@ from phmc.errors import InputError
 
 
 def posterior_of(fit: xr.DataTree) -> xr.Dataset:
-    """The draws of a fit, which is checked to be one."""
+    """Return the draws of a fit, and refuse anything that is not a fit."""
     if not isinstance(fit, xr.DataTree) or "posterior" not in fit.children:
         raise InputError(
             f"fit must be the result of phmc.sample or phmc.load, not this {type(fit).__name__}."
@@ -18,12 +18,12 @@ def posterior_of(fit: xr.DataTree) -> xr.Dataset:
 
 
 def parameter_draws(fit: xr.DataTree) -> xr.Dataset:
-    """The posterior without the states."""
+    """Return the posterior without the states."""
     return posterior_of(fit).drop_vars("h", errors="ignore")
 
 
 def state_draws(fit: xr.DataTree) -> xr.Dataset:
-    """The draws whose states were kept, with the states as `h`."""
+    """Return the draws whose states were kept, with the states as `h`."""
     posterior = posterior_of(fit)
     if "states" in fit.children:
         return xr.merge([posterior, fit["states"].to_dataset()], join="inner", compat="override")
@@ -35,6 +35,6 @@ def state_draws(fit: xr.DataTree) -> xr.Dataset:
 
 
 def flat_parameters(names: Iterable[str], draws: xr.Dataset) -> np.ndarray:
-    """As (parameters, chains * draws)."""
+    """Return the named parameters, with a row for each and a column for each draw of each chain."""
     count = draws.sizes["chain"] * draws.sizes["draw"]
     return np.concatenate([draws[name].to_numpy().reshape(count, -1).T for name in names])

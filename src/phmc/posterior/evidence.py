@@ -1,9 +1,13 @@
-"""The probability of the data under a model, with its parameters and states integrated out."""
+"""The evidence p(y): the probability of the data with the parameters and the states integrated out.
+
+A mixture is fitted to half of the fit's draws, and bridge sampling (`bridge`) joins its draws to the other
+half. The likelihood comes from the fit's estimator.
+"""
 
 import json
 import re
-import warnings
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -11,30 +15,29 @@ from arviz_stats.base import array_stats
 from threadpoolctl import threadpool_limits
 
 from phmc import checks
-from phmc.errors import InputError, SamplingWarning
-from phmc.inference.problem import Array, evaluated
+from phmc.errors import InputError, warn
+from phmc.inference.diagnostics.filters import MISSES_A_MODE
+from phmc.inference.diagnostics.states import SEVERAL_MODES
+from phmc.inference.estimators.cost import series_cost
+from phmc.inference.problem import Array
+from phmc.inference.search.modes import STOPPED_SHORT
+from phmc.inference.target import WithGradient, evaluated, posterior
 from phmc.language.fingerprint import changed_priors, fingerprint, version_of
 from phmc.language.model import Model
 from phmc.language.prior_mass import log_prior_mass
-from phmc.laplace.approximation import approximation_of
-from phmc.mcmc.chain import Target
-from phmc.mcmc.mixture import LEARNABLE
+from phmc.mcmc.mixture import FEW_DIMENSIONS
 from phmc.native.random import generator
 from phmc.posterior.bridge import Estimate, bridged, mean_of, proposal_for
 from phmc.posterior.fitted import Fitted
 from phmc.posterior.vagueness import vague_priors
+from phmc.progress import counted, shown_if_slow
 
 _FEWEST, _MOST = 500, 4000  # points from the proposal, by default
-_WORK = 1e9  # for all of them, in the units of `particle_cost`
-_ARRAYS = 16  # of the points' size, that the proposal's density holds at once
-# How the warnings begin that speak of mass which neither the draws nor the filter have found.
-_MISSED_MASS = (
-    "The states have several modes",
-    "The filter misses a mode",
-    "The search for modes stopped short",
-)
+_BUDGET = 1e9  # the counted cost of the likelihood at all of them
+_ARRAYS = 16  # the proposal's density holds so many arrays of the points' size at once
+_MISSED_MASS = (SEVERAL_MODES, MISSES_A_MODE, STOPPED_SHORT)  # warnings of mass that the draws lack
 _SHORTEST = 8  # draws in a chain
-_ENOUGH, _PRECISE, _AGREEING = 30, 0.3, 1.1  # effective points; the error; R-hat
+_ENOUGH, _PRECISE, _AGREEING = 30, 0.3, 1.1  # the least effective points, the most error, and the most R-hat
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ class Evidence:
 
 
 def _check_fit(fitted: Fitted) -> None:
-    """The draws must be of this model's posterior."""
+    """Refuse a fit whose priors are not this model's, or that has too few draws."""
     stated = json.loads(fitted.fit.attrs.get("priors", "{}"))
     now = {name: repr(getattr(fitted.model, name)) for name in stated}
     if version_of(record := json.loads(fitted.fit.attrs.get("fingerprint", "{}"))) > 1:
@@ -69,7 +72,7 @@ def _check_fit(fitted: Fitted) -> None:
 
 
 def _doubts(fitted: Fitted, positions: Array, bridge: Estimate, direct: Estimate) -> list[str]:
-    """`direct` is plain importance sampling, which does not rest on the draws being the posterior's."""
+    """Return the warnings. `direct` is plain importance sampling, which does not rely on the fit's draws."""
     with np.errstate(invalid="ignore", divide="ignore"):
         r_hat = np.nan_to_num(array_stats.rhat(positions, 0, 1), nan=1).max() if len(positions) > 1 else 1
     gap = direct.value - bridge.value
@@ -94,17 +97,17 @@ def _doubts(fitted: Fitted, positions: Array, bridge: Estimate, direct: Estimate
 
 
 def estimated(fitted: Fitted, seed: int, draws: int | None) -> tuple[Estimate, list[str]]:
-    """The log evidence, and the doubts about its weights."""
+    """Return the log evidence, and the doubts about its weights."""
     _check_fit(fitted)
     rng, parameters, sizes = np.random.default_rng([seed, 9]), fitted.parameters, fitted.draws.sizes
-    engine = fitted.likelihood_filter(generator(seed, 0, 6), _WORK / _FEWEST)
-    exact = rough = fitted.target(engine.likelihood)
-    smooth = bool(fitted.is_smooth and fitted.guide)
-    if smooth and fitted.guide:
-        tables = fitted.program.tables(fitted.series)
-        rough = fitted.target(approximation_of(fitted.program, tables, fitted.guide.anchor).likelihood())
-    affordable = _WORK / (fitted.particle_cost * (engine.cloud.count + 30) * (1 if smooth else 3))
-    count = draws or int(np.clip(affordable, _FEWEST, _MOST))
+    random = generator(seed, 0, 6)
+    estimator = fitted.estimator.steadied(fitted.trial_draws, random, _BUDGET / _FEWEST)
+    # The bridge needs the density at the fit's draws only roughly, so the Laplace approximation serves there.
+    exact = rough = estimator.build(random).log_posterior()
+    if smooth := fitted.structure.suits_laplace and estimator.anchor is not None:
+        rough = partial(evaluated, posterior(fitted, estimator.approximation().likelihood()))
+    cost = series_cost(fitted) * (estimator.settings()["particles"] + 30) * (1 if smooth else 3)
+    count = draws or int(np.clip(_BUDGET / cost, _FEWEST, _MOST))
 
     positions = fitted.positions(fitted.thetas(fitted.draws)).reshape(sizes["chain"], sizes["draw"], -1)
     # Half of each chain teaches the proposal. The bridge takes the other half, or it would be biased.
@@ -112,19 +115,19 @@ def estimated(fitted: Fitted, seed: int, draws: int | None) -> tuple[Estimate, l
         half[:, :: max(half[..., 0].size // count, 1)] for half in np.array_split(positions, 2, 1)
     )
     taught = taught.reshape(-1, parameters.size)
-    steep = smooth and parameters.size > LEARNABLE
-    gradients = np.array([evaluated(rough, point)[1] for point in taught]) if steep else None
+    steep = smooth and parameters.size > FEW_DIMENSIONS
+    gradients = np.array([rough(point)[1] for point in taught]) if steep else None
     proposal = proposal_for(taught, gradients, rng)
 
-    def ratios(target: Target, points: Array) -> Array:
-        values = [evaluated(target, point, engine.wait_for)[0] for point in points]
+    def ratios(function: WithGradient, points: Array) -> Array:
+        values = [function(point)[0] for point in counted(points, "point")]
         return np.nan_to_num(values - proposal.log_density(points), nan=-np.inf, neginf=-np.inf)
 
     points = proposal.draw(rng, count)
     at_points, at_draws = ratios(rough, points), ratios(rough, held.reshape(-1, parameters.size))
     if not (np.isfinite(at_points).any() and np.isfinite(at_draws).any()):
         raise InputError("the likelihood is 0 all around the fit's draws; pass the model that was fitted")
-    weights = at_points if smooth and fitted.structure.gaussian else ratios(exact, points)
+    weights = at_points if smooth and estimator.mismatch == 0 else ratios(exact, points)
     mass = log_prior_mass(parameters)
     bridge = bridged(weights - mass, at_points - mass, at_draws.reshape(held.shape[:2]) - mass)
     return bridge, _doubts(fitted, positions, bridge, mean_of(weights - mass))
@@ -140,9 +143,14 @@ def vague_warning(vague: dict[str, str]) -> list[str]:
 
 
 def evidence(
-    model: Model, fit: xr.DataTree, *, seed: int | None = None, draws: int | None = None
+    model: Model,
+    fit: xr.DataTree,
+    *,
+    seed: int | None = None,
+    draws: int | None = None,
+    progress: bool = True,
 ) -> Evidence:
-    """The log of p(y), by bridge sampling between the fit's draws and `draws` new ones (500 to 4,000).
+    """Estimate log p(y), by bridge sampling between the fit's draws and `draws` new ones (500 to 4,000).
 
     It warns when uneven weights, unconverged chains or a vague prior make the figure unreliable.
     """
@@ -150,8 +158,8 @@ def evidence(
     draws = None if draws is None else checks.whole("draws", draws, 20)
     needed = 8 * (draws or 0) * _ARRAYS * fitted.parameters.size
     checks.fits_in_memory(f"the evidence from {draws or 0:,} draws", needed, "pass fewer draws=")
-    with threadpool_limits(1):
+    with threadpool_limits(1), shown_if_slow("estimating the evidence", progress):
         estimate, doubts = estimated(fitted, checks.chosen_seed(seed), draws)
     for doubt in (doubts := doubts + vague_warning(vague_priors(fitted))):
-        warnings.warn(doubt, SamplingWarning, stacklevel=2)
+        warn(doubt)
     return Evidence(estimate.value, estimate.error, tuple(doubts))

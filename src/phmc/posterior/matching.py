@@ -1,7 +1,9 @@
-"""Is this the model that was fitted? One that would misread the draws is refused; another may be meant."""
+"""Check that a model is the one that was fitted.
+
+A model that would misread the draws is refused. Any other difference may be meant, and gets a warning.
+"""
 
 import json
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from phmc.errors import InputError, SamplingWarning
+from phmc.errors import InputError, warn
 from phmc.language import probes
 from phmc.language.fingerprint import Fingerprint, fingerprint, same_laws, version_of
 from phmc.language.model import Model
@@ -28,7 +30,7 @@ def _covariate_names(fit: xr.DataTree) -> list[str]:
 
 
 def stored_covariates(traced: Trace, fit: xr.DataTree) -> np.ndarray:
-    """The model's covariates at the fit's steps, as rows."""
+    """Return the model's covariates at the fit's steps, as rows."""
     stored, own = _covariate_names(fit), labels(traced.covariates)
     if not set(own) <= set(stored):
         raise InputError(f"the fit has the covariates {stored}, which are not the model's; {_MEND}")
@@ -56,8 +58,8 @@ def _check_shapes(traced: Trace, fit: xr.DataTree) -> None:
         )
 
 
-def matched(model: Model, fit: xr.DataTree, stacklevel: int = 3) -> tuple[Model, Trace]:
-    """The model at the fit's scales, and its trace. A fit with no fingerprint is judged by its names."""
+def matched(model: Model, fit: xr.DataTree) -> tuple[Model, Trace]:
+    """Return the model at the fit's scales, and its trace. A fit with no fingerprint is judged by names."""
     traced = trace(model)
     _check_shapes(traced, fit)
     if GAPLESS in fit.attrs:
@@ -86,11 +88,9 @@ def matched(model: Model, fit: xr.DataTree, stacklevel: int = 3) -> tuple[Model,
         for name in then["fixed"] | now["fixed"]
         if then["fixed"].get(name) != now["fixed"].get(name)
     ]
-    warnings.warn(
+    warn(
         f"This is not the model that was fitted: {'; '.join(changes) or 'its laws or constants differ'}. "
         f"The draws are used with it as it stands. Unless that is meant, {_MEND}.",
-        SamplingWarning,
-        stacklevel=stacklevel,
     )
     return model, traced
 
@@ -103,17 +103,15 @@ def _instants(index: Any) -> pd.DatetimeIndex | None:
 
 
 def check_dates(traced: Trace, covariates: Mapping[str, Any] | None, times: Any) -> None:
-    """Rows are paired with the steps ahead by position. Other dates may be meant, such as last year's."""
+    """Warn if a covariate's dates are not the forecast's. Others may be meant, such as last year's."""
     ahead = _instants(pd.Index(times))
     for name in traced.given if covariates is not None and ahead is not None else ():
         assert covariates is not None and ahead is not None
         if (given := _instants(getattr(covariates[name], "index", None))) is not None:
             for step in np.flatnonzero(given != ahead)[:1]:
-                warnings.warn(
+                warn(
                     f"covariates[{name!r}] is dated {given[step]} at step {step} of the forecast, which is "
                     f"{ahead[step]}. The rows are used in order; if that is meant, pass them with "
                     ".to_numpy().",
-                    SamplingWarning,
-                    stacklevel=3,
                 )
                 return

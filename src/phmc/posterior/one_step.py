@@ -1,6 +1,5 @@
-"""What the data up to each time say: of the state then, and of the next observation."""
+"""Filtered states and one-step predictions, which use only the observations up to each time."""
 
-import warnings
 from contextlib import suppress
 
 import numpy as np
@@ -8,17 +7,31 @@ import pandas as pd
 import xarray as xr
 
 from phmc import checks
-from phmc.errors import ModelError, SamplingWarning
+from phmc.errors import ModelError, warn
 from phmc.inference.problem import Array
 from phmc.language.model import Model
 from phmc.posterior.filters import Filters
 from phmc.posterior.fitted import Fitted
 from phmc.posterior.residuals import faults, randomised_pit
 from phmc.posterior.summaries import bands, check_probability
+from phmc.progress import shown_if_slow
 from phmc.smc.simulation import draw_observations
 
-_BATCH = 200_000  # draws * steps, whose observations are drawn together
+_BATCH = 200_000  # observations are drawn for so many draws times steps at once
 _MEND = "pass fewer draws="
+
+
+def _filtered(fitted: Fitted, filters: Filters) -> tuple[Array, Array, Array]:
+    """Return a filtered state for each draw, and the mean and sd of the filtered laws taken together."""
+    shape, sizes = (fitted.series.steps, fitted.trace.dimension), filters.draws.sizes
+    count = sizes["chain"] * sizes["draw"]
+    checks.fits_in_memory(f"the states of {count:,} draws", 24 * count * shape[0] * shape[1], _MEND)
+    states, mean, squares = np.empty((count, *shape)), np.zeros(shape), np.zeros(shape)
+    for k, history in enumerate(filters.histories()):  # Welford's sums, with each filter's own variance added
+        states[k], gap = history.filtered.T, history.mean.T - mean
+        mean += gap / (k + 1)
+        squares += gap**2 * k / (k + 1) + history.variance.T
+    return states, mean, np.sqrt(squares / count)
 
 
 def filtered_states(
@@ -29,36 +42,32 @@ def filtered_states(
     seed: int | None = None,
     draws: int | None = None,
     particles: int | None = None,
+    progress: bool = True,
 ) -> pd.DataFrame:
-    """The state at each time given the data up to that time, as `smoothed_states` lays it out.
+    """Return the state at each time given the data up to that time, as `smoothed_states` lays it out.
 
     The parameters are the fit's, which have seen all the data. `draws` and `particles` are as in
     `one_step_ahead`, and the table's `attrs` say what was used.
     """
     check_probability(probability)
     fitted = Fitted(model, fit)
-    filters = Filters(fitted, checks.chosen_seed(seed), draws, particles, shapes=True)
-    shape, sizes = (fitted.series.steps, fitted.trace.dimension), filters.draws.sizes
-    count = sizes["chain"] * sizes["draw"]
-    checks.fits_in_memory(f"the states of {count:,} draws", 24 * count * shape[0] * shape[1], _MEND)
-    states, mean, squares = np.empty((count, *shape)), np.zeros(shape), np.zeros(shape)
-    for k, history in enumerate(filters.histories()):  # Welford's sums, with each filter's own variance added
-        states[k], gap = history.filtered.T, history.mean.T - mean
-        mean += gap / (k + 1)
-        squares += gap**2 * k / (k + 1) + history.variance.T
-    filters.warn_if_rough(stacklevel=2)
+    with shown_if_slow("filtering", progress):
+        filters = Filters(fitted, checks.chosen_seed(seed), draws, particles, shapes=True)
+        states, mean, sd = _filtered(fitted, filters)
+    filters.warn_if_rough()
+    count, steps = states.shape[:2]
     last = fit.children["constant_data"].dataset["last_state"]
     coords = {"time": fit["observed_data"]["time"].to_numpy()}
     coords |= {str(dim): last[dim].to_numpy() for dim in last.dims[2:]}
-    states = states.reshape(1, count, shape[0], *last.shape[2:])
+    states = states.reshape(1, count, steps, *last.shape[2:])
     table = bands(xr.DataArray(states, coords, ("chain", "draw", *coords)), probability)
-    table["mean"], table["sd"] = mean.ravel(), np.sqrt(squares / count).ravel()
+    table["mean"], table["sd"] = mean.ravel(), sd.ravel()
     table.attrs = {**filters.attributes(), "draws": count}
     return table
 
 
 def _predictions(fitted: Fitted, filters: Filters, rng: np.random.Generator) -> tuple[Array, Array]:
-    """By draw and time: new observations, with a last axis for their components; and the log-densities."""
+    """Return predicted observations by draw, time and component, and the real ones' log-densities."""
     traced, steps, thetas = fitted.trace, fitted.series.steps, fitted.thetas(filters.draws)
     needed = 24 * len(thetas) * steps * (traced.observation.size + 1)
     checks.fits_in_memory(f"the predictions of {len(thetas):,} draws", needed, _MEND)
@@ -81,10 +90,10 @@ def _predictions(fitted: Fitted, filters: Filters, rng: np.random.Generator) -> 
 
 
 def predictions_of(fitted: Fitted, seed: int, draws: int | None, particles: int | None) -> xr.Dataset:
-    """`one_step_ahead`, for the functions that users call."""
+    """Return the result of `one_step_ahead`, without its list of faults."""
     filters, rng = Filters(fitted, seed, draws, particles), np.random.default_rng([seed, 8])
     y, log_density = _predictions(fitted, filters, rng)
-    filters.warn_if_rough(stacklevel=3)
+    filters.warn_if_rough()
     observed, sample = fitted.observed, {dim: filters.draws[dim] for dim in ("chain", "draw")}
     sizes = [len(values) for values in sample.values()]
     pit = randomised_pit(fitted.series.y.T, y, log_density, rng).reshape(observed.shape)
@@ -106,6 +115,7 @@ def one_step_ahead(
     seed: int | None = None,
     draws: int | None = None,
     particles: int | None = None,
+    progress: bool = True,
 ) -> xr.Dataset:
     """Predict each observation from those before it, at the fit's parameters, which have seen all the data.
 
@@ -118,12 +128,13 @@ def one_step_ahead(
     log-density, and `attrs["method"]` the filter.
     """
     fitted = Fitted(model, fit)
-    ahead = predictions_of(fitted, checks.chosen_seed(seed), draws, particles)
+    with shown_if_slow("predicting", progress):
+        ahead = predictions_of(fitted, checks.chosen_seed(seed), draws, particles)
     if fitted.seen.any() and ahead["pit"].isnull().all():
         message = (
             "No observations could be drawn, so y and pit are NaN and nothing was checked. "
             "If observation() returns a dist.Custom, add quantile=."
         )
-        warnings.warn(message, SamplingWarning, stacklevel=2)
+        warn(message)
     ahead.attrs["faults"] = faults(ahead, list(fitted.parameters.shapes))
     return ahead

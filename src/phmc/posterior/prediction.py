@@ -1,6 +1,9 @@
-"""New observations from a fit: one for each posterior draw."""
+"""Draw new observations from a fit, one series for each posterior draw.
 
-import warnings
+A forecast runs the model on from each draw's last state, which the chain's estimator drew from the filtering
+law of the last step.
+"""
+
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from phmc import checks
-from phmc.errors import SamplingWarning
+from phmc.errors import warn
 from phmc.inference.problem import Array
 from phmc.language.model import Model
 from phmc.language.tracing import Trace
@@ -37,7 +40,7 @@ def forecast(
     seed: int | None = None,
     covariates: Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
-    """The next `steps` observations `y` and states `h`. `covariates` holds their values at those steps."""
+    """Draw the next `steps` observations `y` and states `h`. `covariates` holds the values at those steps."""
     traced, posterior = matched(model, fit)[1], parameter_draws(fit)
     rng = np.random.default_rng(checks.chosen_seed(seed))
     steps = checks.whole("steps", steps, 1)
@@ -54,13 +57,13 @@ def forecast(
             f"{lost} of {y.shape[2]} forecasts are NaN: an argument of a distribution overflowed or was not "
             "valid. Check the covariates, or tighten the priors."
         )
-        warnings.warn(message, SamplingWarning, stacklevel=2)
+        warn(message)
     ahead = _dataset(traced, posterior, times, y=y, h=h)
     return ahead.assign_coords(state=last["state"].to_numpy()) if "state" in last.dims else ahead
 
 
 def posterior_predictive(model: Model, fit: xr.DataTree, *, seed: int | None = None) -> xr.Dataset:
-    """The series `y` observed anew from each draw of its states; at missing steps these are imputations.
+    """Draw the series `y` anew from each draw of its states. At missing steps these are imputations.
 
     It is NaN where a covariate that it needs is missing.
     """

@@ -1,6 +1,5 @@
-"""What a model says before it has seen any data."""
+"""Draw from the prior predictive distribution: what a model says before it has seen any data."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from phmc import checks
-from phmc.errors import InputError, SamplingWarning
+from phmc.errors import InputError, warn
 from phmc.inference.problem import Array
 from phmc.language.binding import bind
 from phmc.language.model import Model, state_names
@@ -21,7 +20,7 @@ from phmc.smc.simulation import draw_series
 
 
 def prior_draws(traced: Trace, rows: Array, times: Any, draws: int, rng: np.random.Generator) -> xr.Dataset:
-    """With the covariates `rows`."""
+    """Draw parameters, states and observations, with the covariates given as `rows`."""
     needed = 32 * len(times) * draws * (traced.dimension + traced.observation.size)
     checks.fits_in_memory(f"{draws:,} series of {len(times):,} steps", needed, "take fewer steps or draws")
     theta = prior_quantiles(traced.parameters, rng.random((draws, traced.parameters.size)))
@@ -47,7 +46,7 @@ def prior_predictive(
     covariates: Mapping[str, Any] | None = None,
     like: Any = None,
 ) -> xr.Dataset:
-    """Parameters from the priors, each with the states `h` and observations `y` that it simulates.
+    """Draw parameters from the priors, each with the states `h` and observations `y` that it simulates.
 
     In place of `steps`, `like` gives a series whose times the draws take. Priors that follow the data's
     scale, as a structural model's do, then take that series' scale; otherwise they have a scale of 1.
@@ -69,7 +68,7 @@ def prior_predictive(
             f"{lost} of {draws} series hold NaN: an argument of a distribution overflowed or was not valid. "
             "The priors allow values that no data could have; tighten them."
         )
-        warnings.warn(message, SamplingWarning, stacklevel=2)
+        warn(message)
     return (
         drawn.assign_coords(state=names) if (names := state_names(model)) and "state" in drawn.dims else drawn
     )

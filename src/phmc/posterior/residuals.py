@@ -1,4 +1,8 @@
-"""Are one-step predictions calibrated, and is any pattern left in their errors? Say so in sentences.
+"""Test whether one-step predictions are calibrated, and whether a pattern is left in their errors.
+
+Under a right model the probability integral transform (PIT) of each observation, u_t = P(Y_t <= y_t | the
+past), is uniform and independent over time; ties are broken at random (Czado, Gneiting and Held 2009). The
+residuals are its normal quantiles. Each fault is reported in a sentence.
 
 A fault must be both significant and large enough to matter, since a long series rejects any model. The
 levels of all the tests add up to 4%.
@@ -22,15 +26,16 @@ FEWEST = 12  # residuals, below which nothing is tested
 _LEVEL = 0.004  # of each of the ten tests
 _LONGEST, _SHORT_LAGS = 400, 10
 _HARMONICS = 4  # of a cycle that is not a whole number of steps, or is longer than `_LONGEST`
-# The least that matters: a cycle's share of the variance, a correlation, and an error in a probability.
-_SHARE, _CORRELATION, _MISS = 0.02, 0.1, 0.04
+# The least that matters: a cycle's fraction of the variance, a correlation, and an error in a probability.
+_FRACTION, _CORRELATION, _MISS = 0.02, 0.1, 0.04
 
 
 def randomised_pit(observed: Array, y: Array, log_density: Array, rng: np.random.Generator) -> Array:
-    """Each observation's rank among the draws `y`, with ties broken at random, as a number in (0, 1).
+    """Return each observation's rank among the draws `y`, with ties broken at random, as a number in (0, 1).
 
     A draw is weighted by 1 / its density, which takes that step's factor out of the parameters' posterior.
-    Without this a model with many parameters would seem surer than it is. Ionides' truncation steadies it.
+    Without this a model with many parameters would seem surer than it is. The weights are truncated as in
+    Ionides (2008).
     """
     below, tied, mass, squares = (np.empty(observed.shape) for _ in range(4))
     logs = -np.nan_to_num(log_density)
@@ -48,14 +53,14 @@ def randomised_pit(observed: Array, y: Array, log_density: Array, rng: np.random
 
 
 def judged(ahead: xr.Dataset) -> Array:
-    """The PIT as (component, time), without the first observations: those only locate the state."""
+    """Return the PIT by component and time, with NaN for the first observations, which locate the state."""
     pit = ahead["pit"].to_numpy().reshape(ahead.sizes["time"], -1).T.copy()
     pit[:, np.flatnonzero(~np.isnan(pit).all(axis=0))[: ahead.attrs.get("settling", 0)]] = np.nan
     return pit
 
 
 def autocorrelation(z: Array, lags: int) -> tuple[Array, Array]:
-    """At lags 1 to `lags`, from the pairs that are both there; and the number of those pairs."""
+    """Return the autocorrelations at lags 1 to `lags`, and the number of complete pairs behind each."""
     seen = ~np.isnan(z)
     rows = np.array([np.where(seen, z - z[seen].mean(), 0), seen])
     sums, pairs = np.fft.irfft(np.abs(np.fft.rfft(rows, 2 * len(z))) ** 2)[:, : lags + 1]
@@ -64,7 +69,7 @@ def autocorrelation(z: Array, lags: int) -> tuple[Array, Array]:
 
 
 def _cycle_fit(z: Array, clock: Array, period: float) -> tuple[Array, int]:
-    """The least-squares pattern of that period, for a centred z; and its degrees of freedom."""
+    """Fit a pattern of that period to a centred z by least squares. Return it with its degrees of freedom."""
     if period == round(period) and period <= _LONGEST:
         phase = np.round(clock).astype(int) % round(period)
         counts = np.bincount(phase)
@@ -75,15 +80,15 @@ def _cycle_fit(z: Array, clock: Array, period: float) -> tuple[Array, int]:
 
 
 def _cycle_test(z: Array, pattern: Array, freedom: int) -> tuple[float, float]:
-    """The F test's p-value, and the share of the variance that is explained beyond chance."""
-    share, rest = min(float(pattern @ pattern / (z @ z)), 1.0), len(z) - freedom - 1
+    """Return the F test's p-value, and the fraction of the variance that is explained beyond chance."""
+    fraction, rest = min(float(pattern @ pattern / (z @ z)), 1.0), len(z) - freedom - 1
     if freedom < 1 or rest < len(z) / 3:
         return 1.0, 0.0
-    return special.betaincc(freedom / 2, rest / 2, share), 1 - (1 - share) * (len(z) - 1) / rest
+    return special.betaincc(freedom / 2, rest / 2, fraction), 1 - (1 - fraction) * (len(z) - 1) / rest
 
 
 def _strongest_wave(z: Array, clock: Array) -> float:
-    """The period at the periodogram's peak, among those that the series holds four times."""
+    """Return the period at the periodogram's peak, among those that the series holds four times."""
     places = np.round(clock - clock.min()).astype(int)
     size = 16 * (places.max() + 1)
     power = np.abs(np.fft.rfft(np.bincount(places, z), size))
@@ -93,26 +98,26 @@ def _strongest_wave(z: Array, clock: Array) -> float:
 def _calendar_cycles(
     z: Array, clock: Array, calendar: dict[str, Any], level: float
 ) -> Iterator[tuple[float, str]]:
-    """Those that are left, each beyond the shorter ones."""
+    """Yield the calendar's cycles that are left in z, testing each after the shorter ones are taken out."""
     for name, period in calendar.items():
         pattern, freedom = _cycle_fit(z, clock, period)
-        chance, share = _cycle_test(z, pattern, freedom)
-        if chance < level / len(calendar) and share > _SHARE:
+        chance, fraction = _cycle_test(z, pattern, freedom)
+        if chance < level / len(calendar) and fraction > _FRACTION:
             yield period, f"for the {name}"
             z = z - pattern
 
 
 def _other_cycle(z: Array, clock: Array, level: float) -> Iterator[tuple[float, str]]:
-    """The period that explains most by Schwarz's criterion, if any is significant."""
+    """Yield the period that explains most by Schwarz's criterion, if any is significant."""
     # A wandering mean looks like any long cycle, so what the step before explains is taken out first.
     z = z[1:] - z[:-1] * np.maximum(z[1:] @ z[:-1] / (z @ z), 0)
     z, clock, longest, found = z - z.mean(), clock[1:], min(len(z) // 3, _LONGEST), []
     for period in [*range(2, longest + 1), _strongest_wave(z, clock)]:
         pattern, freedom = _cycle_fit(z, clock, period)
-        chance, share = _cycle_test(z, pattern, freedom)
+        chance, fraction = _cycle_test(z, pattern, freedom)
         tried = 2 * (longest if isinstance(period, int) else 2 * len(z))
-        if chance < level / tried and share > _SHARE:
-            found.append((len(z) * np.log(max(1 - share, 1e-9)) + freedom * (np.log(len(z)) - 1), period))
+        if chance < level / tried and fraction > _FRACTION:
+            found.append((len(z) * np.log(max(1 - fraction, 1e-9)) + freedom * (np.log(len(z)) - 1), period))
     if not found:
         return
     period = min(found)[1]
@@ -122,8 +127,8 @@ def _other_cycle(z: Array, clock: Array, level: float) -> Iterator[tuple[float, 
     # Two peaks a day look much like a cycle of half a day, so a small multiple wins if it adds anything.
     for multiple in (k * period for k in range(2, 7) if k * period <= longest):
         pattern, freedom = _cycle_fit(rest, clock, multiple)
-        chance, share = _cycle_test(rest, pattern, freedom)
-        if chance < level and share > _SHARE:
+        chance, fraction = _cycle_test(rest, pattern, freedom)
+        if chance < level and fraction > _FRACTION:
             period, rest = multiple, rest - pattern
     yield float(f"{period:.4g}"), "of that period"
 
@@ -145,7 +150,7 @@ def _cycle_sentences(found: list[tuple[float, str]], parameters: Sequence[str]) 
 
 
 def _is_correlated(r: Array, pairs: Array, level: float) -> bool:
-    """By Ljung and Box's test, or by the first lag's alone."""
+    """Apply the test of Ljung and Box (1978), and a test of the first lag alone."""
     chance = min(special.chdtrc(len(r), pairs @ r**2), special.chdtrc(1, pairs[0] * r[0] ** 2))
     return bool(chance < level / 2 and np.abs(r).max() > _CORRELATION)
 
@@ -183,10 +188,10 @@ def _memory(z: Array, level: float, parameters: Sequence[str]) -> Iterator[str]:
 def _calibration(pit: Array, level: float) -> Iterator[str]:
     count = len(pit)
 
-    def is_off(share: float, wanted: float, least: float) -> bool:
-        hits = round(share * count)
+    def is_off(fraction: float, wanted: float, least: float) -> bool:
+        hits = round(fraction * count)
         chance = min(special.bdtr(hits, count, wanted), special.bdtrc(hits - 1, count, wanted))
-        return bool(chance < level / 2 and abs(share - wanted) > least)
+        return bool(chance < level / 2 and abs(fraction - wanted) > least)
 
     above, half, most = (float(x.mean()) for x in (pit > 0.5, abs(pit - 0.5) < 0.25, abs(pit - 0.5) < 0.475))
     distance = np.abs(np.sort(pit) - (np.arange(count) + 0.5) / count).max() + 0.5 / count
@@ -213,7 +218,7 @@ def _calibration(pit: Array, level: float) -> Iterator[str]:
 
 
 def faults(ahead: xr.Dataset, parameters: Sequence[str] = ()) -> list[str]:
-    """For the result of `one_step_ahead`, and the names of the model's parameters."""
+    """Return a sentence for each fault in a result of `one_step_ahead`. The advice names the `parameters`."""
     times, rows, found = in_zone(ahead["time"].to_index(), ahead["time"].attrs), judged(ahead), []
     clock, calendar = clock_of(pd.Series(0, times), len(times)), calendar_cycles(times)
     for k, pit in enumerate(rows):

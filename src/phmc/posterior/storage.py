@@ -2,12 +2,12 @@
 
 import io
 import os
-import uuid
 from pathlib import Path
 
 import xarray as xr
 
 from phmc.errors import InputError
+from phmc.files import replacing
 from phmc.pointwise import marked
 from phmc.posterior.draws import posterior_of
 
@@ -29,17 +29,9 @@ def save(fit: xr.DataTree, path: str | os.PathLike[str]) -> None:
             f"The fit holds something that NetCDF cannot store ({error}). "
             "Attributes must be text, numbers or lists of them."
         ) from None
-    target = Path(path)
-    draft = target.parent / f".{uuid.uuid4().hex}.part"
     try:
-        try:
-            with draft.open("wb") as file:
-                file.write(content.getbuffer())
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
+        with replacing(Path(path)) as file:
+            file.write(content.getbuffer())
     except OSError as error:
         raise InputError(
             f"The fit cannot be saved to {str(path)!r} ({error.strerror}). Choose another path, or make room."

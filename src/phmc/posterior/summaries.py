@@ -13,7 +13,7 @@ _DIAGNOSTICS = ["mcse_mean", "mcse_sd", "ess_bulk", "ess_tail", "r_hat"]
 
 
 def summary(fit: xr.DataTree, *, probability: float = 0.95) -> pd.DataFrame:
-    """One row for each parameter: mean, sd, central interval, standard errors, bulk and tail ESS, R-hat.
+    """Return each parameter's mean, sd, central interval, standard errors, bulk and tail ESS, and R-hat.
 
     The states are left out, since they would bury the parameters: see `smoothed_states`.
     """
@@ -32,7 +32,7 @@ def summary(fit: xr.DataTree, *, probability: float = 0.95) -> pd.DataFrame:
 
 
 def smoothed_states(fit: xr.DataTree, *, probability: float = 0.95) -> pd.DataFrame:
-    """The state at each time given all the data: mean, sd, median and central interval.
+    """Return the mean, sd, median and central interval of the state at each time, given all the data.
 
     A vector state has a row for each time and component.
     """
@@ -40,7 +40,7 @@ def smoothed_states(fit: xr.DataTree, *, probability: float = 0.95) -> pd.DataFr
 
 
 def bands(draws: xr.DataArray, probability: float) -> pd.DataFrame:
-    """Draws over chains and time as a table with a row for each time (and component)."""
+    """Summarise draws over time in a table, with a row for each time and component."""
     check_probability(probability)
     draws = draws.transpose(*_SAMPLE_DIMS, "time", ...)
     values = draws.to_numpy().reshape(draws.sizes["chain"] * draws.sizes["draw"], -1)

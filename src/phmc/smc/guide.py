@@ -88,13 +88,18 @@ class Guide:
         return defensive.defended(program, guided, approximation.task, self.looks_ahead)
 
 
+def has_guide(program: Program) -> bool:
+    """Return whether the model has a Gaussian approximation of its states, from which a guide is made."""
+    return bool(program.has_gaussian_states or program.linear)
+
+
 def guide_for(program: Program, series: Series, *thetas: NDArray[np.float64]) -> Guide | None:
     """The guide anchored at the states' mode under each theta; None where there is no Gaussian approximation.
 
     Unless the model's form proves that there is one mode, the search also sets out from a bootstrap filter's
     path and from its mirror image, and the mode with the most mass is taken.
     """
-    if not (program.has_gaussian_states or program.linear):
+    if not has_guide(program):
         return None
     log_concave, tables = structure_of(program.trace, series).log_concave, program.tables(series)
     scout = (

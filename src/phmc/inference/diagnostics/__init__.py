@@ -2,14 +2,15 @@
 
 from typing import Any
 
+from phmc.inference.degenerate import no_variation
 from phmc.inference.diagnostics import chains, filters, priors, states
 from phmc.inference.diagnostics.run import Run
 
 __all__ = ["Run", "diagnose"]
 
 
-def diagnose(run: Run, constant: bool) -> tuple[dict[str, Any], list[str]]:
-    """What was measured, and the warnings. No setting of the sampler mends a `constant` series."""
+def diagnose(run: Run) -> tuple[dict[str, Any], list[str]]:
+    """Return what was measured, for the fit's `tuning`, and the warnings."""
     health = filters.measure(run)
     measured = {
         "log_likelihood_sd": health.noise,
@@ -17,6 +18,6 @@ def diagnose(run: Run, constant: bool) -> tuple[dict[str, Any], list[str]]:
         "modes": chains.modes(run),
     }
     found = filters.problems(run, health) + states.problems(run) + chains.problems(run, health.noise)
-    if constant:
+    if no_variation(run.problem.series.y):  # no setting of the sampler mends that
         return measured, ["The chains have not converged, and their draws are no posterior."] * bool(found)
     return measured, priors.conflicts(run) + found

@@ -1,4 +1,7 @@
-"""Did the chains move, agree, and visit each mode in its share?"""
+"""Check that the chains moved, that they agree, and that they visited each mode in proportion to its mass.
+
+R-hat and the bulk effective sample size are those of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021).
+"""
 
 import warnings
 from math import ceil
@@ -7,19 +10,16 @@ from typing import Any
 import numpy as np
 from arviz_stats.base import array_stats
 
-from phmc.inference.diagnostics.filters import STICKY, advised_particles
+from phmc.inference.diagnostics.filters import STICKY
 from phmc.inference.diagnostics.run import Run
-from phmc.inference.survey import real_modes
 
 _R_HAT_LIMIT, _ESS_LIMIT = 1.01, 400
-# Shares of the draws. A noisy score diverges now and then anywhere, and good jumps reach what trajectories
-# miss.
-_DIVERGING, _DIVERGING_UNDER_NOISE, _DEEPEST = 0.002, 0.05, 0.02
+_DEEPEST = 0.02  # the fraction of the trajectories that may reach NUTS's greatest depth
 # Among many parameters, the largest R-hat of chains with an ESS of 400 can reach this by chance alone.
 _MANY, _R_HAT_LIMIT_FOR_MANY = 50, 1.04
-_CROSSINGS = 50  # for each mode after the first: fewer cannot settle their shares
-_REAL = 0.04  # of the heaviest mode's share of the mass or of the draws: a mode with less is not listed
-_NEGLIGIBLE = 1e-4  # a mode's share of the mass below which a chain in it is trapped, and should leave
+_CROSSINGS = 50  # for each mode after the first: fewer cannot settle their weights
+_REAL = 0.04  # of the heaviest mode's fraction of the mass or of the draws: a mode with less is not listed
+_NEGLIGIBLE = 1e-4  # a mode's fraction of the mass below which a chain in it is trapped, and should leave
 # Chains of at least so many draws whose R-hat is above this are in different places, which a longer run
 # seldom mends. Nor is one advised that would thin by this much or more.
 _LONG_ENOUGH, _APART, _MOST_THIN = 100, 1.3, 50
@@ -29,37 +29,35 @@ _WRITTEN = 12  # the most parameters for which a start is written out
 
 
 def modes(run: Run) -> list[dict[str, Any]]:
-    """Each mode that holds real mass, by the search's measure; none if there was no search."""
-    found = run.plan.modes
-    return [
-        {"share": float(found.shares[k]), "at": run.problem.constrained(found.centres[k]).tolist()}
-        for k in (real_modes(found) if found else [])
-        if found
-    ]
+    """Return each mode that holds real mass, by the search's measure; none if there was no search."""
+    if not (found := run.modes):
+        return []
+    thetas = run.problem.constrained(found.centres)
+    return [{"share": float(found.weights[k]), "at": thetas[k].tolist()} for k in found.heavy()]
 
 
 def _mode_problem(run: Run, noise: float) -> list[str]:
-    found = run.plan.modes
-    if found is None or len(found.shares) == 1:
+    found = run.modes
+    if found is None or len(found.weights) == 1:
         return []
     places = found.nearest(run.positions).reshape(run.draws.shape[:2])
-    visited = np.bincount(places.ravel(), minlength=len(found.shares)) / places.size
-    shares = np.maximum(visited, found.shares)
-    real, crossings = np.flatnonzero(shares > _REAL * shares.max()), (np.diff(places, axis=1) != 0).sum()
+    visited = np.bincount(places.ravel(), minlength=len(found.weights)) / places.size
+    weights = np.maximum(visited, found.weights)
+    real, crossings = np.flatnonzero(weights > _REAL * weights.max()), (np.diff(places, axis=1) != 0).sum()
     if len(real) < 2 or (crossings >= _CROSSINGS * (len(real) - 1) and visited[real].min() > 0):
         return []
-    apart = np.ptp(found.centres[real], axis=0) / np.linalg.norm(found.roots[real[0]], axis=1)
+    apart = np.ptp(found.centres[real], axis=0) / np.linalg.norm(found.factors[real[0]], axis=1)
     labels, thetas = run.problem.parameters.table_labels(), run.problem.constrained(found.centres)
     shown = [k for k in np.argsort(-apart)[:3] if apart[k] > min(2, apart.max() / 2)]
     listed = "; ".join(
         ", ".join(f"{labels[k]} = {thetas[mode, k]:.3g}" for k in shown)
-        + f" (about {found.shares[mode]:.0%} of the mass, {visited[mode]:.0%} of the draws)"
+        + f" (about {found.weights[mode]:.0%} of the mass, {visited[mode]:.0%} of the draws)"
         for mode in real
     )
     narrow = "narrow a prior so that it holds one mode"
-    if found.shares[real].min() < _NEGLIGIBLE:
+    if found.weights[real].min() < _NEGLIGIBLE:
         mend = _remedy(run, noise)
-    elif run.plan.jumps:
+    elif run.strategy.jumps:
         mend = f"To fit them one at a time, {narrow}."
     else:
         mend = f"Pass {run.with_sampler(jumps=True)}, or {narrow}."
@@ -71,9 +69,9 @@ def _longest_stay(moved: Any) -> int:
 
 
 def _remedy(run: Run, noise: float) -> str:
-    """For chains that are stuck or far apart. `noise` is the sd of the log-likelihood estimate."""
+    """Advise on chains that are stuck or far apart. `noise` is the sd of the log-likelihood estimate."""
     if noise > STICKY:
-        wanted = advised_particles(run.plan.particles, 2 * noise**2)
+        wanted = run.more_particles(2 * noise**2)
         return (
             "The likelihood's noise holds the chains back. Use more particles: pass "
             f"{run.with_sampler(particles=wanted)}."
@@ -98,19 +96,16 @@ def _remedy(run: Run, noise: float) -> str:
 
 
 def _move_problems(run: Run, noise: float) -> list[str]:
-    found, statistics, count, sampler = [], run.fit["sample_stats"], run.draws.shape[1], run.explicit
+    found, statistics, count, sampler = [], run.fit["sample_stats"], run.draws.shape[1], run.sampler
     stays = [_longest_stay((np.diff(chain, axis=0) != 0).any(axis=1)) for chain in run.draws]
     if max(stays) >= max(count / 5, min(count, 100), 20):
         found.append(
             f"Chain {np.argmax(stays)} is stuck: it stayed at one point for {max(stays)} of its {count} "
             "draws. " + (run.without("step_size", "particles") or _remedy(run, noise))
         )
-    diverging, covered = (
-        statistics["diverging"].to_numpy(),
-        run.plan.score != "laplace" or run.plan.jumps > 0.1,
-    )
+    diverging = statistics["diverging"].to_numpy()
     # On the natural scale, trajectories often leave the support.
-    if sampler.transform and diverging.mean() > (_DIVERGING_UNDER_NOISE if covered else _DIVERGING):
+    if sampler.transform and diverging.mean() > run.strategy.tolerated_divergences:
         smaller = (getattr(sampler, "target_accept", None) or 0) < 0.99
         found.append(
             f"{diverging.sum()} of {diverging.size} draws had a divergent trajectory, so a narrow part of "
@@ -162,5 +157,5 @@ def _mixing_problems(run: Run, noise: float) -> list[str]:
 
 
 def problems(run: Run, noise: float) -> list[str]:
-    """Chains in separate modes disagree for that reason, and more draws would not help."""
+    """Return the warnings. Chains in separate modes are not also told to take more draws."""
     return _move_problems(run, noise) + (_mode_problem(run, noise) or _mixing_problems(run, noise))

@@ -1,71 +1,68 @@
-"""Was the filter steady across the posterior, and did it find all the states' mass?"""
+"""Check that a noisy estimator was steady across the posterior, and that it found all the states' mass."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from phmc import progress
 from phmc.inference.diagnostics.run import Run
-from phmc.inference.survey import tail_points
-from phmc.inference.witness import shortfall, witness
+from phmc.inference.estimators.reference import reference_estimates, shortfall
+from phmc.inference.importance import tail_points
+from phmc.inference.target import FLOOR
 from phmc.native.random import generator
 
-_RUNS = 16
+MISSES_A_MODE = "The filter misses a mode of the states"
+_RUNS = 16  # at each point
 _UNCLIPPED = 1.15  # what clipping the two lowest of those runs takes from a normal law's sd
-_TAIL = 0.025
+_TAIL = 0.025  # the quantile at which a tail is checked
 # The log-likelihood's sd past which chains stick for long spells: at the centre, and in a tail.
 _NOISE_LIMIT, _TAIL_LIMIT = 1.8, 3.0
 STICKY = 1.3  # the sd from which its lucky runs begin to hold a chain
-_MISSED = 1.0  # in the log-likelihood
+_MISSED = 1.0  # the shortfall in the log-likelihood that is worth a warning
 
 
 @dataclass(frozen=True)
 class Health:
-    noise: float  # the sd of the log-likelihood estimate, at a central draw
-    tail_noise: float
-    missed: float
-    worst_step: int
-    worst_ess: float
+    noise: float = 0.0  # the sd of the log-likelihood estimate, at a central draw
+    tail_noise: float = 0.0  # the largest sd, there or in a tail
+    missed: float = 0.0  # by how much the log-likelihood falls short of the reference estimate
+    worst_step: int = 0  # the step with the fewest effective particles
+    worst_ess: float = np.inf
 
 
 def measure(run: Run) -> Health:
-    if run.plan.renewal_steps:  # no filter ran
-        return Health(0.0, 0.0, 0.0, 0, np.inf)
+    if not run.strategy.estimator.is_noisy:
+        return Health()
     problem, random = run.problem, generator(run.seed, 0, 2)
-    engine = run.plan.filter(problem, score=None, path=False, random=random)
-    weights = np.full(len(run.pooled), 1 / len(run.pooled))
+    evaluator, weights = run.estimator.build(random), np.full(len(run.pooled), 1 / len(run.pooled))
     thetas = np.array([run.central, *tail_points(run.pooled, weights, problem.noisiest_axes(), _TAIL)])
-    logs, ess = np.empty((len(thetas), _RUNS)), []
-    for k, repeat in np.ndindex(logs.shape):
-        logs[k, repeat] = max(engine.run(thetas[k]), -1e100)
-        ess += [engine.cloud.ess.copy()] * (k == 0)
-    # A rare estimate that is far too low is just a rejection; only those that are too high make a chain
-    # stick.
+    function, positions = evaluator.log_posterior(), problem.positions(thetas)
+    logs, sizes = np.empty((len(thetas), _RUNS)), []
+    for k, repeat in progress.counted(list(np.ndindex(logs.shape)), "filter run"):
+        logs[k, repeat] = max(function(positions[k])[0], FLOOR)
+        sizes += [np.array(evaluator.effective_sizes)] * (k == 0)
+    # A rare estimate that is far too low is just a rejection. Only those that are too high hold a chain.
     clipped = np.maximum(logs, np.sort(logs, axis=1)[:, 2:3])
-    noises, typical, missed = _UNCLIPPED * clipped.std(axis=1, ddof=1), np.median(ess, axis=0), 0.0
+    noises, typical, missed = _UNCLIPPED * clipped.std(axis=1, ddof=1), np.median(sizes, axis=0), 0.0
     if not problem.structure.log_concave:
-        witnessed = witness(problem, thetas[:3], random, thorough=True)
-        missed = max(shortfall(logs[k : k + 1], witnessed[k : k + 1]) * (noises[k] < 1) for k in range(3))
+        reference = reference_estimates(problem, positions[:3], random, thorough=True)
+        missed = max(shortfall(logs[k : k + 1], reference[k : k + 1]) * (noises[k] < 1) for k in range(3))
     return Health(float(noises[0]), float(noises.max()), missed, int(typical.argmin()), float(typical.min()))
 
 
-def advised_particles(particles: int, factor: float) -> int:
-    """A round number to advise, within what a run can afford."""
-    return int(float(f"{min(particles * min(factor, 100), 1e6):.2g}"))
-
-
 def problems(run: Run, health: Health) -> list[str]:
-    found, particles = [], run.plan.particles
+    found, particles = [], run.strategy.settings()["particles"]
     tuned = run.without("particles")
     if health.missed > _MISSED:
         found.append(
-            "The filter misses a mode of the states: a far larger bootstrap filter finds a "
+            f"{MISSES_A_MODE}: a far larger bootstrap filter finds a "
             f"log-likelihood that is {health.missed:.3g} higher, so these draws are not to be trusted. "
             + (tuned or f"Pass {run.with_sampler(proposal='bootstrap')}, with no checkpoint or a new one.")
         )
     if health.noise > _NOISE_LIMIT or health.tail_noise > _TAIL_LIMIT:
         central = health.noise > _NOISE_LIMIT
         noise, where = (health.noise, "") if central else (health.tail_noise, " in a tail of the posterior")
-        wanted = advised_particles(particles, 2 * noise**2 if central else noise**2)
+        wanted = run.more_particles(2 * noise**2 if central else noise**2)
         found.append(
             f"The likelihood noise is too high{where}: the log-likelihood estimate has an sd of "
             f"{min(noise, 1e6):.3g} with {particles} particles, so chains stick and miss mass. "

@@ -1,27 +1,28 @@
-"""Does a prior fight the data?"""
+"""Check whether a prior conflicts with the data, and so holds the draws away from where the data put them."""
 
 import numpy as np
 
 from phmc.inference.diagnostics.run import Run
 from phmc.inference.problem import Array
+from phmc.inference.target import repeated
 from phmc.language.prior_profile import Profile, profiles_of
 from phmc.native.random import generator
 
-# In log-density under a prior's top: those of a normal law at three sds and at six.
+# How far a prior's log-density has fallen from its mode: as a normal law's has at three sds, and at six.
 _STRAINED, _FAR = 4.5, 18.0
 _LEAP = 25  # posterior sds: if the data are fitted better that far out, a strained prior holds the draws
-_GAIN = 8.0  # in the log-likelihood
-_CROWDED = 0.03  # of the prior's mass, between its end and nearly all the draws
+_GAIN = 8.0  # the rise in the log-likelihood that counts as a far better fit
+_CROWDED = 0.03  # the draws press against a prior's end if nearly all lie within this much of its mass
 
 
 def _fits_better(run: Run, *thetas: Array) -> bool:
-    engine = run.plan.filter(run.problem, score=None, path=False, random=generator(run.seed, 0, 3))
-    here, *others = (np.median([engine.run(theta) for _ in range(3)]) for theta in (run.central, *thetas))
+    log_likelihood = run.estimator.build(generator(run.seed, 0, 3)).log_likelihood
+    here, *others = np.median(repeated(log_likelihood, np.array([run.central, *thetas]), 3), axis=1)
     return bool(max(others) > here + _GAIN)
 
 
 def _pressed_end(run: Run, k: int, profile: Profile, low: float, high: float) -> float | None:
-    """The end of parameter k's prior that its draws press against, if the model fits far better past it."""
+    """Return the end of parameter k's prior that its draws press against, if values past it fit better."""
     if low < profile.quantile(1 - _CROWDED) and high > profile.quantile(_CROWDED):
         return None
     draws = run.pooled[:, k]

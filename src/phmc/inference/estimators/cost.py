@@ -1,0 +1,45 @@
+"""Counted costs, by which estimators and strategies are compared.
+
+The unit is the cost of moving one particle of a scalar normal state by one time step. Costs are counted and
+never timed, since a clock would make the draws depend on the machine's load.
+"""
+
+import numpy as np
+
+from phmc.expressions.graph import ordered
+from phmc.inference.problem import Array, Problem
+
+_NEWTON = 15  # a search for the states' mode, for each time step and entry of the state's covariance matrix
+_VECTOR_GRADIENT = 100  # what the sparse passes add to that, for the gradient of a vector state's likelihood
+_OPERATION = 0.02  # one operation in a model's expressions
+CAUTION = 1.3  # a variance from a few runs is more often too low than too high
+
+
+def step_cost(problem: Problem) -> float:
+    """Return the cost of moving one particle by one time step."""
+    return problem.trace.dimension * problem.program.effort
+
+
+def series_cost(problem: Problem) -> float:
+    """Return the cost of taking one particle through the whole series, with its weights."""
+    items = ordered([*problem.program.transition.draw, problem.program.observation])
+    return problem.series.steps * (step_cost(problem) + _OPERATION * len(items))
+
+
+def newton_cost(problem: Problem) -> float:
+    """Return the cost of the Gaussian approximation of the states, for each time step."""
+    return _NEWTON * problem.trace.dimension**2
+
+
+def gradient_cost(problem: Problem) -> float:
+    """Return the cost of that approximation with the gradient of its likelihood, for each time step."""
+    return newton_cost(problem) + _VECTOR_GRADIENT * bool(problem.program.linear)
+
+
+def inefficiency(variance: Array | float) -> Array:
+    """Return the iterations that an effective draw takes at this variance of the log-likelihood.
+
+    The formula approximates the inefficiency of a chain that proposes from the posterior itself (Pitt, Silva,
+    Giordani and Kohn 2012), which is 1 without noise.
+    """
+    return 2 * np.exp(np.minimum(variance, 500)) - 1 + np.sqrt(variance)

@@ -1,0 +1,190 @@
+"""Choose a particle filter's proposal and its number of particles for a sampler.
+
+The work of an effective draw with N particles is
+
+    cost of an iteration(N) * inefficiency(v / N),
+
+where v / N is the variance of the log-likelihood. Trial runs at typical points measure v for each proposal,
+and the proposal and the N with the least work are taken (Pitt, Silva, Giordani and Kohn 2012). N is then
+raised until the tails are steady too, and until the filter agrees with a large bootstrap filter.
+"""
+
+from dataclasses import replace
+from math import inf
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from phmc.inference.estimators.base import IterationCost
+from phmc.inference.estimators.cost import CAUTION, inefficiency
+from phmc.inference.estimators.particle_count import counts_for_chains, grown
+from phmc.inference.estimators.reference import reference_estimates, shortfall
+from phmc.inference.pilot import Pilot
+from phmc.inference.problem import Problem
+from phmc.inference.target import FLOOR
+from phmc.native.lanes import WIDTH, padded
+from phmc.native.random import generator
+
+if TYPE_CHECKING:
+    from phmc.inference.estimators.particle import Particle
+
+# The most variance that the worst tail may have: if the states have one mode, and if that is not proved. Such
+# models are sampled by independent proposals, which enter a tail more often and so stick there less.
+_TAIL_VARIANCE, _TAIL_VARIANCE_UNPROVED = 1.0, 4.0
+_TAIL_FACTOR = 5  # the tails may raise N by at most so many times
+_HOPELESS = 100.0  # a variance is counted as no more than this
+# A few trial runs do not show rare, large weights, so a filter that may have them gets this many particles.
+ENOUGH_FOR_RARE_WEIGHTS = 128
+_UNEVEN = 0.5  # the variance with one particle, v, above which the weights count as uneven
+_AHEAD_BUDGET, _AHEAD_FEWEST = 30_000, 32  # a guide that looks ahead gets N T = 30,000, with N at least 32
+_MISSED = 0.1  # a filter whose log-likelihood is surely this far below the reference is missing a mode
+_MISSED_WORK = 10  # and its work counts so many times; at most that, if it misses one only in a tail
+_EXPLORATIONS = 3  # the posterior is explored again if that made the filter four times as large
+_TOO_NOISY = 2  # the variance at which more rounds of importance sampling would show no gain
+
+
+class _Noise(NamedTuple):
+    variance: float  # of the log-likelihood at typical points
+    tail_variance: float  # in the worst tail
+    score_variance: float
+    misses_mass: bool  # whether it falls short of the reference estimates at typical points
+    tail_shortfall: float  # the most by which its log-likelihood surely falls short of them in a tail
+
+
+def _has_one_mode(problem: Problem) -> bool:
+    return problem.trace.is_deterministic or problem.structure.log_concave
+
+
+def _fewest(estimator: "Particle", uneven: bool = False) -> int:
+    """Return the N below which the filter is not trusted, whatever its noise seems to be."""
+    if estimator.guide and estimator.guide.looks_ahead:
+        particles = _AHEAD_BUDGET / estimator.problem.series.steps
+        return padded(int(np.clip(particles, _AHEAD_FEWEST, ENOUGH_FOR_RARE_WEIGHTS)))
+    return 0 if _has_one_mode(estimator.problem) and not uneven else ENOUGH_FOR_RARE_WEIGHTS
+
+
+def with_even_weights(estimator: "Particle") -> "Particle":
+    own = estimator.variance * estimator.particles
+    particles = max(estimator.particles, _fewest(estimator, uneven=True) if own > _UNEVEN else 0)
+    return replace(estimator, particles=particles, variance=own / particles)
+
+
+def _noise(estimator: "Particle", pilot: Pilot) -> _Noise:
+    count, points = len(pilot.typical), np.concatenate([pilot.typical, pilot.tails])
+    function = estimator.build(pilot.random).log_posterior()
+    values, gradients = pilot.trial_runs(function, points, f"trying {estimator.describe()}")
+    best, variances = values.max(axis=1), np.minimum(values.var(axis=1, ddof=1), _HOPELESS)
+    variances[values.min(axis=1) == FLOOR] = _HOPELESS
+    # A point that turns out to lie far from the posterior's mass is not typical after all.
+    near = best[:count] >= min(best.max() - 5 - gradients.shape[2], np.median(best[:count]))
+    central, in_tails = pilot.references
+    shortfalls = [shortfall(values[None, count + k], in_tails[None, k]) for k in range(len(in_tails))]
+    return _Noise(
+        variance=variances[:count][near].mean(),
+        tail_variance=variances[count:].max(initial=0),
+        score_variance=min(gradients[:count][near].var(axis=1, ddof=1).sum(axis=1).mean(), -FLOOR),
+        misses_mass=central.size > 0 and shortfall(values[: central.size], central) > _MISSED,
+        tail_shortfall=max([0.0, *shortfalls]),
+    )
+
+
+def sized(
+    estimator: "Particle", pilot: Pilot, iteration_cost: IterationCost, to_beat: float = inf
+) -> tuple[float, "Particle"]:
+    """Return the least work, and the estimator with the N that gives it, trying its present N first.
+
+    The work is infinite if it would pass `to_beat` even without noise.
+    """
+    problem, given = estimator.problem, pilot.request.particles
+    counts = np.array([given]) if given else counts_for_chains(problem)
+    allowed = _TAIL_VARIANCE if _has_one_mode(problem) else _TAIL_VARIANCE_UNPROVED
+    enough, result = _fewest(estimator), (inf, estimator)
+
+    def work(particles: Any, variance: float, score_variance: float) -> Any:
+        cost = iteration_cost(estimator.cost_at(particles), score_variance / particles)
+        return cost * inefficiency(CAUTION * variance / particles)
+
+    def wanted(particles: int) -> int:
+        nonlocal enough, result
+        if not work(particles, 0, 0) < to_beat:
+            result = inf, estimator
+            return 0
+        noise = _noise(replace(estimator, particles=particles), pilot)
+        variance, score_variance = particles * noise.variance, particles * noise.score_variance
+        works = work(counts, max(variance, particles * noise.misses_mass), score_variance)
+        central = counts[works.argmin() if CAUTION * variance < 400 * counts[-1] else -1]
+        for_tails = min(
+            particles * noise.tail_variance / allowed, _TAIL_FACTOR * max(central, _fewest(estimator))
+        )
+        enough = 3 * particles if noise.misses_mass else enough
+        k = min(int(np.searchsorted(counts, max(central, for_tails, particles / 3, enough))), len(counts) - 1)
+        best = int(counts[k])
+        found = replace(
+            estimator, particles=best, variance=variance / best, score_variance=score_variance / best
+        )
+        # A filter that loses a mode of the states in a tail keeps the chains out of it, and looks steady.
+        penalty = _MISSED_WORK if noise.misses_mass else min(np.exp(noise.tail_shortfall), _MISSED_WORK)
+        result = works[k] * penalty, found
+        return best
+
+    usual = WIDTH * (1 if problem.trace.is_deterministic else 2 if estimator.guide else 8)
+    grown(given or estimator.particles or max(enough, usual), wanted, int(counts[-1]))
+    return result
+
+
+def cheapest(
+    estimator: "Particle",
+    pilot: Pilot,
+    iteration_cost: IterationCost,
+    to_beat: float = inf,
+    sizes: dict[int, int] | None = None,
+) -> tuple[float, "Particle"]:
+    """Size the filter under each proposal that the request allows, and return the best with its work.
+
+    `sizes` keeps each proposal's N from one call to the next, as the place to start from.
+    """
+    request, sizes = pilot.request, {} if sizes is None else sizes
+    options = [] if request.proposal == "bootstrap" else estimator.guided()
+    if not (options and request.proposal):
+        options.append(replace(estimator, guide=None))
+    if request.particles and len(options) == 1:
+        return options[0].cost, options[0]
+    least, best = to_beat, None
+    for k, option in enumerate(options):
+        work, found = sized(replace(option, particles=sizes.get(k, 0)), pilot, iteration_cost, least)
+        sizes[k] = found.particles
+        if work < least or best is None:
+            least, best = min(least, work), found
+    assert best is not None
+    return least, best
+
+
+def _one_run(cost: Any, score_variance: Any) -> Any:
+    return cost
+
+
+def tuned(estimator: "Particle", pilot: Pilot) -> "Particle":
+    """Size the filter near the modes, explore the posterior with it, and size it again across that."""
+    problem, request, sizes = estimator.problem, pilot.request, dict[int, int]()
+    approximates = request.proposal != "bootstrap" or request.score == "laplace"
+    estimator = replace(estimator, particles=request.particles or 0)
+    estimator = estimator.anchored(pilot.mode_parameters()) if approximates else estimator
+    estimator = cheapest(estimator, pilot, _one_run, sizes=sizes)[1]
+    thorough = not problem.structure.suits_laplace
+    for _ in range(_EXPLORATIONS if request.jumps or not request.particles else 0):
+        before = estimator
+        estimator.explore(pilot, patient=request.jumps and thorough and estimator.variance < _TOO_NOISY)
+        typical, tails = (pilot.typical, pilot.tails) if thorough else (pilot.typical[:1], pilot.tails[:0])
+        pilot.references = (
+            reference_estimates(problem, typical, pilot.random, thorough),
+            reference_estimates(problem, tails, generator(pilot.seed, 0, 7), thorough),
+        )
+        if approximates and thorough:  # the states may have another mode in a tail of the parameters
+            estimator = estimator.anchored(
+                np.concatenate([pilot.mode_parameters(), problem.constrained(pilot.tails)])
+            )
+        estimator = cheapest(estimator, pilot, _one_run, sizes=sizes)[1]
+        pilot.noise = estimator.variance * max(1.0, estimator.particles / before.particles)
+        if estimator.particles < 4 * before.particles:
+            break
+    return estimator
