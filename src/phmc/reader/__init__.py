@@ -1,1 +1,1 @@
-"""From a table in a file to a series: `read_series` is the way in."""
+"""Read a time series from a table in a file. The entry point is `series.read_series`."""

@@ -1,4 +1,4 @@
-"""Time that runs across the columns: each such column becomes rows, and its name their time."""
+"""Reshape a wide table, which has one column for each time, into a long one with a row for each time."""
 
 import re
 from collections.abc import Sequence
@@ -12,12 +12,15 @@ from phmc.reader.roles import QUARTERS, is_year
 from phmc.reader.spellings import looks_like_date, month_number
 from phmc.reader.table import Table, quoted
 
-# A year as R and others save it.
+# A year as a column's name, with what programs add to it: X2020, 2020.0 or 2020 [YR2020].
 _YEAR = re.compile(r"(?:x|y|yr|f)?([0-9]{4})(?:\.0| \[yr[0-9]{4}\])?", re.IGNORECASE)
 
 
 def times_across(names: Sequence[str]) -> tuple[str, dict[int, str]]:
-    """What part of the time a header's names give, and the time in each such name by its position."""
+    """Return the part of the time that the column names give, such as "month", and their times by position.
+
+    If the names are not times, the result is ("", {}).
+    """
     texts = [match[1] if (match := _YEAR.fullmatch(split_flag(name)[0])) else name for name in names]
     counts = [int(text) for text in texts if re.fullmatch(r"[0-9]{1,2}", text)]
     tests = {
@@ -37,7 +40,10 @@ def times_across(names: Sequence[str]) -> tuple[str, dict[int, str]]:
 
 
 def as_rows(table: Table) -> Table | None:
-    """The table with its other columns, then one for the time and one named `value`; None if not across."""
+    """Return the table in long form, or None if its column names are not times.
+
+    The long table has the other columns first, then one for the time and one named `value`.
+    """
     part, times = times_across(table.names)
     if not times:
         return None

@@ -1,4 +1,4 @@
-"""A time column that holds several frequencies, as when years, quarters and months follow each other."""
+"""Choose one frequency from a time column that holds several, such as years followed by months."""
 
 import numpy as np
 
@@ -19,7 +19,11 @@ def _period(shape: str) -> str | None:
 
 
 def keep_block(table: Table, index: int, period: str | None) -> str | None:
-    """Keep the rows of that period, or else the finest. Returns the period that is still to be gathered."""
+    """Keep the rows whose frequency is `period`, or the finest rows if the column has none of those.
+
+    Return the period over which the kept rows must still be aggregated, or None if there is none. A column of
+    several frequencies is refused if no `period` is given.
+    """
     shapes = shapes_of(table.column(index))
     periods = {shape: _period(shape) for shape in set(shapes)}
     held = [own for own in _PERIODS if own in periods.values()]
@@ -31,14 +35,14 @@ def keep_block(table: Table, index: int, period: str | None) -> str | None:
         commonest = sorted(held[::-1], key=lambda own: -(kinds == own).sum())
         mends = [f"--period {own}" for own in commonest]
         if commonest[0] == "day" and (skip := skip_option(table.numbers, np.isin(kinds, held[:-1]))):
-            mends.insert(0, skip)  # the days may have hours, which a period would gather
+            mends.insert(0, skip)  # --period day would also aggregate any hours within the days
         raise InputError(
             f"column {quoted(table.names[index])} holds {', '.join(blocks[:-1])} and {blocks[-1]}. "
             f"Choose with {' or '.join(mends)}."
         )
     same = [own for own in held if period_length(own) == period_length(period)]
     taken = (same or held)[-1]
-    kept = np.isin(kinds, [taken, ""])  # what is no time at all is refused later, not passed over
+    kept = np.isin(kinds, [taken, ""])  # a cell that is not a time is kept, to be refused later
     table.notes.append(
         f"Kept the {kept.sum():,} rows of {taken}s, and left out {(~kept).sum():,} of other periods."
     )

@@ -1,4 +1,4 @@
-"""From delimited text or a workbook to rows of text cells, numbered as the user's editor numbers them."""
+"""Split delimited text or a workbook into rows of text cells, numbered as the user's editor numbers them."""
 
 import csv
 import datetime
@@ -29,19 +29,19 @@ _REMARK = re.compile(r"(#+|%+|//)( |$)")
 
 
 class Row(NamedTuple):
-    """One row's stripped cells. A line with nothing on it has none."""
+    """A row's number in the file and its cells, stripped of spaces. An empty line has no cells."""
 
     number: int
     cells: list[str]
 
 
 def plain(cell: str) -> str:
-    """A cell without the typography that word processors and web pages add."""
+    """Return the cell without invisible characters, and with typographic dashes and spaces in ASCII."""
     return (cell if cell.isascii() else cell.translate(_PLAIN)).strip()
 
 
 def tidy(text: str) -> str:
-    """Text with one kind of line end and no control characters."""
+    """Return the text with Unix line ends and without control characters."""
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = text.translate(_INVISIBLE) if text.isascii() else _HAS_INVISIBLE.sub("", text)
@@ -53,12 +53,12 @@ def tidy(text: str) -> str:
 
 
 def is_remark(row: Row) -> bool:
-    """Whether a row starts as a comment in words does."""
+    """Return whether the row starts with a comment mark (#, % or //) that stands apart from any text."""
     return bool(row.cells and _REMARK.match(row.cells[0]))
 
 
 def likely_separators(text: str) -> list[str]:
-    """Separators by how many rows each splits into the same number of cells, the best first."""
+    """Return the possible separators, best first, by how many rows each splits into equally many cells."""
     if hint := re.match(r'"?sep=([^\n"])"?\n', text):
         return [hint[1]]
     agreeing = {}
@@ -71,7 +71,10 @@ def likely_separators(text: str) -> list[str]:
 
 
 def head(text: str, separator: str) -> list[Row]:
-    """The first rows, as far as they can be split: a fault is reported once the separator is settled."""
+    """Return the first rows, stopping silently at one that cannot be split.
+
+    Such a row is reported later, once the separator has been chosen.
+    """
     rows, counted = [], 0
     with suppress(InputError):
         for row in split(text[:_HEAD_CHARACTERS], separator):
@@ -82,7 +85,7 @@ def head(text: str, separator: str) -> list[Row]:
 
 
 def split(text: str, separator: str) -> Iterator[Row]:
-    """The rows of delimited text."""
+    """Yield the rows of delimited text."""
     lines = (line.strip() + "\n" for line in io.StringIO(text)) if separator == " " else io.StringIO(text)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     clean = str.strip if text.isascii() or not _HAS_TYPOGRAPHY.search(text) else plain
@@ -104,7 +107,7 @@ def split(text: str, separator: str) -> Iterator[Row]:
 
 
 def _check_quotes(cells: list[str], separator: str, number: int) -> None:
-    """A stray quote swallows the rows below it, which would then vanish without a word."""
+    """Refuse a cell in which a stray quote has taken in the rows below, which would otherwise be lost."""
     for cell in cells:
         swallowed = cell.rstrip("\n").split("\n")[1:]
         like_rows = [line.count(separator) >= len(cells) - 1 and re.search(r"\d", line) for line in swallowed]
@@ -113,17 +116,17 @@ def _check_quotes(cells: list[str], separator: str, number: int) -> None:
 
 
 def sheets(data: bytes) -> dict[str, list[Row]]:
-    """The rows of each visible sheet of an xlsx workbook."""
+    """Return the rows of each visible sheet of an xlsx workbook, by the sheet's name."""
     import openpyxl  # slow to import, and most files are text
 
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             check_size(sum(part.file_size for part in archive.infolist()))
-        with warnings.catch_warnings(action="ignore"):  # about styles and extensions, never values
+        with warnings.catch_warnings(action="ignore"):  # they concern styles and extensions, never values
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             found, size = {}, 0
             for sheet in (sheet for sheet in book.worksheets if sheet.sheet_state == "visible"):
-                sheet.reset_dimensions()  # some programs write wrong ones
+                sheet.reset_dimensions()  # some programs record a sheet's size wrongly
                 rows = []
                 for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
                     rows.append(Row(number, [_as_text(value) for value in values] or [""]))
@@ -141,7 +144,7 @@ def sheets(data: bytes) -> dict[str, list[Row]]:
 
 
 def _as_text(value: object) -> str:
-    if isinstance(value, datetime.datetime):  # stored as a fraction of a day, so slightly off
+    if isinstance(value, datetime.datetime):  # stored as a fraction of a day, so round to the second
         return (value + datetime.timedelta(seconds=0.5)).isoformat(" ", "seconds")
     if isinstance(value, datetime.time):
         value = datetime.datetime.combine(datetime.date.min, value) - datetime.datetime.min

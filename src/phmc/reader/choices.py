@@ -1,4 +1,4 @@
-"""The values that the reader's options take. They stand apart so that `phmc --help` need not load pandas."""
+"""The allowed values of the reader's options, kept here so that `phmc --help` need not load pandas."""
 
 CHOICES = {
     "aggregate": ("sum", "mean"),

@@ -1,4 +1,4 @@
-"""Times of day, and their offsets from UTC."""
+"""Parse times of day and their offsets from UTC."""
 
 import re
 from typing import Any, NamedTuple
@@ -17,7 +17,8 @@ _CLOCK = re.compile(
     rf"(?:[:h](?P<minute>\d\d)?(?::(?P<second>\d\d){_FRACTION})?)? ?(?:(?P<half>[ap])\.?m\.?|uhr)?{_ZONE}",
     re.ASCII,
 )
-# After a whole date, digits are a time whatever parts them; but " 08-09" is a range and "-05:00" an offset.
+# Digits after a full date are a time of day, whatever separates them. The exceptions are a range of hours,
+# such as " 08-09", and an offset from UTC, such as "-05:00".
 _AFTER_DATE = re.compile(
     r"(?:\d{4}\D\d\d?\D\d\d?|\d\d?\D(?:\d\d?|[a-z]{3})\D\d{4}|\d{8}(?!\.))(?! \d\d-\d\d$|-\d\d:\d\d$)"
     rf"[-_.: t](?P<hour>\d\d)(?:[-_.:]?(?P<minute>\d\d)(?:[-_.:]?(?P<second>\d\d){_FRACTION})?)?{_ZONE}",
@@ -38,13 +39,13 @@ class Clocks(NamedTuple):
 
 
 def find_clock(text: str) -> tuple[str, re.Match[str] | None]:
-    """Lower-case text without the time of day that ends it, and that time."""
+    """Split lower-case text into what precedes a final time of day, and the match of that time or None."""
     match = _CLOCK.search(text) or _AFTER_DATE.match(text) if len(text) < 80 else None
     return (text[: match.start("hour")] if match else text), match
 
 
 def clock_values(match: re.Match[str], digits: Digits) -> tuple[Any, Any]:
-    """The seconds since midnight, or NaN for a time that no clock shows, and the offset."""
+    """Return the seconds since midnight (NaN for an impossible time) and the offset from UTC in seconds."""
     hour, minute, second, fraction, hours, minutes = (
         digits(match.span(name)) for name in ("hour", "minute", "second", "fraction", "hours", "minutes")
     )
@@ -57,7 +58,7 @@ def clock_values(match: re.Match[str], digits: Digits) -> tuple[Any, Any]:
 
 
 def split_clock(cell: str) -> tuple[str, float | None]:
-    """One cell without the time of day that ends it, and that time in seconds."""
+    """Split a cell into what precedes a final time of day, and that time in seconds or None."""
     text = cell.lower()
     rest, match = find_clock(text)
     seconds = clock_values(match, lambda span: int(text[slice(*span)] or 0))[0] if match else np.nan
@@ -65,12 +66,12 @@ def split_clock(cell: str) -> tuple[str, float | None]:
 
 
 def is_clock(cell: str) -> bool:
-    """Whether a cell is a time of day and nothing else."""
+    """Return whether a cell is a time of day and nothing else."""
     return bool(cell) and not split_clock(cell)[0]
 
 
 def read_clocks(table: Table, index: int) -> Clocks:
-    """A column of times of day."""
+    """Parse a column of times of day, and refuse a cell that is not one."""
     clocks = Clocks(*np.full((2, len(table)), np.nan))
     for shape, rows, digits in by_shape(table.column(index)):
         rest, match = find_clock(shape)
@@ -82,7 +83,7 @@ def read_clocks(table: Table, index: int) -> Clocks:
 
 
 def join_clocks(table: Table, days: np.ndarray, clocks: Clocks) -> pd.DatetimeIndex:
-    """Days and times of day as one index: in UTC if offsets are written, else by the wall clock."""
+    """Combine days and times of day into an index, in UTC if offsets are written and else in local time."""
     seconds, offsets = clocks
     times = pd.DatetimeIndex(days + np.round(seconds * 1e6).astype("timedelta64[us]"))
     unmarked = np.isnan(offsets)

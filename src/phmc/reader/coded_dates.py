@@ -1,4 +1,4 @@
-"""Times that look like something else: dates written as numbers, and years that look like months."""
+"""Recognise times that look like something else: dates written as numbers, and years such as 2009/10."""
 
 import re
 from itertools import takewhile
@@ -9,12 +9,12 @@ import pandas as pd
 from phmc.reader.table import Table, not_a_time, quoted
 from phmc.reader.weeks import week_starts
 
-# 2024.01 or 01.2024. A spreadsheet saves October, 2024.10, as 2024.1.
+# A month written as 2024.01 or 01.2024. A spreadsheet saves October, 2024.10, as 2024.1.
 _DOTTED_MONTH = re.compile(r"([12][0-9]{3})\.(0[1-9]|1[012]?)|(0?[1-9]|1[012])\.([12][0-9]{3})")
 
 
 def split_years(cells: list[str]) -> pd.Index | None:
-    """Fiscal or school years by their start, if the cells are such: 2009/10, 2010/11 are not months."""
+    """Return the starting years if the cells are fiscal or school years such as 2009/10, and else None."""
     years = []
     for cell in cells:
         match = re.fullmatch(r"([12][0-9]{3})[/-]((?:[12][0-9])?[0-9]{2})", cell)
@@ -25,9 +25,11 @@ def split_years(cells: list[str]) -> pd.Index | None:
 
 
 def coded_dates(table: Table, index: int, numbers: np.ndarray, role: str) -> pd.DatetimeIndex | None:
-    """Dates written as one number: 20240131, week 202405, a Unix time, or a spreadsheet's count of days.
+    """Return the dates that a column of numbers stands for, or None if they are plain numbers.
 
-    The last, and months like 2024.01, could as well be plain numbers: the column must have a time's `role`.
+    The known forms are 20240131, week 202405, month 2024.01, Unix time and a spreadsheet's count of days.
+    Weeks, dotted months and counts of days could as well be plain numbers, so they are accepted only if the
+    column's `role` marks it as a time.
     """
     named = role != "other"
     found = list(takewhile(bool, map(_DOTTED_MONTH.fullmatch, table.column(index))))
@@ -49,7 +51,7 @@ def coded_dates(table: Table, index: int, numbers: np.ndarray, role: str) -> pd.
     }.items():
         if 1700 <= low / 10 ** (digits - 4) <= high / 10 ** (digits - 4) < 2200 and not (numbers % 1).any():
             dates = pd.to_datetime(numbers.astype("int64").astype(str), format=spelling, errors="coerce")
-            if not dates.hasnans and (digits != 10 or low > 1.9e9):  # below, ten digits are a Unix time
+            if not dates.hasnans and (digits != 10 or low > 1.9e9):  # smaller ones are Unix times
                 return dates.as_unit("us")
             if digits == 8 or (digits == 6 and role in ("date", "month")):
                 raise not_a_time(table, index, dates.isna(), "a date")
@@ -62,7 +64,8 @@ def coded_dates(table: Table, index: int, numbers: np.ndarray, role: str) -> pd.
     if 10_000 <= low <= high < 80_000 and named:
         table.notes.append(f"Column {name} was read as spreadsheet dates: days since 30 December 1899.")
         seconds = numbers * 86_400
-        grain = 60 if np.abs(seconds - 60 * np.round(seconds / 60)).max() < 5 else 1  # few decimals are saved
+        # Few decimals are saved, so times near whole minutes are rounded to them.
+        grain = 60 if np.abs(seconds - 60 * np.round(seconds / 60)).max() < 5 else 1
         elapsed = (grain * np.round(seconds / grain)).astype("int64").astype("timedelta64[s]")
         return pd.DatetimeIndex(np.datetime64("1899-12-30", "us") + elapsed)
     return None

@@ -1,4 +1,4 @@
-"""Which of a table's columns make the series, and each row's time and values."""
+"""Choose the columns that hold the observations, the time and the covariates, and read their values."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -15,7 +15,7 @@ from phmc.reader.values import read_values
 
 
 class Columns(NamedTuple):
-    """Positions in the table. Each observed series is the sum of one or more columns."""
+    """The positions of the chosen columns. Each observed series is the sum of one or more columns."""
 
     observed: list[list[int]]
     time: list[int]
@@ -27,9 +27,9 @@ class Columns(NamedTuple):
 
 
 def along_rows(table: Table, names: Sequence[str], time_names: Sequence[str]) -> tuple[Table, Sequence[str]]:
-    """The table with time down its rows, and the observations' names in it.
+    """Return the table with time running down its rows, and the names of its observation columns.
 
-    Columns named like times are laid out as rows if they complete the time and none of them is asked for.
+    A wide table is reshaped if its column names supply a part of the time and --column names none of them.
     """
     if "none" in time_names or (long := as_rows(table)) is None:
         return table, names
@@ -57,8 +57,8 @@ def along_rows(table: Table, names: Sequence[str], time_names: Sequence[str]) ->
 def choose_columns(
     table: Table, names: Sequence[str], time_names: Sequence[str], covariate_names: Sequence[str]
 ) -> Columns:
-    """The columns that are named, and those that are evident where no name is given."""
-    observed = [  # a plus sign in a column's own name comes first
+    """Find the columns that the user named, and infer the time and the observations if they were not."""
+    observed = [  # "a+b" is a sum only if no column has that name
         [table.find(part, "--column") for part in ([name] if table.matches(name) else name.split("+"))]
         for name in names
     ]
@@ -89,9 +89,11 @@ def _only_numbers(table: Table, taken: list[int]) -> int:
 
 
 def settle_empty_rows(table: Table, columns: Columns, gaps: str | None) -> None:
-    """With times, a row that has neither a time nor an observation says nothing.
+    """Drop the empty rows, or keep them as time steps, as the time column or `gaps` decides.
 
-    Without, an empty row may be a missing step or mere spacing, and a first dash a missing unit.
+    With a time column, a row that has neither a time nor an observation is dropped. Without one, an empty row
+    may be a missing observation or only spacing, and a first row of dashes may be a missing observation or a
+    row of units. Both are refused unless `gaps` says which is meant.
     """
     observed, doubtful = _flat(columns.observed), table.empty_rows
     if columns.time:
@@ -118,7 +120,10 @@ def settle_empty_rows(table: Table, columns: Columns, gaps: str | None) -> None:
 
 
 def row_values(table: Table, columns: Columns) -> np.ndarray:
-    """A row for each of the table's: the observations, then the covariates. A sum with a blank is missing."""
+    """Return an array with a row for each table row: the observations first, then the covariates.
+
+    A sum of columns is missing if any of its terms is.
+    """
     y = [np.sum([read_values(table, index) for index in term], 0) for term in columns.observed]
     covariates = [read_values(table, index) for index in columns.covariates]
     blank = np.isnan(y)

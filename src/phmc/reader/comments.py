@@ -1,4 +1,4 @@
-"""Tell comments from data, and from a header that is written as a comment."""
+"""Remove comment lines, without removing data or a header that begins with a comment mark."""
 
 import re
 from collections import Counter
@@ -14,7 +14,10 @@ _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|##+)", re.IGNORECASE)
 def without_comments(
     rows: list[Row], separator: str, is_named: Callable[[Row], object]
 ) -> tuple[list[Row], list[int]]:
-    """The other rows, and the comments' numbers. `is_named` tells a row with a name that was asked for."""
+    """Return the rows that are not comments, and the row numbers of those that are.
+
+    `is_named(row)` says whether a row holds a column name that the user asked for.
+    """
     marked = [row for row in rows if row.cells and row.cells[0][:1] in "#%/" and _MARK.match(row.cells[0])]
     if not marked:
         return rows, []
@@ -49,7 +52,7 @@ def without_comments(
 
 
 def _is_cell(row: Row, start: int, width: int) -> bool:
-    """Whether the mark belongs to a value, like #N/A or #1 Bridge, and does not put a row out of use."""
+    """Return whether the row's comment mark is part of a value, as in #N/A or #1 Bridge."""
     first = row.cells[0]
     if _SPREADSHEET_ERROR.fullmatch(first):
         return row.number > start or bool(first.strip("#"))

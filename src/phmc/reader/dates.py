@@ -1,7 +1,7 @@
-"""From text cells to dates and times.
+"""Parse a column of text cells as dates and times.
 
-The spelling is settled for the whole column at once. General date parsers decide cell by cell, and so
-read 01/09 as January and 13/09 as September in the same file.
+The order of day, month and year is decided for the whole column at once. General date parsers decide cell by
+cell, and so read 01/09 as January and 13/09 as September in the same file.
 """
 
 import re
@@ -18,7 +18,7 @@ from phmc.reader.weeks import week_starts
 
 
 def read_dates(table: Table, index: int, weekly: bool) -> tuple[np.ndarray, Clocks]:
-    """A column's days, and the times of day written with them. In a `weekly` column 2024-05 is a week."""
+    """Return a column's days and the times of day written with them. If `weekly`, 2024-05 means week 5."""
     fields = {order: np.zeros((3, len(table)), "int64") for order in ORDERS}  # years, months and days
     clocks, dotted = Clocks.midnight(len(table)), True
     known, short, weeks = np.zeros((3, len(table)), bool)
@@ -54,7 +54,7 @@ def read_dates(table: Table, index: int, weekly: bool) -> tuple[np.ndarray, Cloc
 
 
 def _full_years(short: set[int]) -> dict[int, int]:
-    """Two-digit years as the shortest run of years that ends before 2050."""
+    """Map two-digit years to full years, so that they span the shortest time and end before 2050."""
     years = sorted(short)
     gaps = {year: (later - year - 1) % 100 for year, later in zip(years, years[1:] + years[:1], strict=True)}
     last = max(gaps, key=lambda year: (gaps[year], year), default=0)
@@ -63,7 +63,7 @@ def _full_years(short: set[int]) -> dict[int, int]:
 
 
 def _days(fields: np.ndarray, short: np.ndarray) -> np.ndarray:
-    """NaT for a date that does not exist."""
+    """Return the dates with these years, months and days, with NaT for a date that does not exist."""
     year, month, day = fields
     full = _full_years(set(np.unique(year[short]).tolist()))
     year = np.where(short, np.array([full.get(own, 0) for own in range(100)])[year % 100], year)
@@ -74,9 +74,11 @@ def _days(fields: np.ndarray, short: np.ndarray) -> np.ndarray:
 
 
 def _outweighs(rival: np.ndarray, year_first: np.ndarray) -> bool:
-    """Whether to rule out 14/03/24, 15/03/24 as years 14 and 15: the rival runs in order over a shorter time.
+    """Return whether the dates `rival` are so much more plausible that `year_first` can be ruled out.
 
-    Yearly and monthly rows do fall on a month's first or last day, so there the doubt stays.
+    They are if they run in order and span less time: 14/03/24 and 15/03/24 are then consecutive days, not the
+    years 2014 and 2015. The exception is when all the year-first dates fall at the start or end of a month,
+    as yearly and monthly data do.
     """
     steps, day = np.diff(pd.unique(rival.astype("int64"))), pd.DatetimeIndex(year_first).day
     in_order = (steps > 0).all() or (steps < 0).all()

@@ -1,4 +1,4 @@
-"""From a path to text: the size limit, the kind of file and its encoding."""
+"""Read a file's bytes within the size limit, refuse formats that are not text, and detect the encoding."""
 
 import codecs
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ from phmc.errors import InputError
 MAX_FILE_BYTES = 500_000_000
 _MEMORY_PER_BYTE, _MEMORY_PER_ROW = 20, 500  # each cell becomes a Python string, and each row a list
 
-_MARKS = (  # UTF-32 first: its little-endian mark starts with UTF-16's
+_MARKS = (  # byte order marks; UTF-32 is first, since its little-endian mark starts with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -36,7 +36,7 @@ def check_size(size: int, rows: int = 0) -> None:
 
 
 def read_bytes(path: Path) -> bytes:
-    """The file's content. A pipe has no size in advance, so the read is bounded too."""
+    """Return the file's content. The read itself is bounded, since a pipe's size is not known in advance."""
     try:
         check_size(path.stat().st_size)
         with path.open("rb") as file:
@@ -48,9 +48,10 @@ def read_bytes(path: Path) -> bytes:
 
 
 def decode(data: bytes, encoding: str | None, expected: Sequence[str], notes: list[str]) -> str:
-    """Decode by the file's mark, else as UTF-8, else by the code page that spells the `expected` words.
+    """Return the bytes as text, in `encoding` if it is given.
 
-    Digits are the same in all of these code pages, so a wrong one can hide a name but never change a number.
+    Otherwise try the byte order mark, then UTF-8, then a code page in which the `expected` words appear.
+    Digits are the same in all of these code pages, so a wrong one can garble a name but never a number.
     """
     for start, kind in _OTHER_FORMATS.items():
         if data.startswith(start):

@@ -1,4 +1,4 @@
-"""Rows that share a time: merge them as asked, or find what tells them apart."""
+"""Handle rows that have the same time: merge them as asked, or refuse them and suggest a remedy."""
 
 import re
 from collections.abc import Collection
@@ -13,14 +13,14 @@ from phmc.reader.table import Table, typed, value_key
 from phmc.reader.timeline import time_label
 
 _IDENTIFIER = re.compile(r"id\b|name|street|site|station", re.IGNORECASE)
-_ZONES = (  # one for each of the common rules of clock change
+_ZONES = (  # one zone for each of the common rules of daylight saving time
     *("Europe/London", "Europe/Berlin", "Europe/Athens", "America/New_York"),
     *("Australia/Sydney", "Pacific/Auckland"),
 )
 
 
 def blank_twins(times: pd.Index, blank: np.ndarray, table: Table, used: Collection[int]) -> np.ndarray:
-    """Which of the `blank` rows repeat another's time and say nothing that it does not."""
+    """Return a mask of the `blank` rows that repeat another row's time and add nothing to that row."""
     twins = np.zeros(len(times), bool)
     shared = np.flatnonzero(times.duplicated(keep=False))
     shared = shared[np.argsort(blank[shared], kind="stable")]
@@ -37,10 +37,13 @@ def blank_twins(times: pd.Index, blank: np.ndarray, table: Table, used: Collecti
 
 
 def merged(frame: pd.DataFrame, how: str, observed: int, notes: list[str]) -> pd.DataFrame:
-    """One row for each time. Columns after the first `observed` ones are covariates."""
+    """Merge the rows of each time into one.
+
+    The first `observed` columns are observations, the rest covariates.
+    """
     notes.append(f"{frame.index.duplicated().sum():,} row(s) repeat a time; took the {how} for each time.")
     blank = frame.iloc[:, :observed].isna()
-    if how == "first":  # of those that hold an observation
+    if how == "first":  # the first row that holds an observation
         ranked = frame.iloc[np.argsort(blank.all(axis=1).to_numpy(), kind="stable")]
         return ranked[~ranked.index.duplicated()].reindex(frame.index.unique())
     groups = frame.groupby(level=0, sort=False)
@@ -54,7 +57,10 @@ def merged(frame: pd.DataFrame, how: str, observed: int, notes: list[str]) -> pd
 
 
 def repeated_time(times: pd.Index, table: Table, used: Collection[int]) -> InputError:
-    """The refusal, with the ways out that fit these rows. `used` columns cannot tell series apart."""
+    """Return the error for a repeated time, with the remedies that fit these rows.
+
+    The columns in `used` are already part of the series, so they are not suggested for --where.
+    """
     repeated = times[times.duplicated()]
     one, other = np.flatnonzero(times == repeated[0])[:2]
     mends = []
@@ -73,7 +79,10 @@ def repeated_time(times: pd.Index, table: Table, used: Collection[int]) -> Input
 
 
 def _key(times: pd.Index, table: Table, used: Collection[int]) -> str | None:
-    """COLUMN=VALUE for a column that names the series. A column of measurements differs too, but does not."""
+    """Return COLUMN=VALUE for a column that identifies the series to which a row belongs, or None.
+
+    A column of measurements also differs between rows of the same time, so identifiers are preferred.
+    """
     keys, most, common = [], times.value_counts().max(), times.duplicated().mean() > 0.1
     for index in set(range(len(table.names))) - set(used):
         cells, is_named = table.cells[:, index], bool(_IDENTIFIER.search(table.names[index]))

@@ -1,4 +1,4 @@
-"""Lay rows on an even grid of times, so that a gap in the file stays a gap in the series."""
+"""Place rows on an evenly spaced grid of times, so that a gap in the file stays a gap in the series."""
 
 from typing import Any, NamedTuple
 
@@ -15,7 +15,7 @@ _UNITS = {"week": 7 * _DAY, "day": _DAY, "hour": _DAY // 24, "minute": 60_000_00
 
 
 class Grid(NamedTuple):
-    """Times `origin + k * step`, counted in months, microseconds or the file's own numbers."""
+    """The times `origin + k * step`, where the step is in months, microseconds or the file's own numbers."""
 
     origin: Any
     step: Any
@@ -23,7 +23,7 @@ class Grid(NamedTuple):
     month_end: bool = False
 
     def steps_to(self, times: pd.Index) -> np.ndarray:
-        """How many steps each time lies after the origin; fractional for a time between two steps."""
+        """Return how many steps each time lies after the origin, with a fraction if it is off the grid."""
         if self.unit == "number":
             return (times.to_numpy() - self.origin) / self.step
         if self.unit == "microsecond":
@@ -33,7 +33,7 @@ class Grid(NamedTuple):
         return (months + 0.5 * np.sign((times - same_month).asi8)) / self.step
 
     def times(self, steps: np.ndarray) -> pd.Index:
-        """The times that lie whole numbers of steps after the origin."""
+        """Return the times that lie these whole numbers of steps after the origin."""
         if self.unit == "number":
             return pd.Index(np.round(self.origin + steps * self.step, 9))
         if self.unit == "microsecond":
@@ -55,7 +55,7 @@ class Grid(NamedTuple):
 
 
 def on_the_clock(wall: Any, zone: Any) -> Any:
-    """A wall-clock time, or an index of them, as the first instant at which clocks in `zone` reached it."""
+    """Convert a local time, or an index of them, to the first instant when clocks in `zone` reached it."""
     summer = np.ones(len(wall), bool) if isinstance(wall, pd.Index) else True
     return wall.tz_localize(zone, ambiguous=summer, nonexistent="shift_forward")
 
@@ -65,15 +65,16 @@ def _months(times: Any) -> Any:
 
 
 def find_grid(times: pd.Index, sparse: bool) -> Grid | None:
-    """The grid that sorted times lie on, if there is one.
+    """Return the grid on which the sorted times lie, or None if they are not evenly spaced.
 
-    Its step is the commonest gap, or a divisor of all gaps if many rows need it or the file is known to be
-    `sparse`. One stray row must not halve the step and make half the series missing.
+    The step is the commonest gap. A smaller step that divides all the gaps is accepted only if many rows need
+    it or the file is known to be `sparse`, since one stray row must not halve the step and make half the
+    series missing.
     """
     dated = isinstance(times, pd.DatetimeIndex)
     if len(times) == 1:
         return None if dated else Grid(times[0], 1, "number")
-    if times.dtype.kind == "f":  # 1970.083: rounded, so only nearly even
+    if times.dtype.kind == "f":  # times such as 1970.083 are rounded, so only nearly evenly spaced
         gaps = np.diff(times)
         step = float(times[-1] - times[0]) / np.round(gaps / np.quantile(gaps, 0.25, method="lower")).sum()
         grid = Grid(times[0], step, "number")
@@ -101,7 +102,7 @@ def find_grid(times: pd.Index, sparse: bool) -> Grid | None:
 
 
 def check_length(steps: float) -> None:
-    """Refuse a grid that is too long before it is made."""
+    """Refuse a grid of too many steps before memory is allocated for it."""
     count, mend = int(min(1e18, steps)), "look for a mistyped time, or use --start, --end or --period"
     checks.within_limit("the number of steps that the times span", count, checks.MAX_STEPS, 64 * count, mend)
 
@@ -109,7 +110,7 @@ def check_length(steps: float) -> None:
 def on_grid(
     frame: pd.DataFrame, rows: np.ndarray, window: Window, gaps: str | None, observed: int, notes: list[str]
 ) -> pd.DataFrame:
-    """The frame with a row for every step. `rows` are the file's row numbers, for messages."""
+    """Return the frame with a row for every time step. `rows` are the file's row numbers, for messages."""
     times = frame.index
     if gaps == "close":
         notes.append("Each row is one step, whatever time lies between them (--gaps close).")
@@ -121,7 +122,7 @@ def on_grid(
         raise _uneven(times, rows, gaps)
     steps = np.round(grid.steps_to(times))
     first, last = 0.0, steps[-1]
-    if gaps == "zero":  # a quiet start or end of the window has no rows either
+    if gaps == "zero":  # zero counts at either end of the window have no rows either
         start, end = (
             times[side : side + 1 or None] if bound is None else instant(bound, times)
             for side, bound in zip((0, -1), window, strict=True)
@@ -146,8 +147,8 @@ def on_grid(
 
 
 def instant(bound: Any, times: pd.Index) -> pd.Index:
-    """An end of the window, as an index that can be compared with `times`."""
-    if isinstance(times, pd.DatetimeIndex):  # left alone, pandas 2 takes nanoseconds, which end in 2262
+    """Return one end of the window as an index that can be compared with `times`."""
+    if isinstance(times, pd.DatetimeIndex):  # pandas 2 defaults to nanoseconds, which overflow in 2262
         return on_the_clock(pd.DatetimeIndex(np.array([bound.to_datetime64()], "datetime64[us]")), times.tz)
     return pd.Index([bound])
 
@@ -155,7 +156,7 @@ def instant(bound: Any, times: pd.Index) -> pd.Index:
 def report_gaps(
     full: pd.DataFrame, absent: np.ndarray, gaps: str | None, observed: int, notes: list[str]
 ) -> None:
-    """Say which steps have no row, and make them zeros if that was asked for."""
+    """Add a note on the steps that have no row, and set their observations to 0 if `gaps` is "zero"."""
     if not absent.any():
         return
     times = full.index[absent]
@@ -175,7 +176,7 @@ def report_gaps(
 
 
 def _off_step(times: pd.Index) -> np.ndarray:
-    """Which times lie off the grid that most are on: by the usual gap, or by their day of the month."""
+    """Return a mask of the times that are off the grid of the majority, by the usual gap or day of month."""
     gaps = pd.Series(times[1:] - times[:-1])
     places = [np.round(((times - times[0]) / gaps.mode()[0]).to_numpy(), 6) % 1]
     if isinstance(times, pd.DatetimeIndex):
@@ -185,7 +186,7 @@ def _off_step(times: pd.Index) -> np.ndarray:
 
 
 def _uneven(times: pd.Index, rows: np.ndarray, gaps: str | None) -> InputError:
-    """The refusal offers only what has been tried on these times."""
+    """Return the error for unevenly spaced times, which suggests only remedies that fit these times."""
     off, mends = _off_step(times), []
     grid = find_grid(times[~off], sparse=gaps is not None) if 0 < 4 * off.sum() <= len(times) else None
     if grid and (skip := skip_option(rows, off)):

@@ -1,4 +1,4 @@
-"""Tell a header, of one row or several, from the titles above it and the data below."""
+"""Find a table's header, of one row or several, between the titles above it and the data below it."""
 
 import re
 from collections.abc import Sequence
@@ -42,7 +42,10 @@ def name_keys(wanted: Sequence[str]) -> set[str]:
 
 
 def named_header(head: list[Row], wanted: Sequence[str]) -> Row | None:
-    """The row with most of the wanted names. A title or a value may equal one of them too."""
+    """Return the row that holds the most `wanted` names, or None if no row that could be a header has one.
+
+    A title or a value may equal a name too, so ties go to the fuller row, then to one with data below it.
+    """
     keys = name_keys(wanted)
     rows = [row for row in head if any(row.cells)]
     ranked, widest = [], 0
@@ -55,9 +58,11 @@ def named_header(head: list[Row], wanted: Sequence[str]) -> Row | None:
 
 
 def find_header(head: list[Row], wanted: Sequence[str]) -> Row | None:
-    """The header by its names, or else the fullest row of words in the block above the first run of data.
+    """Return the header row, or None if the table has no header.
 
-    Among equals it is the highest, so that text among the first values is refused, not taken for a header.
+    It is the row with the `wanted` names, or else a row of times, or else the fullest row of words in the
+    block above the first run of data. Ties go to the topmost row, so that text among the first values is
+    refused and not taken for a header.
     """
     if named := named_header(head, wanted):
         return named
@@ -77,7 +82,10 @@ def find_header(head: list[Row], wanted: Sequence[str]) -> Row | None:
 
 
 def _names_times(row: Row) -> bool:
-    """Whether the row's values are all times, as in a header. Years must be evenly spaced, unlike counts."""
+    """Return whether the row's values are all times, as in the header of a wide table.
+
+    Years must be evenly spaced, which tells them from counts of a similar size.
+    """
     part, times = times_across(row.cells)
     if len(times) < 2 + (0 in times) or any(
         is_value(cell) for i, cell in enumerate(row.cells) if i not in times
@@ -91,7 +99,7 @@ def _names_times(row: Row) -> bool:
 
 
 def headings(body: list[Row]) -> list[Row]:
-    """The rows that carry on a header: words, such as units or a ticker, above columns of values."""
+    """Return the rows that continue a header, such as units or a ticker symbol above columns of values."""
     rows = [row for row in body if any(row.cells)]
     below = [row.cells for row in rows if is_data(row)][-20:]
     tests, dated = {}, False
@@ -105,7 +113,7 @@ def headings(body: list[Row]) -> list[Row]:
         words = [cell for cell in held.values() if not is_missing(cell)]
         is_words = words and not re.search(r"\d", words[0]) and not any(tests[i](held[i]) for i in held)
         is_unit = is_units(row) and (len(row.cells) > 1 or row.cells[0][0] in "([")
-        # One word all along may stand for a missing value.
+        # A row that repeats one word may hold a code for missing values, and so be data.
         is_code = len(set(words)) == 1 and not (dated or named_role(words[0]))
         if not ((is_words and len(tests) > 1 and not is_code) or (is_unit and not count)):
             return rows[:count]

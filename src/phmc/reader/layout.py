@@ -26,7 +26,7 @@ _REMARK = re.compile(r"[#*]|\(?[^\W\d]{4}(?<!null|none)")
 def table_in_text(
     text: str, separator: str | None, wanted: Sequence[str], skip: Collection[int], notes: list[str]
 ) -> Table:
-    """The table in delimited text. The `wanted` names show which separator and row make its header."""
+    """Return the table in delimited text. The `wanted` column names help to find its separator and header."""
     text = cells.tidy(text)
     choices = [separator] if separator else cells.likely_separators(text)
     heads = {choice: _in_use(cells.head(text, choice), choice, wanted, skip, []) for choice in choices}
@@ -41,7 +41,7 @@ def table_in_text(
 def table_in_workbook(
     data: bytes, sheet: str | None, wanted: Sequence[str], skip: Collection[int], notes: list[str]
 ) -> Table:
-    """The table on the sheet that is named, or else on the one sheet that has the `wanted` columns."""
+    """Return the table on the named sheet, or else on the only sheet that has the `wanted` columns."""
     left_out: dict[str, list[str]] = {}
     sheets = {
         name: _in_use(rows, "", wanted, skip, left_out.setdefault(name, []))
@@ -67,7 +67,7 @@ def table_in_workbook(
 def _in_use(
     rows: list[Row], separator: str, wanted: Sequence[str], skip: Collection[int], notes: list[str]
 ) -> list[Row]:
-    """The rows that are neither skipped nor comments."""
+    """Return the rows that are neither skipped nor comments."""
     kept, keys = [row for row in rows if row.number not in skip] if skip else rows, name_keys(wanted)
     if len(kept) < len(rows):
         notes.append(f"Left out {len(rows) - len(kept):,} row(s) as asked.")
@@ -92,7 +92,7 @@ def _table(rows: list[Row], separator: str, wanted: Sequence[str], notes: list[s
         width = max(index + 1 for row in [header, *body] for index, cell in enumerate(row.cells) if cell)
     names = header.cells[:width] + [""] * (width - len(header.cells))
     above, keys = headings(body[:HEAD_ROWS]) if header.number else [], name_keys(wanted)
-    for row in above:  # a column may be asked for by any row of its header, and pandas names the time last
+    for row in above:  # any row of a header may name a column, and pandas names the time in the last
         for index, cell in enumerate(row.cells[:width]):
             is_alias = name_key(cell) in keys or (named_role(cell) and filled(row) == [cell])
             if is_alias and name_key(cell) not in map(name_key, names) and name_key(names[index]) not in keys:
@@ -107,7 +107,7 @@ def _table(rows: list[Row], separator: str, wanted: Sequence[str], notes: list[s
 
 
 def _footers(body: list[Row], above: list[Row], wide: bool) -> list[Row]:
-    """Totals and footnotes below the data."""
+    """Return the rows of totals and footnotes below the data."""
     footers, first = [], above[-1].number if above else 0
     for last, before in pairwise(row for row in reversed(body) if any(row.cells)):
         words = filled(last)
@@ -126,7 +126,7 @@ def _footers(body: list[Row], above: list[Row], wide: bool) -> list[Row]:
 
 
 def _even_rows(names: list[str], body: list[Row], header: Row, separator: str, notes: list[str]) -> Table:
-    """The table, with its rows all of one width and the numbers of the empty rows between them."""
+    """Build the table, with every row padded or cut to the header's width, and record the empty rows."""
     width, grid, empty, short, long = len(names), [], [], [], []
     numbers, again = [], header.cells
     for number, own in body:
@@ -150,7 +150,7 @@ def _even_rows(names: list[str], body: list[Row], header: Row, separator: str, n
     table.empty_rows = [number for number in empty if number < numbers[-1]]
     if long:
         _check_remarks(table, long)
-    if short:  # between spaces, a blank anywhere in the row looks the same
+    if short:  # if spaces separate the cells, the blank one may be anywhere in the row
         notes.append(
             (Doubt if separator == " " else str)(
                 f"{len(short):,} row(s) have fewer cells than the header, first row {short[0]}; "
@@ -161,7 +161,10 @@ def _even_rows(names: list[str], body: list[Row], header: Row, separator: str, n
 
 
 def _check_remarks(table: Table, long: list[Row]) -> None:
-    """Words after a last column of numbers are a remark. Anything else there means that cells have moved."""
+    """Refuse rows with too many cells, unless the extra cells are words after a last column of numbers.
+
+    Such words are a remark and are left out. Anything else there means that the cells have shifted.
+    """
     width, is_long = len(table.names), np.isin(table.numbers, [row.number for row in long])
     last = [cell for cell in table.cells[~is_long, -1][:HEAD_ROWS] if not is_missing(cell)]
     numeric = 2 * sum(map(holds_number, last)) > len(last)

@@ -1,4 +1,4 @@
-"""From text cells to numbers, with either decimal mark and the usual ways to group thousands."""
+"""Parse text cells as numbers, with either decimal mark and the usual thousands separators."""
 
 import re
 from collections.abc import Iterable
@@ -17,7 +17,8 @@ _MISSING = {
 _SYMBOLS = "$€£¥%"
 _SYMBOL = re.compile(rf" ?[{_SYMBOLS}] ?")
 _SYMBOL_AT_AN_END = re.compile(rf"^([+-]?){_SYMBOL.pattern}|{_SYMBOL.pattern}$")
-# Footnote signs, and the status letters of statistical offices. Others, such as k and m, may be a scale.
+# A flag is a footnote sign or a statistical office's status letter after a number. Other letters, such as k
+# and m, may be a multiplier and are not taken for flags.
 _FLAG = re.compile(
     r"( ?([*#†‡]|[(\[]([ceprux]|(note )?\d\d?(?=\]))[)\]])"
     r"|(?<=\d) ?[epr]|(?<=[\d:]) [bcdepru]{1,3}){1,9}( # .*)?$| # .*$",
@@ -31,46 +32,46 @@ def _pattern(mark: str, group: str) -> re.Pattern[str]:
 
 
 _NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
-_SIMPLE = re.compile(r"-?[0-9]+[.,]?[0-9]*")  # most cells, and quick to tell
+_SIMPLE = re.compile(r"-?[0-9]+[.,]?[0-9]*")  # a quick test that most cells pass
 _PLAIN = {  # what turns a number into the form that float() reads
     mark: str.maketrans(mark, ".", f"{group} '\u2019") for mark, group in (".,", ",.")
 }
 
 
 def is_missing(cell: str) -> bool:
-    """Whether a cell is blank, or one of the usual words for a missing value."""
+    """Return whether a cell is blank, or one of the usual words for a missing value."""
     return cell.lower() in _MISSING
 
 
 def looks_like_number(cell: str) -> bool:
-    """Whether a cell is a number under either decimal mark."""
+    """Return whether a cell is a number under either decimal mark."""
     return not non_numbers([cell])
 
 
 def split_flag(cell: str) -> tuple[str, str]:
-    """The cell without the flags that end it, and those."""
+    """Split a cell into its value and the flags that follow it, such as a footnote sign."""
     flag = _FLAG.search(cell) if len(cell) < 200 else None
     return (cell[: flag.start()], flag[0].strip()) if flag else (cell, "")
 
 
 def holds_number(cell: str) -> bool:
-    """Whether a cell is a number, flagged or not."""
+    """Return whether a cell is a number, with or without flags."""
     return looks_like_number(split_flag(cell)[0])
 
 
 def non_numbers(cells: Iterable[str]) -> list[str]:
-    """The distinct cells that are numbers under neither decimal mark."""
+    """Return the distinct cells that are not numbers under either decimal mark."""
     others = filterfalse(_SIMPLE.fullmatch, dict.fromkeys(cells))
     return [cell for cell in others if not any(own.fullmatch(_bare(cell)) for own in _NUMBER.values())]
 
 
 def _bare(cell: str) -> str:
-    """The cell without a currency or per cent sign at either end."""
+    """Return the cell without a currency or per cent sign at either end."""
     return _SYMBOL_AT_AN_END.sub(r"\1", cell, count=1) if _SYMBOL.search(cell) else cell
 
 
 def _evidence(cells: list[str]) -> dict[str, int]:
-    """For each decimal mark, the position of the first cell that can only be read with it."""
+    """Return, for each decimal mark, the position of the first cell that can be read only with that mark."""
     found, text = {}, "\0".join(cells)
     for mark, group in (".,", ",."):
         if mark in text or re.search(rf"[{group}]\d+[{group}]", text):
@@ -81,7 +82,7 @@ def _evidence(cells: list[str]) -> dict[str, int]:
 
 
 def _decimal_mark(table: Table, index: int, column: list[str]) -> str:
-    """The mark that the column shows, or else the rest of the table. 1,234 alone shows neither."""
+    """Infer the decimal mark from the column, or from the other columns if it has only cells like 1,234."""
     own = _evidence(column)
     if len(own) == 2:
         raise InputError(
@@ -115,7 +116,10 @@ def _decimal_mark(table: Table, index: int, column: list[str]) -> str:
 
 
 def read_numbers(table: Table, index: int, column: list[str] | None = None) -> np.ndarray:
-    """A column as floats. Its cells, or those of `column` in their place, are numbers, or blank for NaN."""
+    """Return a column as floats, with NaN for a blank. Every cell must be a number or blank.
+
+    If `column` is given, its cells are read in place of the table's.
+    """
     written = table.column(index) if column is None else column
     has_symbols = any(map("".join(written).__contains__, _SYMBOLS))
     cells = list(map(_bare, written)) if has_symbols else written
@@ -134,7 +138,7 @@ def read_numbers(table: Table, index: int, column: list[str] | None = None) -> n
 
 
 def _check_symbols(table: Table, index: int, rows: dict[str, np.integer]) -> None:
-    """5% beside 0.05, or $5 beside €5, are not on one scale."""
+    """Refuse a column that mixes units, such as 5% and 0.05, or $5 and €5."""
     symbols = {"".join(_SYMBOL.findall(cell)).strip(): row for cell, row in rows.items()}
     if len(symbols) > 1:
         first, second, *_ = sorted(symbols.values())

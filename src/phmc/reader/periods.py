@@ -1,4 +1,4 @@
-"""Gather rows into longer periods, without passing off a part of a period as the whole."""
+"""Aggregate rows over longer periods, and never report the sum over part of a period as the whole."""
 
 import re
 
@@ -25,7 +25,10 @@ _BY_NAME = {name: length for names, length in _LENGTHS.items() for name in names
 
 
 def period_length(period: str) -> tuple[int, int, str]:
-    """The period's length, that of the unit which it is named by, and what both are counted in."""
+    """Return the period's length, the length of the unit in its name, and the `Grid` unit of both.
+
+    Lengths are in months if that unit is "month", and otherwise in seconds: "6h" gives 21600 and 3600.
+    """
     match = re.fullmatch(r"([1-9]\d{0,2})? ?([a-z]+?)s?", period.strip().lower(), re.ASCII)
     if not match or match[2] not in _BY_NAME:
         raise InputError(
@@ -36,7 +39,10 @@ def period_length(period: str) -> tuple[int, int, str]:
 
 
 def _edges(period: str, first: pd.Timestamp, last: pd.Timestamp) -> tuple[Grid, pd.DatetimeIndex]:
-    """The periods' starts, and the end of the last. Days and longer periods go by the wall clock."""
+    """Return the grid of periods, and their starts followed by the end of the last one.
+
+    Periods of a day or more follow local time.
+    """
     count, length, unit = period_length(period)
     midnight = first.tz_localize(None).normalize()
     if unit == "month":
@@ -47,7 +53,8 @@ def _edges(period: str, first: pd.Timestamp, last: pd.Timestamp) -> tuple[Grid, 
         grid = Grid(monday, count * 1_000_000, unit)
     else:
         grid = Grid(on_the_clock(midnight, first.tz), count * 1_000_000, unit)
-    ends = pd.DatetimeIndex(np.array([first.asm8, last.asm8], "datetime64[us]"))  # pandas 2 takes nanoseconds
+    # The unit is explicit, since pandas 2 would default to nanoseconds.
+    ends = pd.DatetimeIndex(np.array([first.asm8, last.asm8], "datetime64[us]"))
     ends = ends.tz_localize("UTC").tz_convert(first.tz)
     low, high = np.floor(grid.steps_to(ends if grid.origin.tz else ends.tz_localize(None)))
     check_length(high - low + 1)
@@ -63,7 +70,7 @@ def in_periods(
     observed: int,
     notes: list[str],
 ) -> pd.DataFrame:
-    """One row for each period: the sum or mean of the observations, and the mean of the covariates."""
+    """Return a row for each period, with the observations' sum or mean and the covariates' mean."""
     times = frame.index
     if not isinstance(times, pd.DatetimeIndex):
         raise InputError(
@@ -131,7 +138,7 @@ def in_periods(
 def _cut(
     edges: pd.DatetimeIndex, start: pd.Timestamp | None, end: pd.Timestamp | None, base: Grid | None
 ) -> np.ndarray:
-    """Which periods the window cuts short."""
+    """Return a mask of the periods that lie partly outside the window from `start` to `end`."""
     inside = pd.DatetimeIndex(pd.Series(edges).clip(start, end + np.timedelta64(1, "us") if end else None))
     if base is None:
         return (inside[:-1] > edges[:-1]) | (inside[1:] < edges[1:])

@@ -1,4 +1,4 @@
-"""What each column says about the time, and which columns hold it."""
+"""Find the columns that hold the time, and the role of each: a date, a year, an hour and so on."""
 
 import re
 from collections.abc import Callable, Collection, Sequence
@@ -23,7 +23,7 @@ _NAMES = {
     "time": "time zeit tiempo temps",
     "step": "t step timestep period index",
 }
-_SHORT_NAMES = {  # these mean other things too, and count only beside the rest of a time
+_SHORT_NAMES = {  # these have other meanings too, so they count only next to other time columns
     "year": "y yy",
     "quarter": "q",
     "month": "m mm mo",
@@ -41,7 +41,7 @@ _NEXT = dict(pairwise(["year", "month", "day", "hour", "minute", "second"])) | {
 _ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
 QUARTERS = {"Q1": 1, "Q2": 2, "Q3": 3, "Q4": 4}
 CALENDAR = ("year", "quarter", "month", "week", "day")
-CLOCK_UNITS = {"hour": (3600, 24), "minute": (60, 59), "second": (1, 59)}  # seconds in one, and the largest
+CLOCK_UNITS = {"hour": (3600, 24), "minute": (60, 59), "second": (1, 59)}  # length in seconds, largest value
 
 
 def mostly(test: Callable[[str], object], cells: list[str]) -> bool:
@@ -61,7 +61,10 @@ def _short_parts(table: Table, index: int) -> list[str]:
 
 
 def _may_be_time(name: str, cells: list[str]) -> bool:
-    """A time in a strange spelling must be refused: passing it over would close up the gaps."""
+    """Return whether a column looks like a time in an unknown format.
+
+    Such a column must be refused: if it were ignored, the gaps in the series would silently close up.
+    """
     words = set(re.split(r"[\W_]+", name.lower()))
     numeric = mostly(looks_like_number, cells)
     return (
@@ -72,7 +75,10 @@ def _may_be_time(name: str, cells: list[str]) -> bool:
 
 
 def role_of(table: Table, index: int) -> str | None:
-    """What a column says about the time: by its cells if they show it, else by its name."""
+    """Return the part of the time that a column holds, judged by its cells or else by its name; or None.
+
+    The role "stamp" means dates written as text, "clock" times of day, and "unclear" an unknown format.
+    """
     cells = table.sample(index)
     dates = sum(map(looks_like_date, cells))
     if dates and 2 * (dates + sum(map(is_year, cells))) > len(cells):  # blocks of years may come first
@@ -91,7 +97,10 @@ def role_of(table: Table, index: int) -> str | None:
 
 
 def _one(table: Table, candidates: list[int]) -> list[int]:
-    """Of columns that play one part, the one that is no end time, is finest, or is named as a time."""
+    """Choose one of several columns with the same role, and refuse if the choice stays open.
+
+    Prefer a column that is not an end time, then one whose time of day varies, then one named as a time.
+    """
     tests: tuple[Callable[[int], object], ...] = (
         lambda index: (
             not re.search(r"\b(end|to|until|updated?|export)", table.names[index].lower().replace("_", " "))
@@ -109,9 +118,9 @@ def _one(table: Table, candidates: list[int]) -> list[int]:
 
 
 def find_time_columns(table: Table, observed: Collection[int]) -> list[int]:
-    """The columns that evidently hold the time; none if the file has no sign of one."""
+    """Return the columns that evidently hold the time, or an empty list if there is no sign of one."""
     roles = {index: role_of(table, index) for index in range(len(table.names)) if index not in observed}
-    for index in roles:  # year, m, d
+    for index in roles:  # a short name gets its role from the column before it, as in year, m, d
         before, cells = roles.get(index - 1) or "", table.sample(index)
         following = ["month", "quarter", "week"] if before == "year" else [_NEXT.get(before)]
         for part in set(following) & set(_short_parts(table, index)) - set(roles.values()):
@@ -142,7 +151,10 @@ def find_time_columns(table: Table, observed: Collection[int]) -> list[int]:
 
 
 def parts_of(table: Table, columns: Sequence[int]) -> list[str]:
-    """The part that each of the time's columns plays: its own role, else the next in the calendar's order."""
+    """Return the role of each time column.
+
+    One that shows none takes the next in year, month, day and so on.
+    """
     parts: list[str] = []
     for index in columns:
         cells, last = table.sample(index), parts[-1] if parts else ""

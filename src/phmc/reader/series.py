@@ -26,11 +26,11 @@ from phmc.reader.time_columns import read_times
 
 @dataclass(frozen=True)
 class Reading:
-    """A file as it was understood.
+    """The series that `read_series` found in a file, with notes on how the file was read.
 
     `y` is indexed by time, with NaN where an observation is missing; it is a DataFrame if several columns
-    were asked for. `covariates` has the same index. `notes` tell each decision that the reader took,
-    and `doubts` repeats those that may mean a misreading.
+    were asked for. `covariates` has the same index. `notes` describe each decision that the reader took, and
+    `doubts` repeats those that may mean a misreading.
     """
 
     y: pd.Series | pd.DataFrame
@@ -63,26 +63,27 @@ def read_series(
     sheet: str | None = None,
     skip_rows: Collection[int] = (),
 ) -> Reading:
-    """Read a series. What the file leaves open is refused with the option that settles it, never guessed.
+    """Read a time series from a CSV, TSV or xlsx file.
 
+    If the file is ambiguous, the reader does not guess: it raises an error that names the option to give.
     Messages spell options as the command line does: `--date-order` is `date_order` here.
 
     Args:
-        column: The observations. "a+b" adds columns up, and several names make a vector series.
+        column: The column of observations. "a+b" adds columns up, and several names make a vector series.
             It may be left out if only one column can be meant.
         time: The column or columns with the time, if they are not evident; "none" for the order of the rows.
         covariates: Columns to read beside the series, or a mapping from a model's names to columns.
         where: Keep the rows in which these columns have these values.
-        start, end: The window, both ends included, as ISO times or as numbers.
-        period: Gather rows into periods such as "15min", "hour", "day", "week" or "month". In a file with
+        start, end: The first and last times to keep, as ISO times or as numbers.
+        period: Aggregate rows over periods such as "15min", "hour", "day", "week" or "month". In a file with
             blocks of several frequencies, it chooses the block.
         aggregate: "sum" or "mean" over a period. A sum over a period that is partly missing is missing.
         gaps: Steps with no row are "missing" (the default) or "zero"; "close" makes each row one step.
-        duplicates: Merge rows with one time by their "sum" or "mean", or keep the "first".
+        duplicates: Merge rows with the same time by their "sum" or "mean", or keep the "first".
         missing: The file's own codes for a missing value, such as -999.
         strip: Marks or units to take off the values, such as "kg".
-        date_order: "dmy", "mdy" or "ymd", for dates that do not show it.
-        weeks: "iso" or "us" (epidemiological), for numbered weeks that do not show it.
+        date_order: "dmy", "mdy" or "ymd", for dates whose order is ambiguous.
+        weeks: "iso" or "us" (epidemiological), for week numbers that fit both systems.
         timezone: The zone whose clock changes the times follow, such as "Europe/London".
         decimal, separator, encoding, sheet: How the file was saved, where that is not evident.
         skip_rows: Rows to leave out, by the numbers that messages and editors give them.
@@ -142,7 +143,7 @@ def read_series(
         labels = ["+".join(table.names[index] for index in term) for term in columns.observed]
         reading = _reading(frame.rename_axis("time"), labels, list(sources), notes)
         if gaps == "close":
-            reading.y.attrs["gaps"] = gaps  # so that a fit does not warn of them
+            reading.y.attrs["gaps"] = gaps  # so that a fit does not warn of the gaps
         return reading
     except InputError as error:
         raise InputError(f"{os.fspath(path)}: {error}") from None
@@ -150,7 +151,7 @@ def read_series(
 
 @contextmanager
 def _collector_paused() -> Iterator[None]:
-    """Rows form no cycles, and searching them for some as they pile up takes longer than making them."""
+    """Pause the garbage collector: rows form no cycles, and scanning them takes longer than making them."""
     was_on = gc.isenabled()
     gc.disable()
     try:
@@ -187,11 +188,12 @@ def _keep(table: Table, times: pd.Index, kept: np.ndarray) -> pd.Index:
 def _in_order(
     frame: pd.DataFrame, table: Table, columns: Columns, duplicates: str | None
 ) -> tuple[pd.DataFrame, np.ndarray]:
-    """The rows sorted, one for each time, and their numbers in the file."""
+    """Return the rows sorted by time, with one row for each time, and their row numbers in the file."""
     observed = len(columns.observed)
     if duplicates is None and frame.index.has_duplicates:
         blank = frame.iloc[:, :observed].isna().all(axis=1).to_numpy()
-        whole = [term[0] for term in columns.observed if len(term) == 1]  # a blank sum may have a known part
+        # Sums of columns are left out here, since a missing sum may still have a known term.
+        whole = [term[0] for term in columns.observed if len(term) == 1]
         kept = ~blank_twins(frame.index, blank, table, columns.time + whole)
         table.select(kept)
         if (frame := frame[kept]).index.has_duplicates:

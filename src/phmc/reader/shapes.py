@@ -1,7 +1,7 @@
-"""Cells that differ only in their digits have one shape, and are parsed together.
+"""Group cells by their shape, the text with every digit replaced by 1, so as to parse each group at once.
 
-A column of times has a handful of shapes however long it is. A pattern is matched once against each, and
-the spans that it finds are read from all the cells of that shape at once.
+A column of times has a handful of shapes however long it is. A pattern is matched once against each shape,
+and the spans that it finds are read from all the cells of that shape together.
 """
 
 from collections.abc import Callable, Iterator
@@ -11,18 +11,18 @@ from typing import Any
 import numpy as np
 
 Span = tuple[int, int]
-Digits = Callable[[Span], Any]  # the number in a span of one cell, or an array of it for many; 0 if empty
+Digits = Callable[[Span], Any]  # reads the number in a span, or 0 if it is empty; for many cells, an array
 
 _ONES = str.maketrans("0123456789", "1" * 10)
 
 
 def shapes_of(cells: list[str]) -> list[str]:
-    """The cells in lower case, with 1 for every digit."""
+    """Return the cells in lower case, with 1 in place of every digit."""
     return "\0".join(cells).lower().translate(_ONES).split("\0")
 
 
 def by_shape(cells: list[str]) -> Iterator[tuple[str, np.ndarray, Digits]]:
-    """Each shape, the positions of the cells that have it, and a reader of their digits."""
+    """Yield each shape, the positions of the cells that have it, and a function that reads their digits."""
     shapes = shapes_of(cells)
     characters = np.frombuffer("\0".join(cells).lower().encode("utf-32-le", "replace"), "<i4")
     ends = np.flatnonzero(np.append(characters, 0) == 0)

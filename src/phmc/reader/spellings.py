@@ -1,4 +1,4 @@
-"""The ways to spell a date: where in the text its year, month and day are."""
+"""Recognise the formats of dates, and locate the year, the month and the day in the text."""
 
 import re
 import unicodedata
@@ -38,9 +38,10 @@ Field = Span | int  # where the digits are, or the number itself
 
 
 class Spelling(NamedTuple):
-    """A date's year, month and day in each order that it can be read in. One that needs none has all three.
+    """The format of a date: its year, month and day under each order in which it can be read.
 
-    `period` is what the date names. The number of a quarter or a week takes the month's place.
+    An unambiguous date has the same entry under all three orders. `period` is the span of time that the date
+    names, such as "day" or "quarter". The number of a quarter or a week takes the month's place.
     """
 
     orders: dict[str, tuple[Span, Field, Field]]
@@ -48,20 +49,23 @@ class Spelling(NamedTuple):
 
 
 def month_number(word: str) -> int | None:
-    """The month that a name, or its first three or more letters, stands for."""
+    """Return the number of the month that a name, or its first three or more letters, stands for."""
     return _MONTHS.get(
         unicodedata.normalize("NFD", word.lower()).encode("ascii", "ignore").decode().rstrip(".")
     )
 
 
 def looks_like_date(cell: str) -> bool:
-    """Whether a cell is a date in some spelling. Bare numbers are not."""
+    """Return whether a cell is a date in a known format. A bare number does not count as one."""
     text, clock = split_clock(cell)
     return spelling_of(text, clock is not None) is not None
 
 
 def spelling_of(text: str, timed: bool) -> Spelling | None:
-    """How lower-case text spells a date. If a time of day follows it, eight digits are one too."""
+    """Return the format of the date in lower-case text, or None if it is not a date.
+
+    Eight bare digits count as a date only if `timed`, which says that a time of day follows them.
+    """
     text = _FILLER.sub(lambda word: " " * len(word[0]), text) if len(text) < 80 else ""
     if timed and re.fullmatch(r"[12][0-9]{7}[-_: ]*", text):
         return Spelling(dict.fromkeys(ORDERS, ((0, 4), (4, 6), (6, 8))))

@@ -1,4 +1,4 @@
-"""A table of text cells: finding a column by name, filtering rows, and pointing at a cell in a message."""
+"""A table of text cells, with the means to find columns, filter rows and name a cell in a message."""
 
 import difflib
 import re
@@ -31,35 +31,35 @@ class Conventions(NamedTuple):
 
 
 def folded(text: str) -> str:
-    """Text as people compare it: whatever its case, spacing and way of storing accents."""
+    """Normalise text for comparison, so that case, spacing and the encoding of accents do not matter."""
     return " ".join(unicodedata.normalize("NFKC", plain(text)).casefold().split())
 
 
 def name_key(name: str) -> str:
-    """Makes `Total trip count`, `total_trip_count` and R's `total.trip.count` one name."""
+    """Return a key that is equal for `Total trip count`, `total_trip_count` and R's `total.trip.count`."""
     return re.sub(r"[\s_.\-]", "", folded(name).lstrip("#"))
 
 
 def quoted(text: str) -> str:
-    """A user's text for a message: short, and with control characters spelled out."""
+    """Quote a user's text for a message, shortened and with control characters escaped."""
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
 def listed(texts: Sequence[str], limit: int = 20) -> str:
-    """Some of a user's texts for a message."""
+    """Quote and join up to `limit` of a user's texts for a message."""
     more = f" and {len(texts) - limit:,} more" if len(texts) > limit else ""
     return ", ".join(map(quoted, texts[:limit])) + more
 
 
 def typed(text: str) -> str | None:
-    """A user's text as an option's value, in quotes for a shell; None if it is not fit to be typed."""
+    """Quote a user's text for a shell, as an option's value. Return None if it is too long or unprintable."""
     if len(text) > 200 or not text.isprintable():
         return None
     return f"'{text}'" if shlex.quote(text) == text else shlex.quote(text)
 
 
 def skip_option(numbers: np.ndarray, wrong: np.ndarray) -> str | None:
-    """The option that leaves out the `wrong` rows, if they are few and no good value goes with them."""
+    """Return the --skip-rows option for the `wrong` rows, or None if they are many or hold good values."""
     rows = np.unique(numbers[wrong])
     if len(rows) > min(_MOST_ROWS_TO_SKIP, (~wrong).sum()) or np.isin(numbers[~wrong], rows).any():
         return None
@@ -68,7 +68,7 @@ def skip_option(numbers: np.ndarray, wrong: np.ndarray) -> str | None:
 
 @dataclass
 class Table:
-    """Rows below a header, each with one cell for each name."""
+    """The rows below a header, each with one cell for each column name."""
 
     names: list[str]
     cells: np.ndarray  # of str, by row and column
@@ -82,13 +82,13 @@ class Table:
         return len(self.numbers)
 
     def matches(self, name: str) -> list[int]:
-        """The columns with this name; failing that, with a like name; failing that, `column3` by position."""
+        """Return the columns with this name, else those with a similar name, else `column3` by position."""
         exact = [index for index, own in enumerate(self.names) if own == plain(name)]
         alike = [index for index, own in enumerate(self.names) if name_key(own) == name_key(name)]
         return exact or alike or [i for i in range(len(self.names)) if name_key(name) == f"column{i + 1}"]
 
     def find(self, name: str, option: str) -> int:
-        """The one column that `option` names."""
+        """Return the one column that `name` matches, or raise an error that quotes `option`."""
         found = self.matches(name)
         if len(found) == 1:
             return found[0]
@@ -101,22 +101,22 @@ class Table:
         raise InputError(f"{option} {quoted(name)} is not among the columns: {listed(self.names)}.{hint}")
 
     def spelled(self, index: int) -> str:
-        """How an option can name a column: by its name if that is its own, else by its position."""
+        """Return the column's name if it is unique and usable in an option, and else one like `column3`."""
         name = self.names[index]
         fit = self.matches(name) == [index] and typed(name) and "=" not in name and name[0] != "-"
         return name if fit else f"column{index + 1}"
 
     def column(self, index: int) -> list[str]:
-        """One column's cells."""
+        """Return one column's cells."""
         return self.cells[:, index].tolist()
 
     def sample(self, index: int) -> list[str]:
-        """Some filled cells from all along a column, enough to tell what it holds."""
+        """Return some non-blank cells from all along a column, enough to tell what it holds."""
         column = self.cells[:, index]
         return [cell for cell in (*column[:100], *column[100 :: len(self) // 100 + 1]) if cell]
 
     def place(self, index: int, row: str | int | np.integer) -> str:
-        """A cell for a message: the one at a position in the column, or the first that holds some text."""
+        """Describe a cell for a message. `row` is its position, or a text whose first occurrence is meant."""
         row = self.column(index).index(row) if isinstance(row, str) else row
         return (
             f"row {self.numbers[row]}, column {quoted(self.names[index])}: {quoted(self.cells[row, index])}"
@@ -128,7 +128,7 @@ class Table:
             self.cells, self.numbers = self.cells[rows], self.numbers[rows]
 
     def ways_out(self, wrong: np.ndarray) -> str:
-        """The advice for rows whose time cannot be read."""
+        """Return the advice to give for rows whose time cannot be read."""
         if skip := skip_option(self.numbers, wrong):
             return f"Correct it, or leave out what cannot be read with {skip}."
         return "Correct the times, take each row as one step with --time none, or name other columns."
@@ -153,10 +153,10 @@ class Table:
 
 
 def value_key(cell: str) -> str:
-    """Spreadsheets and pandas write the identifier 17 as 17.0, and people write both St and St."""
+    """Return a key under which 17 equals 17.0, as spreadsheets and pandas write it, and "St" equals "St."."""
     return re.sub(r"^(\d+)\.0+$", r"\1", folded(cell)).rstrip(".")
 
 
 def not_a_time(table: Table, index: int, wrong: np.ndarray, what: str) -> InputError:
-    """The refusal of the `wrong` rows' cells in a time column."""
+    """Return the error for the cells of a time column, marked by `wrong`, that cannot be read as `what`."""
     return InputError(f"{table.place(index, int(wrong.argmax()))} is not {what}. {table.ways_out(wrong)}")

@@ -15,11 +15,12 @@ from phmc.reader.spellings import month_number
 from phmc.reader.table import Table, listed, not_a_time
 from phmc.reader.weeks import week_starts
 
-_NEW_YEAR = (48, 49, 89)  # from 202353, 202352 or 202312 to 202401: weeks or months, not counted steps
+# The jumps from 202353, 202352 and 202312 to 202401, which show that numbers are weeks or months, not steps.
+_NEW_YEAR = (48, 49, 89)
 
 
 def read_times(table: Table, columns: Sequence[int]) -> pd.Index:
-    """One time for each row: dates, or plain numbers where the file counts steps."""
+    """Return the time of each row: a date, or a plain number if the file counts steps."""
     parts = dict(zip(parts_of(table, columns), columns, strict=True))
     first, role = columns[0], next(iter(parts))
     if len(columns) == 1 and role != "stamp" and mostly(looks_like_number, table.sample(first)):
@@ -43,7 +44,7 @@ def read_times(table: Table, columns: Sequence[int]) -> pd.Index:
         and any(named_role(table.names[index]) is None for index in columns)
     ):
         table.notes.append(f"The time's columns were taken as the {', '.join(parts)}.")
-    if parts.keys() == {"day", "hour"}:  # days that are only counted: count hours
+    if parts.keys() == {"day", "hour"}:  # the days are numbered, not dated, so count the time in hours
         day = _numbers(table, parts["day"], 0, 1e9, "a whole day", whole=True)
         hour = _numbers(table, parts["hour"], 0, 24, "a whole hour", whole=True)
         return pd.Index((24 * day + hour).astype("int64"))
@@ -72,7 +73,7 @@ def _unjoinable(table: Table, columns: Sequence[int]) -> InputError:
 
 
 def _days(table: Table, parts: dict[str, int], columns: Sequence[int]) -> tuple[np.ndarray, Clocks]:
-    """Each row's day. The columns that this uses are taken out of `parts`."""
+    """Return each row's day and any time of day written with it, and remove the columns used from `parts`."""
     no_clocks = Clocks.midnight(len(table))
     if "date" in parts and "stamp" not in parts and mostly(looks_like_number, table.sample(parts["date"])):
         index = parts.pop("date")

@@ -1,4 +1,4 @@
-"""Put rows in the order of time: their labels, the window and clock changes."""
+"""Format times, keep those between --start and --end, and allow for daylight saving time."""
 
 import math
 import re
@@ -14,20 +14,23 @@ from phmc.reader.table import Table, quoted, skip_option
 
 
 class Window(NamedTuple):
-    """The first and last moment to keep, by the wall clock. None leaves that side open."""
+    """The first and last moments to keep, in local time. None leaves that side open."""
 
     start: Any
     end: Any
 
 
 def time_of_day(times: pd.DatetimeIndex) -> pd.TimedeltaIndex:
-    """What the wall clock showed. Midnight itself does not exist on some days of clock change."""
+    """Return the time that local clocks showed.
+
+    The zone is dropped first, as a clock change can skip midnight.
+    """
     wall = times.tz_localize(None)
     return wall - wall.normalize()
 
 
 def time_labels(times: pd.Index) -> list[str]:
-    """Times as ISO text, without the time of day if all are at midnight."""
+    """Format times as ISO text, without the time of day if all are at midnight."""
     if not isinstance(times, pd.DatetimeIndex):
         return [str(time) for time in times]
     wall = times.tz_localize(None)
@@ -44,12 +47,12 @@ def time_labels(times: pd.Index) -> list[str]:
 
 
 def time_label(time: object) -> str:
-    """One time, for a message."""
+    """Format one time for a message."""
     return time_labels(pd.Index([time]))[0]
 
 
 def parse_window(start: object, end: object, dated: bool) -> Window:
-    """Both ends are kept, and each covers all that it names: an end of 2024-01 is the end of January."""
+    """Parse the two ends of the window. Each is included in full, so an end of 2024-01 keeps all January."""
     return Window(_bound("--start", start, dated), _bound("--end", end, dated))
 
 
@@ -70,7 +73,7 @@ def _bound(option: str, value: object, dated: bool) -> Any:
 
 
 def in_window(times: pd.Index, window: Window) -> np.ndarray:
-    """Which times the window keeps."""
+    """Return a mask of the times within the window, and refuse a window that holds none."""
     wall = times.tz_localize(None) if isinstance(times, pd.DatetimeIndex) else times
     kept = np.ones(len(times), bool)
     if window.start is not None:
@@ -86,7 +89,7 @@ def in_window(times: pd.Index, window: Window) -> np.ndarray:
 
 
 def find_zone(name: str) -> zoneinfo.ZoneInfo:
-    """The time zone of that name."""
+    """Return the time zone of that name."""
     try:
         return zoneinfo.ZoneInfo(name)
     except (KeyError, ValueError, OSError):
@@ -96,12 +99,13 @@ def find_zone(name: str) -> zoneinfo.ZoneInfo:
 def localise(
     times: pd.DatetimeIndex, zone: zoneinfo.ZoneInfo, counted: np.ndarray, table: Table
 ) -> pd.DatetimeIndex:
-    """Wall-clock times as instants, so that clock changes leave no false gap and no repeated hour.
+    """Convert local times to instants in `zone`, so that clock changes leave no false gap or repeated hour.
 
-    Publishers often keep a row for the hour that was skipped. It becomes NaT unless something was `counted`.
+    Publishers often keep a row for the hour that the clocks skipped. Its time becomes NaT, unless `counted`
+    marks it as holding a non-zero observation, in which case it is refused.
     """
     if time_of_day(times).nunique() == 1 and times.nunique() > 1:
-        return times  # daily or slower: the calendar is the even grid
+        return times  # daily or slower data are evenly spaced on the calendar already
     summer = ~times.duplicated("first" if times[0] <= times[-1] else "last")
     instants = times.tz_localize(zone, ambiguous=summer, nonexistent="NaT")
     skipped = instants.isna()

@@ -1,4 +1,4 @@
-"""A column of observations as publishers write them: with flags, brackets and codes for a missing value."""
+"""Read a column of values as publishers write them, with flags, brackets and codes for a missing value."""
 
 import re
 from contextlib import suppress
@@ -11,7 +11,7 @@ from phmc.reader.table import Doubt, Table, listed, typed
 
 _LARGEST = 1e300  # so that sums stay finite
 _TRUTH = {"true": "1", "yes": "1", "false": "0", "no": "0"}
-_NEGATIVE = re.compile(r"([^\d(+-]?) ?\(([^+-]+)\)|([^+-]+)-")  # as in accounts
+_NEGATIVE = re.compile(r"([^\d(+-]?) ?\(([^+-]+)\)|([^+-]+)-")  # (12) or 12-, as accountants write -12
 _AFFIXED = re.compile(r"([^\d.,+-]*)([+-]?[\d.,]*\d)(\D*)")
 _SCALE = re.compile(r"[kmbt]|bn|mn|mio|mrd|thousands?|[mb]illions?|[^\W\d_a-z]+|[-+()]", re.IGNORECASE)
 _CODE = re.compile(
@@ -20,7 +20,7 @@ _CODE = re.compile(
 
 
 def read_values(table: Table, index: int) -> np.ndarray:
-    """A column as floats, with NaN for missing values."""
+    """Return a column as floats, with NaN for missing values."""
     column, codes = table.column(index), {code.strip().lower() for code in table.given.missing}
     if codes:
         column = ["" if cell.lower() in codes else cell for cell in column]
@@ -43,9 +43,9 @@ def read_values(table: Table, index: int) -> np.ndarray:
 
 
 def _unmarked(table: Table, index: int, texts: list[str], codes: set[str]) -> dict[str, str]:
-    """The number, or the blank, that each cell holds under its marks."""
+    """Map each of `texts` to the number or blank that is left without its flags, units and brackets."""
     meant, negatives = {}, []
-    marks: dict[str, str] = {}  # the first cell with each
+    marks: dict[str, str] = {}  # the first cell with each mark
     has_minus = bool(texts) and any(re.match(r"-\D?\d", cell) for cell in table.column(index))
     for cell in texts:
         bare = cell
@@ -78,7 +78,10 @@ def _unmarked(table: Table, index: int, texts: list[str], codes: set[str]) -> di
 
 
 def _not_numbers(table: Table, index: int, cells: list[str]) -> InputError:
-    """All the cells at once. Only one that holds no number may be given up as missing."""
+    """Return one error for all the cells that are not numbers.
+
+    It suggests --missing only for cells that hold no number, so that no value is thrown away.
+    """
     problem = f"{table.place(index, cells[0])} is not a number"
     problem += f", nor is {listed(cells[1:], 5)}." if cells[1:] else "."
     affixed = [match for cell in cells if (match := _AFFIXED.fullmatch(cell)) and looks_like_number(match[2])]
@@ -98,7 +101,7 @@ def _not_numbers(table: Table, index: int, cells: list[str]) -> InputError:
 
 
 def _doubt_codes(table: Table, index: int, values: np.ndarray) -> None:
-    """Point out values that are spelled like a code, such as -999, and stand apart from all the others."""
+    """Add a note on values that look like a missing-value code, such as -999, and lie apart from the rest."""
     distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
     ends = {*range(len(distinct))[:4], *range(len(distinct))[-4:]}
     spelled = {place: repr(float(distinct[place])).removesuffix(".0") for place in sorted(ends)}

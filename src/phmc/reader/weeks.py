@@ -1,4 +1,4 @@
-"""From a year and a week's number to the week's first day.
+"""Convert a year and a week number to the week's first day.
 
 Week 1 holds 4 January in both numberings, but ISO weeks start on Monday and US epidemiological (MMWR) weeks
 on Sunday. So they give a 53rd week to different years, and the wrong one invents a gap or refuses a week.
@@ -18,7 +18,7 @@ _NUMBERINGS = {
 
 
 def _starts(years: np.ndarray, weeks: np.ndarray, numbering: str) -> np.ndarray:
-    """NaT for a week that its year lacks."""
+    """Return each week's first day under this numbering, with NaT for a week that its year lacks."""
     year = (years - 1970).astype("datetime64[Y]")
     three_days = np.timedelta64(3, "D")
     first = np.busday_offset(year + three_days, 0, "backward", weekmask=_NUMBERINGS[numbering][0])
@@ -27,7 +27,10 @@ def _starts(years: np.ndarray, weeks: np.ndarray, numbering: str) -> np.ndarray:
 
 
 def week_starts(table: Table, years: np.ndarray, weeks: np.ndarray) -> np.ndarray:
-    """By the numbering that is given, or else by the one that has all the weeks and leaves fewer gaps."""
+    """Return each week's first day, under the numbering that the user gave.
+
+    If none was given, use the numbering in which all the weeks exist and which leaves fewer gaps.
+    """
     given, named_us = table.given.weeks, re.search("mmwr", " ".join(table.names), re.IGNORECASE)
     tried = {own: _starts(years, weeks, own) for own in (["us", "iso"] if named_us else ["iso", "us"])}
     spans = {own: np.ptp(days) for own, days in tried.items() if not np.isnat(days).any()}
