@@ -23,7 +23,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options.typed = shlex.join(["phmc", *arguments])
     try:
         with progress.shown("starting", wanted=options.command != "read", live=sys.stderr.isatty()):
-            code = import_module(f"phmc.cli.{options.command}").run(options)  # late, so that --help is quick
+            # Imported only now, so that --help is quick.
+            code = import_module(f"phmc.cli.{options.command}").run(options)
         sys.stdout.flush()
         return code
     except InputError as error:
@@ -32,7 +33,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         tell("error", "Interrupted.")
         return INTERRUPTED
-    except BrokenPipeError:  # `phmc read ... | head` has seen enough
+    except BrokenPipeError:  # the next command closed the pipe, as in `phmc read ... | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except MemoryError:

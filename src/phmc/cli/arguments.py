@@ -1,4 +1,4 @@
-"""The commands' options."""
+"""Define the options of the `phmc` commands."""
 
 import argparse
 from collections.abc import Callable
@@ -25,7 +25,7 @@ def _pair(text: str) -> tuple[str, str]:
 
 
 def build_parser() -> argparse.ArgumentParser:
-    """Abbreviations are off: one that works today would break when an option is added."""
+    """Return the parser. It accepts no abbreviations, since a new option could make one ambiguous."""
     parser = argparse.ArgumentParser(
         "phmc", description="Bayesian inference for state-space models.", allow_abbrev=False
     )

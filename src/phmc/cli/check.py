@@ -1,4 +1,4 @@
-"""The one-step check that `phmc fit` writes."""
+"""Check a fit's one-step-ahead predictions for `phmc fit`, and write the table and the plot."""
 
 import re
 import warnings
@@ -17,10 +17,12 @@ from phmc.posterior.one_step import one_step_ahead
 from phmc.posterior.residuals import FEWEST, judged
 from phmc.posterior.summaries import bands
 
-_DRAWS, _VALUES = (200, 1000), 500_000  # the fewest and the most; and draws * steps in between
+# The check uses _VALUES / (the number of time steps) posterior draws, kept within the range _DRAWS.
+_DRAWS, _VALUES = (200, 1000), 500_000
 
 
 def _reworded(sentence: str) -> str:
+    """Reword advice that was written for Python callers so that it suits the command line."""
     sentence = re.sub(
         r"as in Structural\(seasons=\[(.*?)\]\)", r"by adding \1 to --seasons (with no --model)", sentence
     )
@@ -28,7 +30,10 @@ def _reworded(sentence: str) -> str:
 
 
 def write_check(model: Model, fit: xr.DataTree, folder: Path, zone: tzinfo | None) -> tuple[str, list[str]]:
-    """Write check.csv and check.png; returns the verdict and the warnings. A failure spares the fit."""
+    """Write check.csv and check.png, and return the verdict and the warnings.
+
+    If the predictions cannot be made, the cause is returned as a warning, so that the fit still succeeds.
+    """
     draws = int(np.clip(_VALUES / fit["observed_data"].sizes["time"], *_DRAWS))
     with warnings.catch_warnings(record=True, action="always") as caught:
         try:

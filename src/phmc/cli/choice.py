@@ -1,4 +1,4 @@
-"""With no --model: choose a structural model from the values and the time step, and say why."""
+"""Choose a structural model from the values and the time step when no --model is given, with reasons."""
 
 import argparse
 from typing import Any
@@ -52,7 +52,7 @@ def _spelt(name: str, value: Any) -> str:
 
 
 def choose(y: pd.Series | pd.DataFrame, options: argparse.Namespace) -> tuple[dict[str, Any], list[str]]:
-    """The arguments of `Structural`, and notes that give each as an option with its reason."""
+    """Return the arguments of `Structural`, and notes that show each as an option with the reason for it."""
     if isinstance(y, pd.DataFrame):
         raise InputError(
             "a structural model takes one series. Give one --column (A+B adds), or a --model of your own."

@@ -1,4 +1,4 @@
-"""`phmc compare`: a table of saved fits to the same data."""
+"""`phmc compare`: print a table that ranks saved fits to the same data."""
 
 import argparse
 import json
@@ -47,7 +47,10 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _model(name: str, fit: xr.DataTree, given: str | None) -> Model:
-    """A fit is data, so a file that it names is never run: the user has to name it."""
+    """Rebuild the model of a saved fit.
+
+    A fit is only data, so a Python file that it names is never run: the user must give that with --model.
+    """
     recipe = json.loads(fit.attrs.get(RECIPE, "null"))
     kind = str(fit.attrs.get("model"))
     built_in = recipe["built_in"] if recipe else kind != "Structural"

@@ -37,8 +37,9 @@ from phmc.reader.series import Reading
 from phmc.reader.timeline import time_label
 
 _PASSED_ON = ("seed", "draws", "warmup", "chains", "thin", "cores", "checkpoint")
-_LARGE, _LONG = 10_000, 4000  # steps times parameters; steps
-_MOST_PRINTED = 12  # elements of a vector parameter
+# A problem is large from this product of time steps and parameters, and long above this many time steps.
+_LARGE, _LONG = 10_000, 4000
+_MOST_PRINTED = 12  # seasonal parameters; if there are more, the printed summary leaves them out
 _PREDICTIVE_DRAWS = 500  # from each chain: enough for a band, and a long series' replicates stay small
 
 
@@ -49,7 +50,7 @@ class _Data(NamedTuple):
 
 
 def run(options: argparse.Namespace) -> int:
-    """Refusals come before sampling, and the draws are the first thing saved after it."""
+    """Run the command. Input is checked before sampling, and the draws are saved before any other result."""
     matplotlib.use("Agg")
     regressors = [name.strip() for names in options.regressors or () for name in names.split(",")]
     progress.stage("reading the file")
@@ -58,7 +59,8 @@ def run(options: argparse.Namespace) -> int:
     results.prepare(options.out)
     if constant := no_variation(data.y.to_numpy(float).reshape(len(data.y), -1).T):
         tell("note", f"{constant}.")
-    with warnings.catch_warnings(record=True, action="always") as caught:  # they are told last, to be seen
+    # Warnings are printed last, where they will be seen.
+    with warnings.catch_warnings(record=True, action="always") as caught:
         fit = _labelled(_sample(model, data, options), data.y, regressors)
         fit.attrs[RECIPE] = json.dumps(recipe)
         said = (str(warning.message) for warning in caught if warning.category is SamplingWarning)
@@ -88,7 +90,7 @@ def run(options: argparse.Namespace) -> int:
 def _model_and_reading(
     options: argparse.Namespace, regressors: list[str]
 ) -> tuple[Model, Reading, list[str], dict[str, Any]]:
-    """And the notes on how the model was chosen, and what `phmc compare` needs to build it again."""
+    """Return the model, the data, notes on the model's choice, and the recipe that `phmc compare` uses."""
     fixed = once_each(options.fix, "--fix")
     recipe = {"built_in": True, "fixed": fixed, "regressors": regressors, "structure": {}}
     if options.model and options.model.lower() != "structural":
@@ -106,7 +108,10 @@ def _model_and_reading(
 
 
 def _by_name(covariates: pd.DataFrame, model: Model) -> dict[str, Any]:
-    """A vector covariate's columns are named `name[0]`, `name[1]` and so on."""
+    """Return the values of each of the model's covariates.
+
+    A vector's columns are `name[0]`, `name[1]`, ...
+    """
     found = {}
     for name in model.covariate_names:
         columns = [column for column in covariates if re.fullmatch(rf"{re.escape(name)}(\[\d+\])?", column)]
@@ -121,7 +126,10 @@ def _by_name(covariates: pd.DataFrame, model: Model) -> dict[str, Any]:
 
 
 def _data(model: Model, reading: Reading, steps: int | None) -> _Data:
-    """A forecast starts after the last observation, so the blank rows below it give its covariates."""
+    """Split the reading into the data to fit and the covariates of the `steps` to forecast.
+
+    A forecast starts after the last observation, so its covariates come from the rows below that one.
+    """
     y, covariates = reading.y, reading.covariates
     if unused := [
         name for name in covariates if not {name, name.rpartition("[")[0]} & {*model.covariate_names}
@@ -141,7 +149,7 @@ def _data(model: Model, reading: Reading, steps: int | None) -> _Data:
 
 
 def _sizes(steps: int, parameters: int) -> dict[str, int]:
-    """A large problem gets fewer iterations, and keeps the states of a few hundred draws."""
+    """Return the options of `sample` for a large problem: fewer iterations, and fewer draws of the states."""
     if steps * parameters < _LARGE:
         return {}
     usual = {"warmup": 50, "draws": 220} if steps > _LONG else {"warmup": 100, "draws": 500}
@@ -155,7 +163,7 @@ def _sample(model: Model, data: _Data, options: argparse.Namespace) -> xr.DataTr
         given = _sizes(len(data.y), trace(model).parameters.size) | given
     try:
         return sample(model, data.y, covariates=data.covariates, **given)
-    except InputError as error:  # the sampler speaks of the array y, which the file's owner never saw
+    except InputError as error:  # the message refers to the array y, but the user knows only the file
         if place := re.match(r"y\[(\d+)", str(error)):
             raise InputError(
                 f"{options.file}, at time {time_label(data.y.index[int(place[1])])}: {error}"
@@ -166,7 +174,7 @@ def _sample(model: Model, data: _Data, options: argparse.Namespace) -> xr.DataTr
 
 
 def _reworded(problem: str, regressors: list[str]) -> str:
-    """A warning with the names that the table has, and the options that the command takes."""
+    """Reword a warning so that it uses the summary table's names and the command's options."""
     problem = re.sub(r"\b(draws|thin)=", r"--\1 ", problem)
     problem = re.sub(r"([Pp]ass sampler=[^)]*\)|as \w+\(\S+=prior\))", r"\1 from Python", problem)
     if regressors:
@@ -175,7 +183,7 @@ def _reworded(problem: str, regressors: list[str]) -> str:
 
 
 def _labelled(fit: xr.DataTree, y: pd.Series | pd.DataFrame, regressors: list[str]) -> xr.DataTree:
-    """Put the file's names on the fit, for its tables and plots."""
+    """Label the fit's coordinates with the file's column names, for its tables and plots."""
     posterior, observed = fit["posterior"], fit["observed_data"]
     if regressors and "beta_dim" in posterior.dims:
         posterior.coords["beta_dim"] = regressors

@@ -1,4 +1,4 @@
-"""From `--model`, `--fix` and `--regressors` to a model."""
+"""Build a model from the options `--model`, `--fix` and `--regressors`."""
 
 import inspect
 import runpy
@@ -14,7 +14,7 @@ from phmc.reader.table import name_key
 
 
 def build_model(name: str, fixed: dict[str, str], regressors: list[str], **structure: Any) -> Model:
-    """A built-in model by its name, in any case, or a class from the user's file."""
+    """Return an instance of a built-in model (the name's case is ignored) or of a class in a user's file."""
     kind = _from_file(name) if ".py" in name or ":" in name else _built_in(name)
     arguments: dict[str, Any] = {parameter: _numbers(parameter, text) for parameter, text in fixed.items()}
     if regressors:
@@ -48,7 +48,7 @@ def _from_file(name: str) -> type[Model]:
     path = Path(file).absolute()
     if not path.is_file():
         raise InputError(f"--model {name!r}: there is no file {file!r}. Give it as file.py:Class.")
-    sys.path.append(str(path.parent))  # as for a script, it may import the files beside it
+    sys.path.append(str(path.parent))  # like a script, the file may import the files beside it
     try:
         known = _model_classes(runpy.run_path(str(path), run_name=path.stem))
     except (Exception, SystemExit) as error:

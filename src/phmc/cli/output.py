@@ -8,6 +8,6 @@ FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
 def tell(kind: str, message: object) -> None:
-    """Messages go to standard error, so that standard output can be piped."""
+    """Print a message to standard error, so that standard output can be piped."""
     progress.stage("")
     print(f"{kind}: {message}", file=sys.stderr)

@@ -18,7 +18,7 @@ _PASSED_ON = (
 
 
 def run(options: argparse.Namespace) -> int:
-    """Standard output holds the CSV and nothing else."""
+    """Print the series as CSV. Nothing else goes to standard output."""
     reading = read_file(options)
     y = reading.y.to_frame("value") if isinstance(reading.y, pd.Series) else reading.y
     write_csv(pd.concat([y, reading.covariates], axis=1), sys.stdout)
@@ -26,7 +26,7 @@ def run(options: argparse.Namespace) -> int:
 
 
 def read_file(options: argparse.Namespace, needed: Sequence[str] = ()) -> Reading:
-    """Read the file with the covariates that are `needed` or asked for, and tell the reader's notes."""
+    """Read the file with the covariates that are `needed` or asked for, and print the reader's notes."""
     covariates = {name: name for name in needed}
     pairs = [text.partition("=")[::2] for text in options.covariate or ()]
     for name in dict(pairs):
@@ -45,7 +45,7 @@ def read_file(options: argparse.Namespace, needed: Sequence[str] = ()) -> Readin
 
 
 def once_each(pairs: list[tuple[str, str]] | None, option: str) -> dict[str, str]:
-    """NAME=VALUE pairs as a mapping, in which a second value must not silently replace the first."""
+    """Return NAME=VALUE pairs as a mapping, and refuse a name that is given two different values."""
     values: dict[str, str] = {}
     for name, value in pairs or ():
         if values.setdefault(name, value) != value:

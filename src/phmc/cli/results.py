@@ -1,4 +1,4 @@
-"""The results folder. It is tried before sampling, and an earlier fit in it is never overwritten."""
+"""Write the results folder. It is tested before sampling, and an earlier fit in it is never overwritten."""
 
 import itertools
 import tempfile
@@ -21,7 +21,7 @@ FILES = (
 
 
 def prepare(folder: Path) -> None:
-    """Make the folder and write to it now, not after an hour of sampling."""
+    """Make the folder and test that it can be written to, so that a failure comes before sampling."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
@@ -50,7 +50,7 @@ def write_notes(notes: list[str], folder: Path) -> None:
 
 
 def write_table(table: pd.DataFrame, path: Path, zone: tzinfo | None = None) -> None:
-    """Save a table as CSV. A fit holds times in UTC: they go back to the file's `zone`, if it had one."""
+    """Save a table as CSV. A fit holds times in UTC, so they are converted back to `zone` if it is given."""
     if zone:
         level = "time" if table.index.nlevels > 1 else None
         table = table.tz_localize("UTC", level=level).tz_convert(zone, level=level)
