@@ -1,4 +1,4 @@
-"""Figures from results. Matplotlib loads on first use, since most workflow steps never draw."""
+"""Plots of fits and predictions. Matplotlib is loaded on first use, since most workflow steps never draw."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

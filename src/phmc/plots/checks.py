@@ -1,4 +1,4 @@
-"""Plots that judge a model: before the data, and one step ahead of them."""
+"""Plots for checking a model: its prior predictive draws, and its one-step-ahead predictions."""
 
 import textwrap
 
@@ -22,8 +22,11 @@ _GREY = "0.85"
 
 
 def one_step(fit: xr.DataTree, draws: xr.Dataset) -> Figure:
-    """The observations on the 95% band of `draws` from `phmc.one_step_ahead`, above its calibration and its
-    residuals' autocorrelation. A long series shows its last 400 steps, and is judged on all.
+    """Plot the observations on the 95% predictive band of `draws` from `phmc.one_step_ahead`.
+
+    Below it are the histogram of the probability integral transform (PIT), which is flat for a calibrated
+    model, and the autocorrelation of the residuals. For a long series the band shows the last 400 steps, but
+    the two lower panels use the whole series.
     """
     if not isinstance(draws, xr.Dataset) or "pit" not in draws:
         raise InputError("draws must be the result of phmc.one_step_ahead.")
@@ -42,7 +45,7 @@ def one_step(fit: xr.DataTree, draws: xr.Dataset) -> Figure:
             tops.append(axis := figure.add_subplot(grid[2 * k, :]))
             draw_band(axis, table, "predictive", COLOURS[0])
             draw_observed(axis, name, values.iloc[-_MOST_STEPS:])
-            _frame(axis, values.iloc[-_MOST_STEPS:], table, draws.attrs.get("settling", 0))
+            _set_limits(axis, values.iloc[-_MOST_STEPS:], table, draws.attrs.get("settling", 0))
             _calibration(figure.add_subplot(grid[2 * k + 1, 0]), pit[k][~np.isnan(pit[k])])
             _correlogram(figure.add_subplot(grid[2 * k + 1, 1]), special.ndtri(pit[k]))
         title = "Each observation, predicted from those before it"
@@ -52,8 +55,11 @@ def one_step(fit: xr.DataTree, draws: xr.Dataset) -> Figure:
     return figure
 
 
-def _frame(axis: Axes, values: pd.Series, table: pd.DataFrame, settling: int) -> None:
-    """After a vague start the first bands would dwarf all else, so they may run off the plot."""
+def _set_limits(axis: Axes, values: pd.Series, table: pd.DataFrame, settling: int) -> None:
+    """Set the y limits without the bands of the first `settling` observations.
+
+    Under a vague initial distribution those bands would dwarf the rest, so they may run off the plot.
+    """
     start = values.notna().cumsum().searchsorted(settling) + 1
     ends = np.concatenate([values, table["lower"].iloc[start:], table["upper"].iloc[start:]])
     if len(ends := ends[np.isfinite(ends)]) and np.ptp(ends):
@@ -61,6 +67,7 @@ def _frame(axis: Axes, values: pd.Series, table: pd.DataFrame, settling: int) ->
 
 
 def _calibration(axis: Axes, pit: np.ndarray) -> None:
+    """Draw the PIT histogram, over the pointwise binomial interval for a bar's height under uniformity."""
     axis.set(title="Calibration: flat if right", xlabel="Place in the prediction (PIT)", ylabel="Density")
     axis.set_xlim(0, 1)
     if len(pit):
@@ -77,6 +84,7 @@ def _calibration(axis: Axes, pit: np.ndarray) -> None:
 
 
 def _correlogram(axis: Axes, z: np.ndarray) -> None:
+    """Draw the autocorrelation of the normal residuals `z`, over the pointwise interval for white noise."""
     axis.set(title="Residuals: in the grey if right", xlabel="Lag", ylabel="Autocorrelation")
     axis.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     if (count := int((~np.isnan(z)).sum())) >= FEWEST:
@@ -91,7 +99,7 @@ def _correlogram(axis: Axes, z: np.ndarray) -> None:
 
 
 def prior(draws: xr.Dataset) -> Figure:
-    """The 95% band of the series from `phmc.prior_predictive`, and a few of them."""
+    """Plot the 95% band of the series from `phmc.prior_predictive`, with a few of the series themselves."""
     if not isinstance(draws, xr.Dataset) or "y" not in draws:
         raise InputError("draws must be the result of phmc.prior_predictive.")
     y = draws["y"].transpose("chain", "draw", "time", ...)
@@ -109,7 +117,7 @@ def prior(draws: xr.Dataset) -> Figure:
                 axis.set_yscale("symlog")
                 axis.set_ylim(-min(reach, 1e100) * bool(table["lower"].min() < 0), min(reach, 1e100))
             draw_band(axis, table.clip(-1e100, 1e100), "prior", COLOURS[0])
-            axis.set_ylim(axis.get_ylim())  # the band sets the frame
+            axis.set_ylim(axis.get_ylim())  # fix the limits, so that single draws cannot widen them
             shown = paths.iloc[:, :_PATHS].clip(-1e100, 1e100)
             axis.plot(paths.index, shown, color="0.3", linewidth=0.4)[0].set_label("single draws")
             axis.set_ylabel(label("y" if y.ndim == 3 else f"y[{k}]"))

@@ -29,10 +29,10 @@ _LONG_TAIL = 100  # times the median: a draw beyond it would squeeze the others 
 
 
 def posterior(fit: xr.DataTree, names: Sequence[str] | None = None) -> Figure:
-    """Each parameter's histogram beside its traces, by chain: chains that disagree show in both.
+    """Plot each parameter's histogram beside its trace, with one colour for each chain.
 
-    `names` picks parameters, or single components such as "beta[0]". Without it, the first twelve
-    are drawn, scalars first. A positive one with a very long tail is shown by its logarithm.
+    `names` picks parameters, or single components such as "beta[0]". Without it, the first twelve are drawn,
+    scalars first. A positive parameter with a very long tail is shown by its logarithm.
     """
     scalars = _scalars(parameter_draws(fit))
     shown = list(scalars)[:MAX_PANELS]
@@ -70,9 +70,9 @@ def posterior(fit: xr.DataTree, names: Sequence[str] | None = None) -> Figure:
 
 
 def states(fit: xr.DataTree, filtered: pd.DataFrame | None = None) -> Figure:
-    """The observations with their fitted mean, above the smoothed states; each with its 95% band.
+    """Plot the observations with their fitted mean, above the smoothed states, each with its 95% band.
 
-    A table from `phmc.filtered_states` is drawn in place of the smoothed states.
+    If `filtered` is a table from `phmc.filtered_states`, it is drawn in place of the smoothed states.
     """
     if filtered is not None and not (isinstance(filtered, pd.DataFrame) and "median" in filtered):
         raise InputError("filtered must be the result of phmc.filtered_states.")
@@ -99,7 +99,10 @@ def states(fit: xr.DataTree, filtered: pd.DataFrame | None = None) -> Figure:
 
 
 def components(table: pd.DataFrame) -> Figure:
-    """Each component in `table`, from `phmc.components`, with its band. A season shows its last periods."""
+    """Plot each component in `table`, from `phmc.components`, with its band.
+
+    For a long series, a seasonal component shows only its last two periods.
+    """
     if not isinstance(table, pd.DataFrame) or table.index.names != ["time", "component"]:
         raise InputError("table must be the result of phmc.components.")
     panels = panels_of(table)
@@ -119,19 +122,23 @@ def components(table: pd.DataFrame) -> Figure:
 
 
 def predictive(fit: xr.DataTree, draws: xr.Dataset) -> Figure:
-    """The observations on the 95% band of `draws` from `phmc.posterior_predictive`."""
+    """Plot the observations on the 95% band of `draws` from `phmc.posterior_predictive`."""
     return _against_observed(fit, draws, "Posterior predictive check", COLOURS[0], None)
 
 
 def forecast(fit: xr.DataTree, draws: xr.Dataset) -> Figure:
-    """The 95% band of `draws` from `phmc.forecast`, after the last observations."""
+    """Plot the 95% band of `draws` from `phmc.forecast`, after the last observations."""
     return _against_observed(fit, draws, "Forecast", COLOURS[1], 2)
 
 
 def _against_observed(
     fit: xr.DataTree, draws: xr.Dataset, title: str, colour: str, history: int | None
 ) -> Figure:
-    """`history` limits the observations to that many times the length of the draws."""
+    """Plot the band of `draws` with the observations.
+
+    If `history` is given, only the last observations are shown: that many times the band's length, and at
+    least 50.
+    """
     if not isinstance(draws, xr.Dataset) or "y" not in draws:
         raise InputError("draws must be the result of phmc.forecast or phmc.posterior_predictive.")
     predicted, observed = panels_of(bands(draws["y"], PROBABILITY)), observed_series(fit)
@@ -149,7 +156,7 @@ def _against_observed(
 
 
 def _scalars(parameters: xr.Dataset) -> dict[str, np.ndarray]:
-    """Draws by chain for each scalar, named as the summary names it."""
+    """Return each scalar's draws as an array of shape (chain, draw), under its name in the summary."""
     found = {}
     for name, draws in sorted(parameters.items(), key=lambda item: item[1].ndim):
         draws = draws.transpose("chain", "draw", ...)

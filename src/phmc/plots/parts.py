@@ -67,7 +67,7 @@ def draw_band(axis: Axes, table: pd.DataFrame, kind: str, colour: str) -> None:
 
 
 class _Dates(ConciseDateFormatter):
-    """Names the days that are plotted. Matplotlib names the last tick's month, which may hold none."""
+    """Labels a date axis with the range of days plotted, since Matplotlib's last tick may lie beyond them."""
 
     def get_offset(self) -> str:
         assert self.axis is not None
@@ -76,6 +76,7 @@ class _Dates(ConciseDateFormatter):
 
 
 def finish(figure: Figure, axes: Iterable[Axes], keyed: Axes) -> None:
+    """Set the time axes' margins and date labels, and put the legend of the panel `keyed` below them."""
     for axis in axes:
         axis.margins(x=0.01)
         if isinstance(axis.xaxis.get_major_formatter(), ConciseDateFormatter):

@@ -1,4 +1,4 @@
-"""The look that all figures share: print sizes, and colours that survive colour blindness and grey."""
+"""The style of all figures: print sizes, and colours that stay distinct in grey and to the colour-blind."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -51,5 +51,5 @@ def journal_style() -> Iterator[None]:
 
 
 def literal(text: object) -> str:
-    """Keep a user's words as typed: Matplotlib would read a pair of dollar signs as a formula."""
+    """Escape dollar signs in a user's text, since Matplotlib would read a pair of them as a formula."""
     return str(text).replace("$", r"\$")
