@@ -1,4 +1,4 @@
-"""Do two runs hold the same numbers? `python -m phmc.cache.compare FOLDER FOLDER`."""
+"""Check that two results folders hold the same numbers: `python -m phmc.cache.compare FOLDER FOLDER`."""
 
 import sys
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""One figure: its table as CSV, and the picture of that table as PDF and PNG."""
+"""The job that makes a figure: it writes the figure's table as CSV, and its plot as PDF and PNG."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,7 +9,7 @@ from phmc.plots.style import journal_style
 
 
 def run(spec: Mapping[str, Any], inputs: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """The files hold no date, so a figure that is drawn again has the same bytes."""
+    """Write the three files. They hold no date, so a figure that is drawn again has the same bytes."""
     table = resolve_name(spec["table"])(spec, inputs)
     table.to_csv(folder / f"{spec['name']}.csv", index=False, float_format="%.7g")
     with journal_style():

@@ -1,4 +1,4 @@
-"""The plan's rules and what each needs, as a Mermaid flowchart."""
+"""Draw the dependencies between a plan's rules as a Mermaid flowchart."""
 
 from functools import cache
 
@@ -6,7 +6,7 @@ from phmc.cache.jobs import Plan
 
 
 def rule_graph(plan: Plan) -> str:
-    """An arrow that a longer path implies is left out, and so is one between jobs of the same rule."""
+    """Return the flowchart's text, without arrows that a longer path implies or that stay within one rule."""
     needs: dict[str, set[str]] = {}
     for job in plan.jobs.values():
         needs.setdefault(job.rule, set()).update({parent.rule for parent in job.parents()} - {job.rule})

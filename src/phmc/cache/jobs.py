@@ -1,4 +1,4 @@
-"""Jobs, and the plan that gives each its key and its file."""
+"""Define a job, and the plan that holds all the jobs and gives each its key and its file."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -23,10 +23,10 @@ class Job:
     needs, files: upstream jobs and paths, which reach the step in `inputs` under the same labels.
     outputs: files with stable names. The step writes each into `folder`, under its last component.
     code: further `module:function` names that the step loads by name, so that the key covers them.
-    opening: changes to `spec` under which the step computes only the start of each array. A job that has
-        them can be carried to a new key by `phmc.cache.replay`; not in the key.
-    tolerance: for a cheap result that long runs start from, and whose last digits are only rounding. Replay
-        computes it whole, and keeps the stored one if they agree to this share; not in the key.
+    opening: changes to `spec` under which the step computes only the start of each array. With them,
+        `phmc.cache.replay` can check a stored result and move it to a new key; not in the key.
+    tolerance: a relative error, for a cheap result that long runs start from and whose last digits are only
+        rounding. A replay recomputes all of it, and keeps the stored one if they agree; not in the key.
     seconds, megabytes: what the job takes on one core, for a cluster's scheduler; not in the key.
     """
 
@@ -52,7 +52,7 @@ class Job:
 
     @property
     def minutes(self) -> int:
-        """A time limit that allows for a slower processor and a cold compile."""
+        """The job's time limit, which allows for a slower processor and for compiling with an empty cache."""
         return math.ceil(5 + 4 * self.seconds / 60)
 
     def parents(self) -> Iterator["Job"]:
@@ -89,7 +89,10 @@ class Plan:
         return job
 
     def add_figure(self, name: str, table: str, plot: str, needs: Needs, **spec: Any) -> Job:
-        """`figures/<name>.csv` from `table(spec, inputs)`; the PDF and PNG from `plot(table, spec)`."""
+        """Add a job that writes `figures/<name>.csv` from `table(spec, inputs)`, and plots it as PDF and PNG.
+
+        `table` and `plot` are `module:function` names, and the plot is drawn by `plot(table, spec)`.
+        """
         outputs = [f"{self.folder}/figures/{name}.{kind}" for kind in ("pdf", "png", "csv")]
         spec |= {"name": name, "table": table, "plot": plot}
         step = "phmc.cache.figure:run"
@@ -105,11 +108,14 @@ class Plan:
         return self._keys[job]
 
     def path(self, job: Job) -> str:
-        """For a job with `outputs`, a stamp: it says which key the files with stable names now hold."""
+        """Return the path of the job's result.
+
+        For a job with `outputs` this file is only a stamp, which records the key that they were made under.
+        """
         return f"{self.folder}/{'built/' if job.outputs else ''}{job.name}.{self.key(job)}.npz"
 
     def paths(self, *rules: str) -> list[str]:
-        """The files of these rules' jobs; with no rule, of all jobs."""
+        """Return the files of the jobs of these rules, or of all jobs if no rule is given."""
         jobs = [job for job in self.jobs.values() if not rules or job.rule in rules]
         return [path for job in jobs for path in (self.path(job), *job.outputs)]
 
@@ -118,7 +124,7 @@ class Plan:
         return [*made, *job.files.values()]
 
     def request(self, job: Job) -> dict[str, Any]:
-        """All that the runner needs to know, as JSON values."""
+        """Return all that `phmc.cache.runner` needs to run the job, as JSON values."""
         plain = {name: getattr(job, name) for name in ("name", "step", "spec", "files", "outputs", "code")}
         places = {"path": self.path(job), "scratch": f"{self.folder}/unfinished"}
         return {**plain, **places, "needs": _each_need(job, self.path)}

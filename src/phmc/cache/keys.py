@@ -1,4 +1,4 @@
-"""The key in a result's file name: a hash of everything that the result depends on."""
+"""Compute the key in a result's file name, which is a hash of everything that the result depends on."""
 
 import hashlib
 import json
@@ -42,7 +42,7 @@ def locked_versions() -> dict[str, str]:
 
 
 def installed_versions() -> dict[str, str]:
-    """The versions of the numerical packages that this interpreter would load."""
+    """Return the versions of the numerical packages that this interpreter would load."""
     versions = {}
     for name in (name for names in NUMERICAL.values() for name in names):
         try:
@@ -53,7 +53,7 @@ def installed_versions() -> dict[str, str]:
 
 
 def code_of(functions: Sequence[str]) -> Code:
-    """Read the source behind `functions`, each given as `module:function`, as it is now."""
+    """Return the present digests and pinned versions behind `functions`, each given as `module:function`."""
     modules = [function.partition(":")[0] for function in functions]
     for module in modules:
         if locate(module, CHECKOUT / "src") is None:
@@ -78,13 +78,13 @@ def _digest(value: Any) -> str:
 
 
 def make_key(step: str, spec: Any, upstream: Mapping[str, Any], files: Mapping[str, str], code: Code) -> str:
-    """Files count by their bytes alone, so neither a path nor a time stamp moves a key."""
+    """Return a job's key. Files count by their content alone, so a new path or time stamp changes no key."""
     contents = {label: file_digest(path) for label, path in files.items()}
     return _digest([step, spec, upstream, contents, code])[:KEY_LENGTH]
 
 
 def git(*arguments: str) -> str | None:
-    """What git says of the checkout; None without git or a repository."""
+    """Return the output of a git command in the checkout, or None if it fails or prints nothing."""
     try:
         done = subprocess.run(["git", *arguments], cwd=CHECKOUT, capture_output=True, text=True, check=True)
     except (OSError, subprocess.CalledProcessError):
@@ -93,17 +93,20 @@ def git(*arguments: str) -> str | None:
 
 
 def provenance(code: Code) -> dict[str, Any]:
-    """The code by its digest, which is exact, and by its commit, with a + if the source had been edited."""
+    """Identify the code by its digest, which is exact, and by its commit, with a + if it has been edited."""
     commit = git("rev-parse", "--short", "HEAD")
     edited = commit and git("--no-optional-locks", "status", "--porcelain", "src")
     return {"commit": f"{commit}+" if edited else commit, "source": _digest(code.source)[:KEY_LENGTH]}
 
 
 def key_in(path: str | Path) -> str:
-    """The key of `<name>.<key>.npz`."""
+    """Return the key in a path of the form `<name>.<key>.npz`."""
     return Path(path).stem.rpartition(".")[2]
 
 
 def derive_seed(seed: int, *labels: str | int) -> int:
-    """A seed for one use, which stays the same when other uses are added, dropped or regrouped."""
+    """Return the seed for the use that `labels` name.
+
+    It stays the same when other uses are added or dropped.
+    """
     return int(_digest([seed, *labels])[:12], 16)

@@ -1,7 +1,7 @@
-"""The record of replays: `replays.json` in a results folder.
+"""Keep the record of replays, `replays.json`, in a results folder.
 
-A carried result keeps its bytes, so what happened to it is written here. A record names those bytes, and
-lapses by itself when the result is computed anew.
+A replay renames a result to a new key without changing the file, so the result's history is kept here. Each
+record holds the file's hash, and so stops applying when the result is computed again.
 """
 
 import json
@@ -41,14 +41,14 @@ def _holds(record: Record | None, path: Path) -> bool:
 
 
 def record_of(path: Path) -> Record | None:
-    """How the result at `<folder>/<rule>/<file>` came by its key; None if it was computed under it."""
+    """Return the replay record of the result at `<folder>/<rule>/<file>`, or None if it was not replayed."""
     path = path.absolute()
     record = _read(path.parent.parent).get(f"{path.parent.name}/{path.name}")
     return record if _holds(record, path) else None
 
 
 def update(folder: Path, added: Mapping[str, Record]) -> None:
-    """Add records, by their results' paths within `folder`, and drop those that have lapsed."""
+    """Add records, by their results' paths within `folder`, and drop any whose file has changed or gone."""
     records = {name: one for name, one in _read(folder).items() if _holds(one, folder / name)} | dict(added)
     if not records:
         (folder / NAME).unlink(missing_ok=True)

@@ -1,6 +1,9 @@
-"""Carry long runs over to their new keys, when only source code has changed and it repeats their openings.
+"""Keep the results of long runs after a change to the source code that does not change their numbers.
 
-`python -m phmc.cache.replay CORES < REQUESTS`: the JSON of `store.replay_requests`.
+A replay recomputes the start of each run, its opening, with the present code. If that matches the stored
+result bit for bit, and nothing but the source has changed, the result is carried: renamed to its new key.
+
+Run it as `python -m phmc.cache.replay CORES < REQUESTS`, with the JSON of `store.replay_requests`.
 """
 
 import json
@@ -30,11 +33,14 @@ class Outcome(NamedTuple):
     old: Path | None  # The stored result to carry.
     refusal: str = ""
     differs: bool = False  # The code gave other numbers.
-    telling: bool = True  # The opening holds something that a change could have moved.
+    telling: bool = True  # The chains move in the opening, so a change in the code could have shown there.
 
 
 def _inputs_of(stored: Result, request: Request) -> dict[str, Any]:
-    """What a result was computed from. One that did not record it came from inputs that did not either."""
+    """Return the digests of the inputs that a stored result was computed from.
+
+    A result that did not record them came from inputs that did not either, so those are looked up.
+    """
 
     def unrecorded(path: str) -> str | None:
         found = {numbers_digest(one) for one in map(load, versions_of(path)) if "inputs" not in one.meta}
@@ -46,7 +52,7 @@ def _inputs_of(stored: Result, request: Request) -> dict[str, Any]:
 
 
 def _other_change(stored: Result, request: Request) -> str:
-    """What has changed since `stored` besides source code, in words."""
+    """Describe what has changed since `stored` was computed, apart from source code; or return ""."""
     spec, installed = request["spec"], installed_versions()
     if names := [name for name in {**spec, **stored.spec} if spec.get(name) != stored.spec.get(name)]:
         return f"its settings changed ({', '.join(names)})"
@@ -86,7 +92,7 @@ def _compare(fresh: Mapping[str, np.ndarray], stored: Result, old: Path, toleran
 
 
 def examine(request: Request) -> Outcome:
-    """Of several old results of one job, the first that passes is taken."""
+    """Replay one job against its results under old keys, and choose the first that passes, if any does."""
     outcome, fresh = Outcome(None, "nothing is stored"), None
     for old in versions_of(request["path"]):
         try:
@@ -105,7 +111,7 @@ def examine(request: Request) -> Outcome:
 
 
 def _computed_by(stored: Result, old: Path) -> dict[str, Any]:
-    """Where a result did not record its code, the commit that stored it is the nearest thing."""
+    """Identify the code that computed a result. If that was not recorded, use the commit that stored it."""
     if stored.replay:
         return stored.replay["computed"]
     inside = old.resolve().is_relative_to(CHECKOUT)
@@ -114,7 +120,7 @@ def _computed_by(stored: Result, old: Path) -> dict[str, Any]:
 
 
 def _carry(request: Request, old: Path) -> None:
-    """The record is written first, so that a kill can never leave a carried result without one."""
+    """Record the replay and then rename the result, so that a kill cannot leave it renamed with no record."""
     new, code = Path(request["path"]), checked_code(request)
     record = {
         "sha256": file_digest(old)[:16],
@@ -130,7 +136,7 @@ def _carry(request: Request, old: Path) -> None:
 
 
 def _settle(requests: Sequence[Request], outcomes: Sequence[Outcome]) -> int:
-    """Carry those that passed, and count them."""
+    """Carry the results that passed, print every outcome, and return the number carried."""
     changed, carried = any(outcome.differs for outcome in outcomes), 0
     for request, (old, refusal, _, telling) in zip(requests, outcomes, strict=True):
         if old and changed and not telling:
@@ -143,7 +149,10 @@ def _settle(requests: Sequence[Request], outcomes: Sequence[Outcome]) -> int:
 
 
 def replay(requests: Sequence[Request], cores: int) -> None:
-    """Those with a tolerance go first, since the others may start from them."""
+    """Replay all the requests.
+
+    Jobs with a tolerance go first, since the others may start from their results.
+    """
     waves = [
         [request for request in requests if bool(request["tolerance"]) == first] for first in (True, False)
     ]

@@ -1,4 +1,7 @@
-"""The result file: NumPy's compressed `.npz` without pickle, with its provenance as JSON in `meta`."""
+"""Save, load and compare results.
+
+Each is a compressed `.npz` without pickle, with JSON provenance in `meta`.
+"""
 
 import hashlib
 import json
@@ -20,7 +23,7 @@ FORMAT = 1
 
 
 class Result(dict[str, np.ndarray]):
-    """A job's arrays by name, with its `meta` and `spec`; and `replay`, its record if one carried it."""
+    """A job's arrays by name, with its `meta` and `spec`. `replay` is its replay record, if it has one."""
 
     def __init__(self, arrays: Mapping[str, np.ndarray], meta: dict[str, Any]) -> None:
         super().__init__(arrays)
@@ -37,7 +40,7 @@ def _processor() -> str:
 
 
 def this_platform() -> dict[str, Any]:
-    """What has to be the same for two runs to agree bit for bit."""
+    """Return the processor, system and package versions, which must match for runs to agree bit for bit."""
     return {
         "processor": _processor(),
         "system": " ".join([platform.system(), platform.machine(), *platform.libc_ver()]).strip(),
@@ -68,7 +71,7 @@ def load(path: str | Path) -> Result:
 
 
 def _bits(arrays: Mapping[str, np.ndarray]) -> dict[str, tuple[str, bytes]]:
-    """Clocks, `*seconds`, are left out: no two runs share them."""
+    """Return each array's type, shape and bytes, leaving out the timings (`*seconds`), which never repeat."""
     return {
         name: (f"{array.dtype}{array.shape}", array.tobytes())
         for name, array in sorted(arrays.items())
@@ -77,15 +80,15 @@ def _bits(arrays: Mapping[str, np.ndarray]) -> dict[str, tuple[str, bytes]]:
 
 
 def differences(first: Mapping[str, np.ndarray], second: Mapping[str, np.ndarray]) -> list[str]:
-    """The names of the arrays that are not bit for bit the same."""
+    """Return the names of the arrays that are not bit for bit the same."""
     ours, theirs = _bits(first), _bits(second)
     return [name for name in sorted({*ours, *theirs}) if ours.get(name) != theirs.get(name)]
 
 
 def numbers_digest(arrays: Mapping[str, np.ndarray]) -> str:
-    """A hash of the numbers that a result holds, whatever code or key they came from."""
+    """Return a hash of the numbers that a result holds, whatever code or key they came from."""
     digest = hashlib.sha256()
     for name, (form, content) in _bits(arrays).items():
-        if arrays[name].dtype.kind != "U":  # Words, such as a reader's notes, move no draw.
+        if arrays[name].dtype.kind != "U":  # Text, such as the reader's notes, cannot change a draw.
             digest.update(f"{name}:{form}".encode() + content)
     return digest.hexdigest()[:16]

@@ -24,13 +24,16 @@ def each_need(request: Mapping[str, Any], read: Callable[[str], Any]) -> dict[st
 
 
 def input_digests(request: Mapping[str, Any]) -> dict[str, Any]:
-    """What the step is given, known by content alone."""
+    """Return a digest of the content of each of the step's inputs, by label."""
     needs = each_need(request, lambda path: results.numbers_digest(results.load(path)))
     return needs | {label: file_digest(path)[:16] for label, path in request["files"].items()}
 
 
 def checked_code(request: Mapping[str, Any]) -> Code:
-    """A run can take hours; an edit made meanwhile must not be stored under the key planned before it."""
+    """Return the job's code as it is now, and refuse if the code or data no longer give the planned key.
+
+    A run can take hours, and the result of an edit made meanwhile must not be stored under the old key.
+    """
     code = code_of([request["step"], *request["code"]])
     key = make_key(request["step"], request["spec"], each_need(request, key_in), request["files"], code)
     if key != key_in(request["path"]):
@@ -44,7 +47,7 @@ def compute(request: Mapping[str, Any], folder: Path) -> Mapping[str, Any]:
 
 
 def _publish(request: Mapping[str, Any], folder: Path) -> None:
-    """Move the files with stable names into place. The old stamp goes first, as it no longer holds."""
+    """Move the job's `outputs` into place, after deleting the old stamp, which no longer describes them."""
     for stamp in Path(request["path"]).parent.glob(f"{request['name']}.*.npz"):
         stamp.unlink()
     for output in map(Path, request["outputs"]):
@@ -58,7 +61,10 @@ def _peak_megabytes() -> int:
 
 
 def run(request: Mapping[str, Any]) -> None:
-    """The job's folder outlives a kill, so that a step can carry on from its checkpoints there."""
+    """Run the job and save its result.
+
+    Its scratch folder survives a kill, so a step can resume from there.
+    """
     began, path = time.perf_counter(), Path(request["path"])
     checked_code(request)
     folder = Path(request["scratch"]) / f"{request['name'].replace('/', '-')}.{key_in(path)}"

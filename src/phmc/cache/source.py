@@ -1,6 +1,6 @@
-"""Which source a module runs, as digests that ignore comments, docstrings and layout.
+"""Find the source code that a module runs, and hash it without its comments, docstrings and layout.
 
-Nothing is imported to find out: planning stays quick, and needs neither NumPy nor numba.
+The source is parsed and never imported, so planning stays quick and needs neither NumPy nor numba.
 """
 
 import ast
@@ -19,7 +19,7 @@ class Module(NamedTuple):
 
 
 class Closure(NamedTuple):
-    """The package's modules that are reached, with their digests, and the outside packages."""
+    """The phmc modules that imports reach, with their digests, and the other packages that they import."""
 
     digests: dict[str, str]
     packages: frozenset[str]
@@ -30,7 +30,10 @@ def _is_text(node: object) -> bool:
 
 
 def _spell(node: object) -> str:
-    """Like `ast.dump`, whose text differs between Python versions in empty fields and f-strings."""
+    """Serialise a syntax tree without docstrings. `ast.dump` would differ between versions of Python.
+
+    The differences are in empty fields and f-strings.
+    """
     if isinstance(node, list):
         code = [item for item in node if not (isinstance(item, ast.Expr) and _is_text(item.value))]
         return ",".join(_spell(item) for item in code)
@@ -46,7 +49,7 @@ def _spell(node: object) -> str:
 
 
 def _imports(node: ast.AST, package: str) -> Iterator[str]:
-    """Every name imported at run time, inside functions too; `from a import b` gives `a.b`."""
+    """Yield every name imported at run time, inside functions too; `from a import b` gives `a.b`."""
     children: Iterable[ast.AST] = ast.iter_child_nodes(node)
     if isinstance(node, ast.Import):
         yield from (alias.name for alias in node.names)
@@ -62,7 +65,10 @@ def _imports(node: ast.AST, package: str) -> Iterator[str]:
 
 @cache
 def read_module(text: bytes, package: str) -> Module:
-    """Cached by the text, never by a time stamp, so that a later call sees an edit."""
+    """Return a module's digest and imports.
+
+    The cache is by text, not time stamp, so an edit is always seen.
+    """
     tree = ast.parse(text)
     return Module(hashlib.sha256(_spell(tree).encode()).hexdigest(), frozenset(_imports(tree, package)))
 
@@ -73,7 +79,7 @@ def locate(name: str, root: Path) -> Path | None:
 
 
 def _lazy_homes(name: str, root: Path) -> list[str]:
-    """The modules behind `import phmc` or `from phmc import name`, which load on first use."""
+    """Return the modules that `import phmc` or `from phmc import name` would load on first use."""
     tables = {
         ast.unparse(node.targets[0]): node.value
         for node in ast.parse((root / PACKAGE / "__init__.py").read_bytes()).body

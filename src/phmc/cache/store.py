@@ -1,4 +1,4 @@
-"""What a results folder holds, against what the plan wants."""
+"""Compare a results folder with the plan, to find the results that are missing, stale or replayable."""
 
 import re
 import shutil
@@ -14,12 +14,12 @@ _RESULT = re.compile(rf".+\.{KEY_PATTERN}\.npz")
 
 
 def missing(plan: Plan) -> list[Job]:
-    """The jobs that have no file with the current key."""
+    """Return the jobs that have no file with the current key."""
     return [job for job in plan.jobs.values() if not Path(plan.path(job)).exists()]
 
 
 def stale(plan: Plan) -> list[Path]:
-    """Stored results that no job of the plan has any more. Other folders are not looked into."""
+    """Return the stored results that belong to no job of the plan. Only its rules' folders are searched."""
     current = {Path(plan.path(job)) for job in plan.jobs.values()}
     folders = {Path(plan.folder, job.rule) for job in plan.jobs.values() if not job.outputs}
     found = (path for folder in folders for path in folder.rglob("*.npz"))
@@ -27,7 +27,7 @@ def stale(plan: Plan) -> list[Path]:
 
 
 def carried(plan: Plan) -> dict[str, dict[str, Any]]:
-    """The records of the current results that a replay carried, by job."""
+    """Return the replay records of the current results that have one, by job name."""
     records = {
         job.name: ledger.record_of(Path(plan.path(job))) for job in plan.jobs.values() if job.replayable
     }
@@ -35,30 +35,30 @@ def carried(plan: Plan) -> dict[str, dict[str, Any]]:
 
 
 def versions_of(path: str | Path) -> list[Path]:
-    """The stored results of the job that writes `path`, under any key."""
+    """Return the stored results, under any key, of the job that writes `path`."""
     folder, case = Path(path).parent, Path(path).stem.rpartition(".")[0]
     return sorted(other for other in folder.glob("*.npz") if other.stem.rpartition(".")[0] == case)
 
 
 def to_replay(plan: Plan) -> list[Job]:
-    """The jobs that a replay could make current: they have a result, under an old key."""
+    """Return the jobs that a replay could make current, which are those with a result under an old key."""
     return [job for job in missing(plan) if job.replayable and versions_of(plan.path(job))]
 
 
 def replay_inputs(plan: Plan) -> list[str]:
-    """The cheap results that must be current before a replay."""
+    """Return the paths of the cheap results that must be current before a replay."""
     jobs = to_replay(plan)
     return sorted({path for job in jobs for path in plan.inputs(job)} - set(map(plan.path, jobs)))
 
 
 def replay_requests(plan: Plan) -> list[dict[str, Any]]:
-    """Longest first, so that the cores finish together."""
+    """Return a request for each job to replay, longest first so that the cores finish together."""
     jobs = sorted(to_replay(plan), key=lambda job: -job.seconds)
     return [plan.request(job) | {"opening": job.opening, "tolerance": job.tolerance} for job in jobs]
 
 
 def summary(plan: Plan, reuse: bool = True) -> str:
-    """What a run says first."""
+    """Return a workflow run's first message: what is reused, what is stale, and any wrong versions."""
     total = sum(not job.outputs for job in plan.jobs.values())
     absent = sum(not job.outputs for job in missing(plan))
     lines = [f"{plan.folder}: reusing {total - absent} of {total} stored results, whose keys are current."]
@@ -78,7 +78,7 @@ def summary(plan: Plan, reuse: bool = True) -> str:
 
 
 def listing(plan: Plan) -> str:
-    """Every stale result, and every figure or report on disk that rests on a result that is not current."""
+    """List the stale results, the figures and reports built on them, the jobs to compute and the replays."""
     absent = set(missing(plan))
     built = [job for job in plan.jobs.values() if job.outputs and _outdated(plan, job, absent)]
     outputs = [output for job in built for output in job.outputs if Path(output).exists()]
@@ -94,7 +94,10 @@ def _replays(plan: Plan) -> list[str]:
 
 
 def _outdated(plan: Plan, job: Job, absent: set[Job]) -> bool:
-    """A fresh clone has committed pictures but no stamps; they stand or fall with their results."""
+    """Return whether a job's outputs are stale: its stamp has another key, or a result behind it is missing.
+
+    A fresh clone has the committed figures but no stamps, so there only the results decide.
+    """
     stamps = Path(plan.path(job)).parent.glob(f"{job.name}.*.npz")
     lost = any(parent in absent and not parent.outputs for parent in job.ancestors())
     return lost or any(key_in(stamp) != plan.key(job) for stamp in stamps)
