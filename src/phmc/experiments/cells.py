@@ -1,4 +1,4 @@
-"""The released name of `phmc.experiments.chains.cells`."""
+"""Re-export `Cell` from `phmc.experiments.chains.cells`, so that its released import path still works."""
 
 from phmc.experiments.chains.cells import Cell
 

@@ -1,4 +1,4 @@
-"""The released name of `phmc.experiments.chains.jobs`."""
+"""Re-export from `phmc.experiments.chains.jobs`, so that the released import path still works."""
 
 from phmc.experiments.chains.jobs import add_chains, add_starts, phmc_settings, pmmh_settings
 

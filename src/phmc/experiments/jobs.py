@@ -1,4 +1,4 @@
-"""The released name of `phmc.cache.jobs`."""
+"""Re-export from `phmc.cache.jobs`, so that the released import path still works."""
 
 from phmc.cache.jobs import Job, Plan
 

@@ -1,4 +1,4 @@
-"""Every job of the workflow, from a validated config."""
+"""Build the plan, which holds every job of the workflow, from a validated config."""
 
 from importlib import import_module
 
@@ -26,7 +26,7 @@ FOLDERS = (
 
 
 def _check(config: Config) -> None:
-    """What a schema cannot say."""
+    """Check the constraints between settings, which the config's schema cannot express."""
     sections = {name: config[name] for name in ("chains", "application")}
     for name, section in (sections | {"noisy.chains": config["noisy"]["chains"]}).items():
         burn_in, thin, iterations = (section[key] for key in ("burn_in", "thin", "iterations"))

@@ -1,4 +1,4 @@
-"""The released name of `phmc.cache.results`."""
+"""Re-export from `phmc.cache.results`, so that the released import path still works."""
 
 from phmc.cache.results import Result, load
 

@@ -1,1 +1,1 @@
-"""Chains with the paper's hand-set samplers: planning, running, reading back and verifying them."""
+"""Plan, run, read back and verify chains that use the paper's samplers, whose settings are fixed by hand."""

@@ -1,4 +1,4 @@
-"""A cell: the chains of one setting, put back together from the jobs that ran them."""
+"""Read back a cell of an experiment: all the chains of one setting, from the several jobs that ran them."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -16,7 +16,7 @@ def sampler_label(sampler: Mapping[str, Any]) -> str:
 
 
 class Cell:
-    """Arrays have the chain on their first axis, and leave out the first `burn_in` iterations."""
+    """The chains of one setting. Draws and statistics have the chain on their first axis, and no burn-in."""
 
     def __init__(self, results: Sequence[Result], burn_in: int) -> None:
         self.spec = results[0].spec
@@ -34,18 +34,18 @@ class Cell:
         return [name for name, array in self.arrays.items() if array.dtype == np.float32 and array.ndim == 2]
 
     def stat(self, name: str) -> np.ndarray:
-        """`accepted`, `diverging` or `filter_runs`, at every iteration."""
+        """Return `accepted`, `diverging` or `filter_runs` after burn-in, with shape (chain, iteration)."""
         return self.arrays[name][:, self.burn_in :]
 
     def acceptance(self) -> np.ndarray:
         return self.stat("accepted").mean(axis=1)
 
     def iterations(self, thin: int) -> np.ndarray:
-        """The iterations, counted from 0, that thinning keeps."""
+        """Return the iterations, counted from 0, that are left after burn-in and thinning."""
         return np.arange(math.ceil(self.burn_in / thin) * thin, self.spec["iterations"], thin)
 
     def draws(self, name: str, thin: int | None = None) -> np.ndarray:
-        """Every `thin`-th draw of a parameter or of the states `h`; by default, all that are stored."""
+        """Return every `thin`-th draw of a parameter or of the states `h`; by default, all stored draws."""
         stored = self.spec["states_every" if name == "h" else "keep_every"]
         if (thin := thin or stored) % stored:
             raise ValueError(f"{name} is stored at every {stored} iterations, so cannot be thinned by {thin}")

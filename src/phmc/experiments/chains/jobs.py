@@ -1,4 +1,4 @@
-"""Plan the chains of one setting, as jobs of about the same cost."""
+"""Plan the chains of one setting (a cell), and split them into jobs of about the same cost."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -7,18 +7,22 @@ from typing import Any
 from phmc.cache.jobs import Job, Plan
 from phmc.cache.store import missing
 
-# These three decide which chains share a job. A change moves no draw, but it does move keys.
-# A filter with its score, for each particle and time step, on one core.
+# The next three constants decide which chains share a job. Changing one changes keys, but no draw.
+# The time that a filter with its score takes on one core, for each particle and time step.
 SECONDS_PER_PARTICLE_STEP = 1.3e-8
 # Measured: a trajectory leaves the support, and stops, after about (REACH / step_size)^2 steps.
 REACH = 0.28
 # Long enough for a process's start-up not to matter, and short enough to fill a hundred cores.
 JOB_SECONDS = 100
-REPLAYED = 0.02  # The share of each chain that `replay` computes again.
+REPLAYED = 0.02  # The fraction of each chain that `replay` computes again.
 
 
 def phmc_settings(step_size: float, steps: int, particles: int, *, refresh: bool) -> dict[str, Any]:
-    """PHMC as in the paper: on the natural scale, with the O(N^2) score, here computed by `fast`."""
+    """Return the paper's PHMC settings: untransformed parameters, and the O(N^2) score, computed by `fast`.
+
+    With `refresh`, the current state's likelihood is estimated again at every iteration, as in the paper.
+    Without it the accepted estimate is kept, which makes the sampler exact.
+    """
     moves = {"step_size": step_size, "steps": steps, "particles": particles, "refresh": refresh}
     return {"kernel": "hmc", **moves, "score": "fast", "transform": False}
 
@@ -36,7 +40,7 @@ def add_starts(plan: Plan, name: str, laws: Mapping[str, Any], chains: int) -> J
 def chain_seconds(sampler: Mapping[str, Any], data: Job, iterations: int) -> float:
     steps = min(sampler["steps"], max(1, (REACH / sampler["step_size"]) ** 2))
     filter_runs = iterations * (steps + sampler["refresh"])
-    length = data.spec.get("length", 100)  # That of a file is not known until it is read.
+    length = data.spec.get("length", 100)  # A file's length is not known until it is read.
     return filter_runs * sampler["particles"] * length * SECONDS_PER_PARTICLE_STEP
 
 
@@ -53,7 +57,10 @@ def add_chains(
     keep_every: int = 1,
     states_every: int = 0,
 ) -> list[Job]:
-    """The jobs of one cell. A chain's seed comes from `name` and its number, never from its job."""
+    """Add and return the jobs of one cell.
+
+    A chain's seed depends on `name` and its number, not on its job.
+    """
     seconds = chain_seconds(sampler, data, iterations)
     count = math.ceil(chains / max(1, JOB_SECONDS // seconds))
     common = {"model": model, "sampler": sampler, "iterations": iterations}
@@ -83,20 +90,20 @@ def add_cell(
     sampler: Mapping[str, Any],
     **storage: int,
 ) -> list[Job]:
-    """`add_chains`, with the sizes in `runs`, a section of the config."""
+    """Call `add_chains` with the numbers of chains and iterations in `runs`, a section of the config."""
     sizes = {"chains": runs["count"], "iterations": runs["iterations"], **storage}
     return add_chains(plan, name, model=model, sampler=sampler, data=data, starts=starts, **sizes)
 
 
 def add_again(plan: Plan, name: str, like: Job, chains: int, keep_every: int, **changes: Any) -> list[Job]:
-    """More chains of the kind that the job `like` runs."""
+    """Add more chains of the kind that the job `like` runs, with `changes` to the sampler's settings."""
     same: dict[str, Any] = {"model": like.spec["model"], "iterations": like.spec["iterations"], **like.needs}
     sampler = like.spec["sampler"] | changes
     return add_chains(plan, f"repeats/{name}", sampler=sampler, chains=chains, keep_every=keep_every, **same)
 
 
 def to_verify(plan: Plan, rules: Sequence[str]) -> list[dict[str, object]]:
-    """What `verify` recomputes: of each rule and sampler, the cheapest cell that is stored and current."""
+    """Return the requests that `verify` recomputes: for each rule and sampler, the cheapest current cell."""
     absent = set(missing(plan))
     cells: dict[str, list[Job]] = {}
     for job in plan.jobs.values():

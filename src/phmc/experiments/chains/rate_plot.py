@@ -1,4 +1,4 @@
-"""Acceptance rates against one setting, as figures 2 and 4 show them."""
+"""Plot acceptance rates against one setting, for figures 2 and 4."""
 
 from typing import Any
 
@@ -9,7 +9,10 @@ from phmc.experiments.common.page import COLOURS, MARKERS, footnote
 
 
 def draw_rates(axes: Any, table: pd.DataFrame, setting: str) -> None:
-    """Each chain is a faint dot. Samplers are nudged apart on the page, so that their bars do not overlap."""
+    """Draw each cell's median and sd, with a faint dot for each chain.
+
+    The two samplers are shifted apart slightly, so that their error bars do not overlap.
+    """
     for nudge, (sampler, chains) in zip((-2.5, 2.5), table.groupby("sampler", sort=False), strict=True):
         cells = chains.drop_duplicates(setting).sort_values(setting)
         axes.update_datalim(chains[[setting, "acceptance"]])

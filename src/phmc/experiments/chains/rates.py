@@ -1,4 +1,4 @@
-"""The table behind figures 2 to 4."""
+"""Tabulate the acceptance rates behind figures 2 to 4."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,7 +9,7 @@ from phmc.experiments.chains.cells import Cell
 
 
 def rates(spec: Mapping[str, Any], inputs: Mapping[str, Any]) -> pd.DataFrame:
-    """One row a chain, with the median and standard deviation of its cell."""
+    """Return a row for each chain, with its acceptance rate and the median and sd of its cell's rates."""
     tables = []
     for results in inputs.values():
         cell = Cell(results, spec["burn_in"])

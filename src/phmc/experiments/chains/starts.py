@@ -1,7 +1,7 @@
-"""Starting values for chains, one row for each.
+"""Draw a starting value for each chain.
 
-The paper draws them from the priors, which are so vague that most chains then never reach the posterior
-(`prior_starts` measures that). These come from stated ranges.
+The paper draws them from the priors, which are so vague that most chains then never reach the posterior (the
+study `prior_starts` measures that). These come from the ranges stated in the config.
 """
 
 from collections.abc import Mapping
@@ -12,7 +12,10 @@ import numpy as np
 
 
 def run(spec: Mapping[str, Any], inputs: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """`laws` gives each parameter a method of NumPy's generator, with its arguments."""
+    """Return each parameter's starts, one a seed.
+
+    `laws` gives it a NumPy generator method and its arguments.
+    """
     generators = [np.random.default_rng(seed) for seed in spec["seeds"]]
     return {
         name: np.array([getattr(generator, law)(*arguments) for generator in generators])

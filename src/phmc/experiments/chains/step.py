@@ -1,7 +1,7 @@
-"""A few chains with fixed settings: nearly all of the workflow's cost.
+"""Run a few chains with fixed settings. This step accounts for nearly all of the workflow's cost.
 
-It only runs and stores. Burn-in, thinning and every statistic are left to `cells`, so that a change to them
-reruns nothing.
+It only runs and stores the chains. Burn-in, thinning and every statistic are left to `cells`, so that a
+change to them reruns nothing.
 """
 
 import time
@@ -29,7 +29,10 @@ def _stored(chain: Any, spec: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def run(spec: Mapping[str, Any], inputs: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """Chain `c` starts at row `c` of the starting values, or at their only row."""
+    """Run the chains and stack their arrays.
+
+    Chain `c` starts at row `c` of the starts, or at their only row.
+    """
     model, states = build_model(spec["model"]), bool(spec["states_every"])
     rows: list[dict[str, Any]] = []
     for index, seed in zip(spec["chains"], spec["seeds"], strict=True):

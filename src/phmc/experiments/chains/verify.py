@@ -24,9 +24,10 @@ def _series(results: Sequence[Result]) -> dict[str, np.ndarray]:
 
 
 def _distance(fresh: np.ndarray, stored: np.ndarray) -> float:
-    """Between the means of the first chains, in standard errors.
+    """Return the difference between the means of the two first chains, in Monte Carlo standard errors.
 
-    A chain that mixes slowly understates its own error, so the spread of the cell's chains counts too.
+    A chain that mixes slowly understates its own error, so the sd of the stored chains' means is used instead
+    if it is larger.
     """
     errors = [float(array_stats.mcse(x[:1])) for x in (fresh, stored) if np.ptp(x[0])]
     if len(stored) > 1:
@@ -36,7 +37,11 @@ def _distance(fresh: np.ndarray, stored: np.ndarray) -> float:
 
 
 def judge(fresh: Result, cell: Sequence[Result]) -> tuple[bool, str]:
-    """Does `fresh`, one chain, agree with the first stored chain? And in words."""
+    """Return whether the recomputed chain `fresh` agrees with the first stored chain, and an explanation.
+
+    On the platform that made the stored chain they must be identical. On another, their means must agree
+    within `STANDARD_ERRORS`.
+    """
     stored = cell[0]
     unequal = differences(fresh, {name: array[:1] for name, array in stored.items()})
     if not unequal:

@@ -1,1 +1,1 @@
-"""What several experiments share. A step is keyed by all that it imports, so each imports little."""
+"""Code that several experiments share. A step's key covers all that it imports, so modules stay small."""

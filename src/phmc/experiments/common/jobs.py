@@ -1,4 +1,4 @@
-"""The jobs that several experiments plan, and the names that they plan them by."""
+"""Helpers that add the kinds of job which several experiments need."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,12 +7,12 @@ from phmc.cache.jobs import Job, Needs, Plan
 
 Config = Mapping[str, Any]
 POISSON = {"name": "PoissonAR"}
-VARIANTS = {"paper": True, "exact": False}  # The value of `refresh`.
-_CHAIN_SECONDS = 6  # of a tuned sampler, at the paper's size
+VARIANTS = {"paper": True, "exact": False}  # The value of `refresh` in each variant of PHMC.
+_CHAIN_SECONDS = 6  # for one chain of a tuned sampler, at the paper's size
 
 
 def add_figure(plan: Plan, name: str, folder: str, needs: Needs, **spec: Any) -> Job:
-    """From `table` in the folder's table.py, and `draw` in its plot.py."""
+    """Add a figure that is made by `table` in the folder's table.py and `draw` in its plot.py."""
     return plan.add_figure(name, f"{folder}.table:table", f"{folder}.plot:draw", needs, **spec)
 
 
@@ -31,7 +31,7 @@ def add_posterior(plan: Plan, data: str) -> Job:
 
 
 def add_tuned(plan: Plan, case: str, model: Config, data: str, calls: Config) -> Job:
-    """The default call, and `calls`."""
+    """Add a job that calls `sample` once with its defaults, and once with each of the settings in `calls`."""
     calls = {"default": {"sizes": {}}, **calls}
     seeded = {label: call | {"seed": plan.seed("tuned", case, label)} for label, call in calls.items()}
     spec, needs = {"model": model, "calls": seeded}, {"data": plan.jobs[data]}

@@ -1,15 +1,15 @@
-"""R-hat and the effective sample size, also of chains that never moved."""
+"""Compute R-hat and the effective sample size (Vehtari et al. 2021), even for chains that never moved."""
 
 import warnings
 
 import numpy as np
 from arviz_stats.base import array_stats
 
-MIXED = 1.05  # The R-hat up to which an effective sample size means something.
+MIXED = 1.05  # The largest R-hat at which an effective sample size is trusted.
 
 
 def ess(draws: np.ndarray) -> float:
-    """The bulk ESS of (chain, draw). One point is one draw, however often it is repeated."""
+    """Return the bulk ESS of draws of shape (chain, draw), or 1 if all the draws are equal."""
     return float(array_stats.ess(draws, method="bulk")) if np.ptp(draws) else 1.0
 
 

@@ -1,4 +1,4 @@
-"""A built-in model from its description in a spec."""
+"""Build a built-in model from its description in a job's spec."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,7 +7,10 @@ from phmc import dist, models
 
 
 def build_model(spec: Mapping[str, Any]) -> Any:
-    """`{"name": class, "options": {...}, "priors": {parameter: [distribution, arguments, keywords]}}`."""
+    """Return the model that `spec` describes, in this form:
+
+    {"name": class, "options": {...}, "priors": {parameter: [distribution, arguments, keywords]}}
+    """
     priors = {
         parameter: getattr(dist, law)(*arguments, **keywords)
         for parameter, (law, arguments, keywords) in spec.get("priors", {}).items()

@@ -1,4 +1,4 @@
-"""What the workflow's figures share: the samplers' colours, the page, and the line under it."""
+"""What the workflow's figures share: the samplers' colours and markers, the page, legend and footnote."""
 
 import textwrap
 from typing import Any
@@ -19,7 +19,7 @@ def page(height: float, width: float = style.PAGE_WIDTH) -> Figure:
 
 
 def log_ticks(axes: Any, values: Any) -> None:
-    """A logarithmic x axis that is labelled at the settings that were run, and nowhere else."""
+    """Make the x axis logarithmic, with ticks only at `values`, the settings that were run."""
     axes.set_xscale("log")
     ticks = sorted(set(values))
     axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
@@ -27,7 +27,10 @@ def log_ticks(axes: Any, values: Any) -> None:
 
 
 def footnote(figure: Figure, text: str) -> None:
-    """The text may be a user's name for their data, so it is not read as a formula."""
+    """Write a line below the figure.
+
+    It may hold a user's name for their data, so it is not parsed as math.
+    """
     figure.supxlabel(textwrap.fill(text, 110), color="0.3", fontsize=8, parse_math=False)
 
 

@@ -1,4 +1,4 @@
-"""A simulated series and its hidden states."""
+"""The job that simulates a series and its hidden states."""
 
 from collections.abc import Mapping
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Calls of `sample`, which tune themselves, with the processor time that each took."""
+"""The job that calls `sample`, which tunes itself, and records the processor time of each call."""
 
 import json
 import time
@@ -35,7 +35,7 @@ def _call(model: Any, y: np.ndarray, settings: Mapping[str, Any]) -> dict[str, A
 
 
 def run(spec: Mapping[str, Any], inputs: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """Arrays are named `<call>.<array>`."""
+    """Make each call in the spec, and return its arrays under the names `<call>.<array>`."""
     model, y = build_model(spec["model"]), inputs["data"]["y"]
     return {
         f"{label}.{name}": array

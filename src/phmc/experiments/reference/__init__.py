@@ -1,1 +1,1 @@
-"""Exact posteriors of the paper's two models, which the studies judge draws by and start chains from."""
+"""Exact posteriors of the paper's two models. The studies check draws against them and start chains there."""

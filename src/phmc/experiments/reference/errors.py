@@ -1,4 +1,4 @@
-"""Draws set against the exact posterior that `posterior.run` stored."""
+"""Measure the error of draws against the exact posterior that `posterior.run` stored."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -9,7 +9,7 @@ CENTRAL = (0.05, 0.95)
 
 
 class Reference(NamedTuple):
-    """One parameter's exact marginal."""
+    """One parameter's exact marginal posterior, with its distribution function tabulated at `values`."""
 
     mean: float
     sd: float
@@ -20,10 +20,11 @@ class Reference(NamedTuple):
         return np.interp(level, self.cdf, self.values)
 
     def errors(self, draws: np.ndarray) -> dict[str, np.ndarray]:
-        """For each chain, two averages whose expectation is 0 under the posterior.
+        """Return two errors for each chain, whose expectations are 0 if the draws follow the posterior.
 
-        `mean` is in posterior sds. `coverage` is the share of draws in the central 90% interval, less 0.9:
-        unlike a variance, it is not ruled by the heavy tail that alpha has as rho nears 1.
+        `mean` is the error of the mean, in posterior sds. `coverage` is the fraction of draws in the central
+        90% interval, less 0.9. Unlike a variance, it is not dominated by the heavy tail that alpha has as rho
+        nears 1.
         """
         lower, upper = self.quantile(CENTRAL)
         inside = ((lower < draws) & (draws < upper)).mean(axis=1)

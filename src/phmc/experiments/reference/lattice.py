@@ -1,8 +1,10 @@
-"""Exact posteriors of three parameters by quadrature. It imports nothing of the engine, and so can judge it.
+"""Compute exact posteriors of three parameters by quadrature.
 
-The posterior is summed over a lattice in unbounded coordinates, which grows from its highest point until the
-density has fallen by `DEPTH`. So no range is chosen by hand, and the lattice follows the funnel in which the
-level of an AR(1) state loses its meaning as the autocorrelation nears 1.
+The posterior is summed over a lattice in unconstrained coordinates, which grows from its highest point until
+the log density has fallen by `DEPTH`. So no range is chosen by hand, and the lattice follows the funnel in
+which the level of an AR(1) state becomes unidentified as the autocorrelation nears 1.
+
+This module imports none of the package's filters or samplers, so it is an independent check on them.
 """
 
 import heapq
@@ -39,12 +41,16 @@ def sd_at(index: Any) -> Any:
 
 
 def log_precision_prior(sd: float, shape: float, rate: float) -> float:
-    """The density of log(sd), up to a constant, when 1/sd² is Gamma(shape, rate)."""
+    """Return the log density of log(sd), up to a constant, when 1/sd² is Gamma(shape, rate)."""
     return -2 * shape * np.log(sd) - rate / sd**2
 
 
 def explore(log_density: Callable[[Point], float]) -> tuple[np.ndarray, np.ndarray]:
-    """Points and their weights: visit the highest open point's neighbours, until none is near the top."""
+    """Return the lattice points that hold the posterior mass, and their densities relative to the highest.
+
+    The search always expands the highest point whose neighbours it has not yet visited. It stops when that
+    point's log density is `DEPTH` below the maximum.
+    """
     seen: dict[Point, float] = {(0, 0, 0): log_density((0, 0, 0))}
     top = seen[0, 0, 0]
     queue: list[tuple[float, Point]] = [(-top, (0, 0, 0))]
@@ -60,7 +66,10 @@ def explore(log_density: Callable[[Point], float]) -> tuple[np.ndarray, np.ndarr
 
 
 def marginal(index: np.ndarray, weights: np.ndarray, value: Callable[[Any], Any]) -> Marginal:
-    """Along one axis. The distribution function comes from a spline through the log of the masses."""
+    """Return the marginal along one axis of the lattice, where `value` maps an index to the parameter.
+
+    The distribution function comes from a cubic spline through the logs of the marginal masses.
+    """
     knots, position = np.unique(index, return_inverse=True)
     mass = np.bincount(position, weights)
     between = np.linspace(knots[0], knots[-1], _KNOTS)
@@ -71,7 +80,11 @@ def marginal(index: np.ndarray, weights: np.ndarray, value: Callable[[Any], Any]
 
 @numba.njit(fastmath={"reassoc", "contract"})
 def ar_log_likelihood(x: np.ndarray, observed: np.ndarray, rho: float, sd: float, level: float) -> float:
-    """The forward algorithm on the even grid `x`, along which `observed[t]` is the density of y[t]."""
+    """Return the log-likelihood by the forward algorithm, with the state discretised on the even grid `x`.
+
+    The state is a stationary AR(1) process, x_t = level + rho (x_{t-1} - level) + N(0, sd²), and `observed[t,
+    i]` is the density of y[t] given the state `x[i]`.
+    """
     spread, scale = sd / np.sqrt(1 - rho**2), (x[1] - x[0]) / np.sqrt(2 * np.pi)
     first, last = np.searchsorted(x, level - _REACH * spread), np.searchsorted(x, level + _REACH * spread)
     size = last - first
@@ -98,11 +111,12 @@ def ar_log_likelihood(x: np.ndarray, observed: np.ndarray, rho: float, sd: float
 
 
 class LatentAR:
-    """A state that is a level plus an AR(1) process. The axes are rho, the noise's sd and the level.
+    """The posterior of a model whose state is a level plus an AR(1) process, on axes rho, sd and level.
 
-    `density(x)` gives each observation's density at the states `x`, as (time, state). The states lie from
-    7 below `centre` to 5 above it, and an observation tells them apart by `resolution` at best.
-    `log_prior(rho, sd, level)` is a density in rho, log(sd) and the level.
+    `density(x)` returns each observation's density at the states `x`, with shape (time, state). The grid of
+    states runs from 7 below `centre` to 5 above it, and `resolution` is the smallest scale on which an
+    observation's density varies with the state. `log_prior(rho, sd, level)` is a log density with respect to
+    rho, log(sd) and the level.
     """
 
     def __init__(

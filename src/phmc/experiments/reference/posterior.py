@@ -1,4 +1,8 @@
-"""The exact posterior of the paper's Poisson model, under the paper's priors."""
+"""Compute the exact posterior of the paper's Poisson model, under the paper's priors.
+
+y_t ~ Poisson(exp(h_t + alpha)),  h_t ~ N(rho h_{t-1}, sigma_h²),  h_1 from the stationary distribution
+rho ~ U(-1, 1),  1 / sigma_h² ~ Gamma(0.01, rate 0.01),  alpha ~ N(0, 10²)
+"""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -27,10 +31,11 @@ def poisson_ar(y: np.ndarray) -> LatentAR:
 
 
 def run(spec: Mapping[str, Any], inputs: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """A row for each parameter. `mean_error` is the change in the mean at twice the lattice's spacing.
+    """Return the marginal posteriors, in arrays with a row for each parameter, and joint draws.
 
-    Under each parameter's own name are joint draws: points of the lattice, chosen by their weights. A smooth
-    function's mean over them is as accurate as the quadrature itself.
+    `mean_error` is the change in the mean when the lattice's spacing is doubled. The draws are stored under
+    the parameters' own names, and are points of the lattice sampled by their weights. A smooth function's
+    expectation under that sampling is as accurate as the quadrature itself.
     """
     model = poisson_ar(inputs["data"]["y"].astype(float))
     points, weights = explore(model.log_density)

@@ -1,7 +1,9 @@
-"""Draws from the exact posterior of the paper's Gaussian model, whose kappa has a normal or uniform prior.
+"""Draw from the exact posterior of the paper's Gaussian model, whose kappa has a normal or uniform prior.
 
-The data see only the mean m of kappa. A Kalman filter integrates m out, which leaves three parameters for the
-lattice. Given those, m is normal; and given m, kappa follows its prior.
+    y_t ~ N(h_t, sigma_y²),  h_t ~ N(rho h_{t-1} + m, sigma_h²),  m = mean(kappa_1, ..., kappa_d)
+
+The likelihood depends on kappa only through m. A Kalman filter integrates m out, which leaves three
+parameters for the lattice. Given those, m is normal; and kappa follows its prior conditioned on m.
 """
 
 from collections.abc import Sequence
@@ -13,7 +15,7 @@ import numpy as np
 from phmc.errors import InputError
 from phmc.experiments.reference.lattice import Point, explore, log_precision_prior, rho_at, sd_at
 
-_RHO_SPACING = 0.2  # of the lattice's own: a narrow prior on m all but fixes rho
+_RHO_SPACING = 0.2  # times the lattice's usual spacing, since a narrow prior on m all but fixes rho
 _FLAT = 1e6  # a variance under which the prior of m is flat wherever the data allow it
 _ATTEMPTS = 10_000
 
@@ -22,7 +24,7 @@ _ATTEMPTS = 10_000
 def drift_posterior(
     y: np.ndarray, rho: float, sigma_h: float, sigma_y: float, prior_variance: float, prior_mean: float = 0.0
 ) -> tuple[float, float, float]:
-    """Kalman filter on the state (h, m): the log-likelihood, and the posterior mean and variance of m."""
+    """Return the log-likelihood and the posterior mean and variance of m, by a Kalman filter on (h, m)."""
     h, m, hh, hm, mm, total = 0.0, prior_mean, sigma_h**2 / (1 - rho**2), 0.0, prior_variance, 0.0
     for value in y:
         spread, residual = hh + sigma_y**2, value - h
@@ -38,7 +40,10 @@ def _values(point: Sequence[int]) -> tuple[float, float, float]:
 
 
 class ShiftedPosterior:
-    """`prior` is that of each element of kappa: `["normal", mean, sd]` or `["uniform", lower, upper]`."""
+    """The posterior when each element of kappa has `prior`.
+
+    That is `["normal", mean, sd]` or `["uniform", lower, upper]`.
+    """
 
     def __init__(self, y: np.ndarray, d: int, prior: Sequence[Any]) -> None:
         self._y, self._d, (self._law, *self._arguments) = y, d, prior
@@ -53,10 +58,11 @@ class ShiftedPosterior:
         return priors + np.log(1 - rho**2) + drift_posterior(self._y, *values, *self._prior_of_m)[0]
 
     def _kappa(self, m: float, rng: np.random.Generator) -> np.ndarray | None:
-        """Under a uniform prior, m has been drawn as if its own prior were flat.
+        """Draw kappa from its prior given that its mean is m, or return None to reject the whole draw.
 
-        The last element is what makes the mean m. The chance that it lies in the range is proportional to the
-        true prior density of m, so rejecting the whole draw otherwise makes it exact.
+        Under a uniform prior, m was drawn as if its own prior were flat, and the last element is set to make
+        the mean m. The probability that this element lies in the prior's range is proportional to the true
+        prior density of m, so rejecting the draw otherwise makes it exact.
         """
         kappa = getattr(rng, self._law)(*self._arguments, self._d)
         if self._law == "normal":

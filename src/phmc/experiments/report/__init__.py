@@ -1,1 +1,1 @@
-"""The report's numbers and verdicts, its typesetting, and the notebooks."""
+"""Compute the report's numbers and verdicts, typeset it, and run the notebooks."""

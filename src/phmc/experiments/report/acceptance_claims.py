@@ -1,6 +1,8 @@
-"""What the paper says about acceptance rates, judged on its own sampler at stationarity.
+"""Test the paper's claims about acceptance rates, on its own sampler at stationarity.
 
-So no verdict rests on our starting values. Every row of a table comes from chains of its own.
+The chains start from exact posterior draws, so no verdict rests on our starting values. Every row of a table
+comes from chains of its own, so the rows are independent. A reading is one way to fill in what the paper
+leaves open about figure 4: the prior of kappa, the series or the starts.
 """
 
 from collections.abc import Iterator
@@ -18,7 +20,7 @@ CHANGE = "At stationarity: change in the rate"
 
 
 def difference(first: pd.DataFrame, second: pd.DataFrame, among: int = 1) -> Estimate:
-    """The mean rate of the rows `second` less that of `first`, as one `among` several such."""
+    """Estimate the mean rate of the rows `second` less that of `first`, as one of `among` comparisons."""
     error = np.hypot(*(np.linalg.norm(rows["standard_error"]) / len(rows) for rows in (first, second)))
     chains = min(first["chains"].min(), second["chains"].min())
     return around(second["acceptance"].mean() - first["acceptance"].mean(), error, chains, among)
@@ -29,12 +31,13 @@ def _at(rows: pd.DataFrame, **settings: object) -> pd.DataFrame:
 
 
 def _across(rows: pd.DataFrame, setting: str, among: int = 1) -> Estimate:
-    """From the setting's least value to its greatest."""
+    """Estimate the change in the rate from the setting's least value to its greatest."""
     first, last = (rows[rows[setting] == end] for end in rows[setting].agg(["min", "max"]))
     return difference(first, last, among)
 
 
 def _lead(rows: pd.DataFrame, size: int, among: int = 1) -> Estimate:
+    """Estimate PHMC's acceptance rate less PMMH's, with `size` parameters."""
     pmmh, phmc = (_at(rows, sampler=name, parameters=size) for name in ("PMMH", PAPER))
     return difference(pmmh, phmc, among)
 
@@ -74,9 +77,9 @@ def by_trajectory(fig3: pd.DataFrame) -> Iterator[Claim]:
 
 
 def contrasts(readings: pd.DataFrame) -> pd.DataFrame:
-    """For each reading, each sampler's change over the sizes, and PHMC's lead at each end.
+    """Tabulate, for each reading, each sampler's change in rate with dimension and PHMC's lead at each end.
 
-    Each interval holds for all the readings at once, so that trying many cannot by itself find a trend.
+    The intervals are simultaneous over the readings, so that trying many cannot by itself find a trend.
     """
     found, among = [], readings["reading"].nunique()
     fewest, most = readings["parameters"].agg(["min", "max"])
@@ -91,7 +94,10 @@ def contrasts(readings: pd.DataFrame) -> pd.DataFrame:
 
 
 def by_dimension(fig4: pd.DataFrame, readings: pd.DataFrame) -> Iterator[Claim]:
-    """Our reading counts, and so does the kindest one: a claim that any reading supports holds in part."""
+    """Yield the claims about figure 4, judged on our reading and on the one most favourable to each claim.
+
+    So a claim that any reading at stationarity supports holds at least in part.
+    """
     sizes, others = sorted(fig4["parameters"].unique()), contrasts(readings).query("stationary")
 
     def kindest(contrast: str, sign: int) -> Estimate:

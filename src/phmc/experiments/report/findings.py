@@ -1,4 +1,4 @@
-"""Every number and verdict in the report, as `findings.json`; and the claims alone, as `claims.csv`."""
+"""Write every number and verdict in the report to `findings.json`, and the claims alone to `claims.csv`."""
 
 import json
 from collections import Counter
@@ -22,7 +22,8 @@ from phmc.experiments.studies.prior_starts.table import FOUND, arrivals
 FORMAT = 1
 _DIGITS = 6
 EXACTNESS = ("exactness", "exactness_noisy")
-WHOLE = ("stationarity", "readings", "efficiency", "convergence", "run_times")  # copied as they are
+# Tables that are copied in full.
+WHOLE = ("stationarity", "readings", "efficiency", "convergence", "run_times")
 Tables = Mapping[str, pd.DataFrame]
 
 
@@ -32,12 +33,12 @@ def _tables(stamps: Sequence[Result]) -> dict[str, pd.DataFrame]:
 
 
 def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    """What is missing or infinite becomes null."""
+    """Return the table's rows as JSON values, with None for a missing or infinite number."""
     return json.loads(table.to_json(orient="records", double_precision=15))
 
 
 def _rounded(number: str) -> float:
-    """Processors differ in a computed number's last digits, which must not show in a committed file."""
+    """Round off the last digits, which differ between processors and must not show in a committed file."""
     return float(f"{float(number):.{_DIGITS}g}")
 
 
@@ -67,7 +68,7 @@ def _claims(tables: Tables, inputs: Mapping[str, Any], arrived: pd.DataFrame) ->
 
 
 def _exponents(growth: pd.DataFrame) -> pd.DataFrame:
-    """Of T at the least and the greatest N, and of N at the greatest T."""
+    """Estimate the variance's exponent in T at the least and the greatest N, and in N at the greatest T."""
     views = {
         "few": (growth["particles"] == growth["particles"].min(), "length"),
         "many": (growth["particles"] == growth["particles"].max(), "length"),
@@ -81,14 +82,17 @@ def _exponents(growth: pd.DataFrame) -> pd.DataFrame:
 
 
 def _biases(growth: pd.DataFrame, runs: int) -> pd.DataFrame:
-    """At the greatest T and N. A bias takes its sign from the series, so its square is averaged."""
+    """Estimate each score estimator's root mean square bias over the series, at the greatest T and N.
+
+    The sign of a bias varies with the series, so its square is averaged, less its Monte Carlo variance.
+    """
     rows = growth[(growth[["length", "particles"]] == growth[["length", "particles"]].max()).all(axis=1)]
     rows = rows.assign(bias=rows["bias"] ** 2 - rows["variance"] / runs)
     return (rows.groupby(["estimator", "parameter"], sort=False)["bias"].mean().clip(0) ** 0.5).reset_index()
 
 
 def _medians(rates: pd.DataFrame) -> pd.DataFrame:
-    """A row for each setting of figure 2, 3 or 4."""
+    """Return, for each setting of figure 2, 3 or 4, the median rate and the number of stuck chains."""
     groups = rates.groupby(["sampler", "parameters", "particles", "step_size", "steps"], sort=False)
     return groups["acceptance"].agg(median="median", stuck=lambda rate: (rate == 0).sum()).reset_index()
 

@@ -1,4 +1,4 @@
-"""The report, with the numbers and verdicts behind it, and the two notebooks."""
+"""Plan the report, the numbers and verdicts behind it, and the two notebooks."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from phmc.experiments.common.jobs import Config
 
 HERE = "phmc.experiments.report"
 PAPER = CHECKOUT / "paper"
-# A result that several of these share is charged to the first.
+# The studies whose cost the report states. A result that several of them share is charged to the first.
 ADDITIONS = (
     "exactness",
     "exactness_noisy",
@@ -49,7 +49,7 @@ def _add_findings(plan: Plan, config: Config, figures: list[Job]) -> Job:
         "data": plan.jobs["fig5"].spec["data"],
         "stand_in": "counts" not in config,
         "example": plan.path(next(plan.jobs["fig2"].parents())).removeprefix(f"{plan.folder}/"),
-        "replays": sorted(carried(plan)),  # Only so that the key moves when one is recomputed.
+        "replays": sorted(carried(plan)),  # So that the key changes when a replayed result is recomputed.
     }
     outputs = [f"{plan.folder}/findings.json", f"{plan.folder}/claims.csv"]
     return plan.add(Job("findings", f"{HERE}.findings:run", spec, needs, outputs=outputs))
@@ -61,7 +61,7 @@ def _add_notebook(plan: Plan, folder: str, name: str, **more: Any) -> None:
 
 
 def add(plan: Plan, config: Config) -> None:
-    # What is built beside its source is of the paper's sizes; any other size stays with its results.
+    # Only a run at the paper's sizes writes into paper/. Any other run writes into its own results folder.
     folder = "paper" if plan.folder == "results/paper" else plan.folder
     figures = [job for job in plan.jobs.values() if "plot" in job.spec]
     findings = _add_findings(plan, config, figures)
@@ -71,5 +71,5 @@ def add(plan: Plan, config: Config) -> None:
     )
     plan.add(Job("report", f"{HERE}.typeset:run", needs=needs, files=files, outputs=[f"{folder}/report.pdf"]))
     _add_notebook(plan, folder, "tour", needs={"findings": findings})
-    # Keyed by the whole library, and by its plots, which load on first use.
+    # The tutorial's key covers the whole library. The plots are named too, since they load on first use.
     _add_notebook(plan, folder, "tutorial", code=["phmc:sample", "phmc.plots.fit:posterior"], seconds=60)

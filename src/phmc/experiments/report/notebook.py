@@ -10,7 +10,7 @@ from nbclient import NotebookClient
 
 
 def run(spec: Mapping[str, Any], inputs: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """A notebook that reads results finds their folder in PHMC_RESULTS."""
+    """Execute the notebook and write it as .ipynb. If it reads results, PHMC_RESULTS names their folder."""
     source, environment = inputs["source"], dict(os.environ)
     if "findings" in inputs:
         environment["PHMC_RESULTS"] = str(Path(inputs["findings"].meta["outputs"][0]).parent.resolve())

@@ -1,4 +1,4 @@
-"""What each figure cost, from the clocks stored with its results."""
+"""Tabulate what each figure cost, from the timings stored with its results."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -23,7 +23,7 @@ def _cost(results: Sequence[Result]) -> dict[str, Any]:
 
 
 def run(spec: Mapping[str, Any], inputs: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """Figures share results, so the row `all` is less than the sum of the others."""
+    """Write run_times.csv. Figures share results, so the row `all` is less than the sum of the others."""
     everything = {result.meta["name"]: result for results in inputs.values() for result in results}
     groups = {**inputs, "all": list(everything.values())}
     table = pd.DataFrame([{"figure": name, **_cost(results)} for name, results in groups.items()])

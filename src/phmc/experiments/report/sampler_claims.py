@@ -1,4 +1,4 @@
-"""What the paper says about the sampler as a whole, and about its application."""
+"""Test the paper's claims about the sampler as a whole, and about its application."""
 
 from collections.abc import Iterator
 
@@ -12,7 +12,7 @@ from phmc.experiments.studies.exactness.table import LEVEL
 
 
 def plainest_error(exactness: pd.DataFrame, sampler: str) -> pd.Series:
-    """The sampler's error that is largest against its margin."""
+    """Return the row of the sampler's error that is largest relative to its margin of error."""
     rows = exactness[exactness["sampler"] == sampler]
     return rows.loc[(rows["error"].abs() / rows["margin"]).fillna(0).idxmax()]
 
@@ -24,7 +24,7 @@ def _error(exactness: pd.DataFrame, series: str) -> Part:
 
 
 def exact(exactness: pd.DataFrame, noisy: pd.DataFrame) -> Claim:
-    """Runs can refute this claim, but never prove it."""
+    """Return the claim that the paper's PHMC is exact, which runs can refute but never prove."""
     return Claim(
         "exact",
         "PHMC as printed is a particle MCMC method, and so samples the posterior at any N.",
@@ -45,13 +45,17 @@ def prior_starts(arrived: pd.DataFrame, iterations: int) -> Claim:
 
 
 def _advantage(phmc: pd.Series, pmmh: pd.Series) -> Estimate:
+    """Estimate the ratio of PHMC's ESS per second to PMMH's, with an interval formed on the log scale."""
     error = np.hypot(phmc["log_ess_error"], pmmh["log_ess_error"])
     logs = around(np.log(phmc["per_second"] / pmmh["per_second"]), error, min(phmc["chains"], pmmh["chains"]))
     return Estimate(*np.exp(logs).tolist())
 
 
 def outperforms(efficiency: pd.DataFrame) -> Claim:
-    """Chains that have not mixed overstate their ESS, so a comparison counts only if its winner has mixed."""
+    """Return the claim that PHMC is more efficient than PMMH.
+
+    Chains that have not mixed overstate their ESS, so a comparison counts only if its winner has mixed.
+    """
     rows, parts = efficiency.set_index(["settings", "parameters", "sampler"]), []
     for settings, words in (("paper", "paper's settings"), ("tuned", "tuned")):
         for size in efficiency["parameters"].agg(["min", "max"]).unique():
@@ -64,7 +68,10 @@ def outperforms(efficiency: pd.DataFrame) -> Claim:
 
 
 def application(convergence: pd.DataFrame) -> Iterator[Claim]:
-    """These belong to the Strava counts. What other counts give is shown, and decides nothing."""
+    """Yield the claims about the paper's Strava counts.
+
+    Results on other counts are shown but decide nothing.
+    """
     runs = convergence[convergence["sampler"] == PAPER].groupby("parameter", sort=False)
     yield Claim(
         "application-rate",
@@ -88,6 +95,6 @@ def application(convergence: pd.DataFrame) -> Iterator[Claim]:
         "application-shapes",
         "There, the histograms have Gaussian shapes.",
         "Not the paper's data: the 90% interval's skewness, \N{MINUS SIGN}1 to 1",
-        [Part(name, mean_of(lean / width), decisive=False) for name, lean, width in skews],
+        [Part(name, mean_of(asymmetry / width), decisive=False) for name, asymmetry, width in skews],
         public=False,
     )

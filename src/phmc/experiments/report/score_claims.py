@@ -1,4 +1,4 @@
-"""What the paper says about its two score estimates."""
+"""Test the paper's claims about its O(N) and O(N²) score estimators (Poyiadjis, Doucet and Singh 2011)."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -12,11 +12,11 @@ from phmc.experiments.report.verdicts import Claim, Part
 from phmc.experiments.studies.growth.table import exponent
 
 ESTIMATORS = {"path": "O(N)", "fast": "O(N²)"}
-SLACK = 0.25  # in an exponent: so "linear" and "quadratic" stay well apart
+SLACK = 0.25  # the tolerance in an exponent, which keeps "linear" and "quadratic" well apart
 
 
 def by_particles(scores: Result) -> Iterator[Claim]:
-    """From figure 1's runs, which the two estimators share."""
+    """Yield the claims about the variance against N, from figure 1's runs, which both estimators share."""
     runs, log_particles = scores.spec["runs"], np.log(scores.spec["particles"])
 
     def slope(estimator: str, chosen: np.ndarray) -> float:
@@ -44,7 +44,10 @@ def by_particles(scores: Result) -> Iterator[Claim]:
 
 
 def by_length(growth: pd.DataFrame) -> Iterator[Claim]:
-    """The theory is a limit in N, so it is judged at the largest N."""
+    """Yield the claims about the variance against T.
+
+    The theory is asymptotic in N, so the largest N is used.
+    """
     rows = growth[growth["particles"] == growth["particles"].max()]
     measure = f"Exponent of T in the variance, at N = {rows['particles'].max()}"
 

@@ -1,4 +1,4 @@
-"""The report's PDF, from its Typst source, the findings and the figures."""
+"""Typeset the report as PDF, from its Typst source, the findings and the figures."""
 
 import shutil
 from collections.abc import Mapping
@@ -9,7 +9,7 @@ import typst
 
 
 def run(spec: Mapping[str, Any], inputs: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """With Typst's own fonts and a fixed time stamp, the same results give the same bytes."""
+    """Compile the report with Typst's own fonts and a fixed time stamp, so equal results give equal bytes."""
     sources = [path for path in inputs.values() if isinstance(path, Path)]
     for path in (*sources, *(output for stamp in inputs["made"] for output in stamp.meta["outputs"])):
         shutil.copy(path, folder)

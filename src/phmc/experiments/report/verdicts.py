@@ -1,4 +1,4 @@
-"""From numbers to a verdict, by one rule for all claims."""
+"""Turn estimates and their intervals into a verdict on a claim, by the same rule for all claims."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,14 +8,16 @@ from typing import Any
 from phmc.experiments.common.intervals import Estimate
 
 HOLDS, IN_PART, DOES_NOT_HOLD = "holds", "holds in part", "does not hold"
-UNDECIDED, UNCHECKED = "undecided", "cannot be checked"  # by our runs; for want of the paper's data
+# A claim is undecided if our runs do not settle it, and cannot be checked if it needs the paper's data.
+UNDECIDED, UNCHECKED = "undecided", "cannot be checked"
 
 
 @dataclass(frozen=True)
 class Part:
-    """One number behind a claim, which puts it between `least` and `most`.
+    """An estimate of one quantity that a claim says lies between `least` and `most`.
 
-    A number that is not `decisive` is shown, and counts neither for the claim nor against it.
+    It supports the claim if its whole interval is inside that range, and contradicts it if the whole interval
+    is outside. A part that is not `decisive` is shown, and is always undecided.
     """
 
     label: str
@@ -36,7 +38,7 @@ class Part:
 
 @dataclass(frozen=True)
 class Claim:
-    """`statement` is the paper's claim in our words; `measure` says what its parts are.
+    """One of the paper's claims: `statement` gives it in our words, and `measure` says what its parts are.
 
     A claim is not `public` if it is about data that we lack. Its parts are then only shown.
     """

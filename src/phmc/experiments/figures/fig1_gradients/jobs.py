@@ -1,4 +1,4 @@
-"""Repeated filter runs on the Poisson series, at one value of the parameters."""
+"""Plan repeated filter runs on the Poisson series, at one value of the parameters."""
 
 from phmc.cache.jobs import Job, Plan
 from phmc.experiments.common.jobs import POISSON, Config, add_figure

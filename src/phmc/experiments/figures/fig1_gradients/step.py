@@ -1,4 +1,4 @@
-"""Repeated score estimates at one parameter value, by estimator and number of particles."""
+"""Estimate the score repeatedly at one parameter value, for each estimator and number of particles."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,7 +11,7 @@ from phmc.inference.filtering import particle_filter
 
 
 def run(spec: Mapping[str, Any], inputs: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """One array for each estimator, as [particles, run, parameter]. The estimators share each run's seed."""
+    """Return an array of shape (particles, run, parameter) for each estimator. They share each run's seed."""
     model, y = build_model(spec["model"]), inputs["data"]["y"]
 
     def estimate(score: str, particles: int, seed: int) -> list[float]:

@@ -7,7 +7,10 @@ import pandas as pd
 
 
 def table(spec: Mapping[str, Any], inputs: Mapping[str, Any]) -> pd.DataFrame:
-    """Over the first few runs, as in the paper, and over all of them, which pins the variance down."""
+    """Return the estimates' mean and variance over the first few runs, as in the paper, and over all runs.
+
+    Using all the runs gives a more precise variance.
+    """
     result = inputs["scores"]
     rows = [
         {"estimator": estimator, "parameter": parameter, "particles": particles, "runs": runs}

@@ -1,4 +1,4 @@
-"""Chains of both variants on the Poisson series, at each number of particles."""
+"""Plan chains of the paper's PHMC and the exact PHMC on the Poisson series, at each number of particles."""
 
 from itertools import product
 

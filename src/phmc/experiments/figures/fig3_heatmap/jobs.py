@@ -1,4 +1,4 @@
-"""The paper's chains on the Poisson series, at each step size and number of steps."""
+"""Plan chains of the paper's PHMC on the Poisson series, at each step size and number of leapfrog steps."""
 
 from itertools import product
 

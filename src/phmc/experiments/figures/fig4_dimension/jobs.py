@@ -1,4 +1,4 @@
-"""PHMC and PMMH on the Gaussian series, at each number of parameters."""
+"""Plan chains of PHMC and PMMH on the Gaussian series, at each number of parameters."""
 
 from phmc.cache.jobs import Plan
 from phmc.experiments.chains.jobs import add_cell, add_starts, phmc_settings, pmmh_settings
@@ -8,7 +8,7 @@ HERE = "phmc.experiments.figures.fig4_dimension"
 
 
 def add(plan: Plan, config: Config) -> None:
-    """Only the mean of kappa enters the model, so one series serves every d, and d alone varies."""
+    """Add figure 4's jobs. Only the mean of kappa enters the likelihood, so one series serves every d."""
     section, runs, cells = config["dimension"], config["chains"], {}
     truth = {**config["gaussian"]["params"], "kappa": [config["gaussian"]["params"]["kappa"]]}
     simplest = {"name": "ShiftedGaussian", "options": {"d": 1}}

@@ -1,4 +1,4 @@
-"""The application's series, read as `phmc read` would read it."""
+"""The job that reads the application's series, as `phmc read` would read it."""
 
 import inspect
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""One chain of each variant on the counts, started at the mode."""
+"""Plan one chain of the paper's PHMC and one of the exact PHMC on the counts, both started at the mode."""
 
 import json
 from functools import partial

@@ -1,4 +1,4 @@
-"""The Laplace mode, in the layout of starting values, with its covariance."""
+"""Find the posterior mode under the Laplace approximation, and store it as a start, with its covariance."""
 
 from collections.abc import Mapping
 from pathlib import Path

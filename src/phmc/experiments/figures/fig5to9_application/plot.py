@@ -1,4 +1,7 @@
-"""Each function draws the table of the same name; `traces` and `parallel_coordinates` draw `draws`."""
+"""Draw figures 5 to 9.
+
+Each function draws the table of the same name, but `traces` and `parallel_coordinates` draw `draws`.
+"""
 
 from collections.abc import Mapping
 from typing import Any

@@ -17,7 +17,7 @@ BINS = 30
 def _by_sampler(
     spec: Mapping[str, Any], inputs: Mapping[str, Any], tabulate: Callable[[Cell], Any]
 ) -> pd.DataFrame:
-    """Every row names the data, so that the stand-in cannot be taken for the paper's counts."""
+    """Stack the two samplers' tables. Every row names the data, so a stand-in cannot pass for the paper's."""
     cells = [Cell(inputs[variant], spec["burn_in"]) for variant in ("paper", "exact")]
     tables = [pd.DataFrame({"sampler": cell.label, **tabulate(cell)}) for cell in cells]
     return pd.concat(tables, ignore_index=True).assign(data=as_text(spec["data"]))
@@ -32,13 +32,13 @@ def draws(spec: Mapping[str, Any], inputs: Mapping[str, Any]) -> pd.DataFrame:
 
 
 def _autocorrelation(x: np.ndarray) -> np.ndarray:
-    """With NumPy alone: loading arviz-stats would double the time of five figures."""
+    """Return the autocorrelation at lags 0 to `LAGS`. Loading arviz-stats would double the figures' time."""
     sums = np.correlate(x - x.mean(), x - x.mean(), "full")[len(x) - 1 : len(x) + LAGS]
     return sums / (sums[0] if np.ptp(x) else np.nan)
 
 
 def autocorrelations(spec: Mapping[str, Any], inputs: Mapping[str, Any]) -> pd.DataFrame:
-    """Lags count thinned draws. A chain that never moved has no autocorrelation, and gets blanks."""
+    """Tabulate the autocorrelation of the thinned draws by lag. It is NaN for a chain that never moved."""
 
     def tabulate(cell: Cell) -> dict[str, Any]:
         found = {name: _autocorrelation(cell.draws(name, spec["thin"])[0]) for name in PARAMETERS}
@@ -48,7 +48,7 @@ def autocorrelations(spec: Mapping[str, Any], inputs: Mapping[str, Any]) -> pd.D
 
 
 def histograms(spec: Mapping[str, Any], inputs: Mapping[str, Any]) -> pd.DataFrame:
-    """The samplers share each parameter's bins."""
+    """Tabulate each parameter's histogram, on bins that the two samplers share."""
     both = draws(spec, inputs)
 
     def tabulate(cell: Cell) -> pd.DataFrame:
@@ -64,7 +64,7 @@ def histograms(spec: Mapping[str, Any], inputs: Mapping[str, Any]) -> pd.DataFra
 
 
 def states(spec: Mapping[str, Any], inputs: Mapping[str, Any]) -> pd.DataFrame:
-    """The posterior mean of each state, with its central 95% interval."""
+    """Tabulate the posterior mean of each state, with its central 95% interval."""
     data = inputs["data"]
 
     def tabulate(cell: Cell) -> dict[str, Any]:

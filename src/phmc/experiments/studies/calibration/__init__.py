@@ -1,1 +1,1 @@
-"""Simulation-based calibration of the default call."""
+"""Simulation-based calibration of `sample` with its default settings."""

@@ -1,11 +1,11 @@
-"""The target `calibration` fails unless the default passes and a broken sampler fails."""
+"""Plan the calibration. Its target fails unless the default sampler passes and a broken one does not."""
 
 from phmc.cache.jobs import Job, Plan
 from phmc.experiments.common.jobs import Config, add_figure
 
 HERE = "phmc.experiments.studies.calibration"
 REPLICATES_IN_A_JOB = 50
-# The paper's refresh, which is not exact, with so few particles that its bias is gross.
+# The broken sampler is the paper's PHMC, which is not exact, with so few particles that its bias is gross.
 BROKEN = {
     "options": {"refresh": True, "particles": 2, "step_size": 0.2, "steps": 3, "mass": "dense"},
     "sizes": {"chains": 1, "warmup": 0, "draws": 1000},

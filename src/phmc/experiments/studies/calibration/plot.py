@@ -1,4 +1,4 @@
-"""The calibration's ranks: their distribution function less the uniform one, within the test's limits."""
+"""Plot the ranks' empirical distribution function less the uniform one, with the limits of the test."""
 
 from collections.abc import Mapping
 from typing import Any

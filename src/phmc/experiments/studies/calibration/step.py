@@ -1,8 +1,9 @@
 """Draw parameters from the prior and data from the model, fit, and rank the truth among the draws.
 
-If the draws follow the posterior, each rank is uniform (Talts, Betancourt, Simpson, Vehtari and Gelman).
-Beside the parameters and the middle state, log p(y | h) is ranked: a sampler that ignored the data would
-pass without it. The priors are drawn with NumPy, so that one that the engine misreads shows up too.
+This is simulation-based calibration (Talts, Betancourt, Simpson, Vehtari and Gelman 2018): if the draws
+follow the posterior, each rank is uniform. Besides the parameters and the middle state, log p(y | h) is
+ranked, since a sampler that ignored the data would otherwise pass. The priors are drawn with NumPy, so that a
+prior which the package gets wrong shows up too.
 """
 
 import json
@@ -23,7 +24,10 @@ from phmc.smc.simulation import simulate
 
 
 class Case(NamedTuple):
-    """`fit(y, draws)` gives the terms of log p(y | h), up to a constant, as (draw, time)."""
+    """A model to calibrate, with a function that draws from its prior.
+
+    `fit(y, draws)` returns the terms of log p(y | h), up to a constant, with shape (draw, time).
+    """
 
     model: Any
     prior: Callable[[np.random.Generator], dict[str, float]]
@@ -54,13 +58,13 @@ CASES = {
 
 
 def _quantities(case: Case, y: np.ndarray, draws: Mapping[str, np.ndarray]) -> np.ndarray:
-    """As (quantity, draw)."""
+    """Return the parameters, the middle state and log p(y | h), as an array of shape (quantity, draw)."""
     parameters = [draws[name] for name in case.model.parameter_names]
     return np.array([*parameters, draws["h"][:, len(y) // 2], case.fit(y, draws).sum(axis=1)])
 
 
 def _thinned(fit: Any, kept: int) -> dict[str, np.ndarray]:
-    """`kept` draws spread evenly over all chains, which are then nearly independent."""
+    """Return `kept` draws spread evenly over all the chains, so that they are nearly independent."""
     pooled = {name: np.concatenate(draws.to_numpy()) for name, draws in fit["posterior"].data_vars.items()}
     return {name: x[np.linspace(0, len(x), kept, endpoint=False, dtype=int)] for name, x in pooled.items()}
 
@@ -84,7 +88,10 @@ def _replicate(spec: Mapping[str, Any], seed: int) -> dict[str, Any]:
 
 
 def run(spec: Mapping[str, Any], inputs: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """A row for each replicate; none is dropped. Adding `jitter` to a rank makes it continuous."""
+    """Return the ranks, with a row for every replicate.
+
+    Adding the uniform `jitter` makes a rank continuous.
+    """
     with warnings.catch_warnings(action="ignore", category=SamplingWarning):
         rows = [_replicate(spec, seed) for seed in spec["seeds"]]
     quantities = np.array([*CASES[spec["model"]].model.parameter_names, "h", "fit"])

@@ -1,9 +1,9 @@
-"""The calibration's test: are the ranks uniform?
+"""Test whether the calibration's ranks are uniform.
 
-Kolmogorov and Smirnov's test is applied to each quantity's scaled rank u, which finds a shifted posterior,
-and to |2u - 1|, which finds one that is too wide or too narrow. A sampler fails on a model if any p-value is
-below `level` divided by the number of its tests on all models. So an exact sampler fails with a chance below
-`level`.
+The Kolmogorov-Smirnov test is applied to each quantity's scaled rank u, which detects a shifted posterior,
+and to |2u - 1|, which detects one that is too wide or too narrow. A sampler fails on a model if any p-value
+is below `level` divided by the number of its tests on all models. By this Bonferroni correction, an exact
+sampler fails with a probability below `level`.
 """
 
 from collections.abc import Mapping
@@ -21,7 +21,7 @@ TEST = ["sampler", "model", "quantity", "form"]
 
 
 def table(spec: Mapping[str, Any], inputs: Mapping[str, Any]) -> pd.DataFrame:
-    """One row for each test and replicate, with the test's p-value and the distance at which it fails."""
+    """Return a row for each test and replicate, with the test's p-value and critical distance, `limit`."""
     tables = []
     for (model, results), sampler in product(inputs.items(), SAMPLERS):
         ranked = np.concatenate([result[sampler] + result["jitter"] for result in results])
@@ -36,7 +36,7 @@ def table(spec: Mapping[str, Any], inputs: Mapping[str, Any]) -> pd.DataFrame:
 
 
 def outcomes(ranks: pd.DataFrame) -> pd.DataFrame:
-    """For each sampler and model: its smallest p-value, and whether it passes."""
+    """Return, for each sampler and model, the test with the smallest p-value and whether it passes."""
     tests = ranks.groupby(TEST, sort=False).agg(
         replicates=("u", "size"), p=("p", "first"), threshold=("threshold", "first")
     )
@@ -45,7 +45,7 @@ def outcomes(ranks: pd.DataFrame) -> pd.DataFrame:
 
 
 def check(spec: Mapping[str, Any], inputs: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """The job fails unless, on every model, the default passes and the broken sampler does not."""
+    """Write calibration.csv, or fail unless on each model the default passes and the broken one does not."""
     found = outcomes(table(spec, inputs))
     if (found["passes"] != (found["sampler"] == "default")).any():
         raise SystemExit(

@@ -1,4 +1,4 @@
-"""The application's chain again with other seeds, which shows what one such chain is worth."""
+"""Plan repeats of the application's chain with other seeds, to show how far one such chain can be trusted."""
 
 from phmc.cache.jobs import Job, Plan
 from phmc.experiments.chains.jobs import add_again

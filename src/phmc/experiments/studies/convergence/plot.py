@@ -1,4 +1,4 @@
-"""The application's posterior as each run shows it, beside the exact one."""
+"""Plot each run's estimate of the application's posterior, beside the exact posterior."""
 
 from collections.abc import Mapping
 from typing import Any

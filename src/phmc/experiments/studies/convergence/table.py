@@ -1,4 +1,4 @@
-"""The application: is one chain of the paper's short trajectories enough to show the posterior?"""
+"""Tabulate the application's runs against the exact posterior, to see whether one chain is enough."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -15,16 +15,16 @@ LEVELS = {"q05": CENTRAL[0], "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": CEN
 
 
 def _summary(draws: np.ndarray, exact: Reference) -> dict[str, Any]:
-    """Of one run: (chain, draw)."""
+    """Return the mean, quantiles, errors and ESS of one run's draws, which have shape (chain, draw)."""
     errors = {f"{name}_error": each.mean() for name, each in exact.errors(draws).items()}
     quantiles = {name: np.quantile(draws, level) for name, level in LEVELS.items()}
     return {"mean": draws.mean(), **quantiles, **errors, "ess": ess(draws)}
 
 
 def table(spec: Mapping[str, Any], inputs: Mapping[str, Any]) -> pd.DataFrame:
-    """One row for each parameter and run. Run 0 of each variant is the chain of figures 5 to 9.
+    """Return a row for each parameter and run. Run 0 of each PHMC variant is the chain of figures 5 to 9.
 
-    `r_hat` compares a variant's runs, or the chains within the default call.
+    `r_hat` compares a variant's runs with each other, or the chains within the default call of `sample`.
     """
     tuned, rows = inputs["tuned"], []
     for parameter, exact in references(inputs["posterior"]).items():

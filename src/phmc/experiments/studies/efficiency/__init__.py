@@ -1,1 +1,1 @@
-"""Effective draws for each second and filter run, by dimension."""
+"""The effective sample size per second and per filter run, against the number of parameters."""

@@ -1,4 +1,4 @@
-"""Figure 4's chains, beside the default call and tuned samplers."""
+"""Plan runs of the default sampler and of tuned PHMC and PMMH, to compare with figure 4's chains."""
 
 from phmc.cache.jobs import Plan
 from phmc.experiments.common.jobs import Config, add_figure, add_tuned
@@ -7,7 +7,7 @@ HERE = "phmc.experiments.studies.efficiency"
 
 
 def add(plan: Plan, config: Config) -> None:
-    """PHMC and PMMH are tuned on the paper's filter and score, so that only their moves differ."""
+    """Add the jobs. Tuned PHMC and PMMH use the paper's filter and score, so only their proposals differ."""
     sizes, bootstrap = config["studies"]["efficiency"], {"proposal": "bootstrap"}
     calls = {
         "PHMC": {"sampler": "PHMC", "options": bootstrap | {"score": "fast"}, "sizes": sizes["phmc"]},

@@ -1,4 +1,4 @@
-"""Effective draws for each second and for each filter run, against the number of parameters."""
+"""Plot the effective sample size per second and per filter run, against the number of parameters."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -1,6 +1,6 @@
-"""Efficiency by dimension: effective draws for each second and for each filter run.
+"""Tabulate the effective sample size (ESS) per second and per filter run, by the number of parameters.
 
-Acceptance says neither how far a move goes nor what it costs.
+The acceptance rate is no measure of efficiency: it says neither how far a move goes nor what it costs.
 """
 
 from collections.abc import Iterator, Mapping
@@ -13,12 +13,12 @@ from phmc.cache.results import Result
 from phmc.experiments.chains.cells import Cell
 from phmc.experiments.common.mixing import MIXED, ess, r_hat
 
-IDENTIFIED = ("kappa_mean", "rho", "sigma_h", "sigma_y")  # All that the data say anything about.
+IDENTIFIED = ("kappa_mean", "rho", "sigma_h", "sigma_y")  # The likelihood depends on these alone.
 STORED = (*IDENTIFIED, "kappa_0")
 
 
 def _log_error(draws: np.ndarray) -> float:
-    """The jackknife standard error of log(ESS), leaving out one chain at a time."""
+    """Return the jackknife standard error of log(ESS), leaving out one chain at a time."""
     without = np.log([ess(np.delete(draws, chain, axis=0)) for chain in range(len(draws))])
     return float(np.sqrt((len(draws) - 1) * without.var()))
 
@@ -59,9 +59,10 @@ def _tuned(result: Result) -> Iterator[dict[str, Any]]:
 
 
 def table(spec: Mapping[str, Any], inputs: Mapping[str, Any]) -> pd.DataFrame:
-    """`ess` is the least over the identified quantities, from all chains together.
+    """Return a row for each sampler, choice of settings and number of parameters.
 
-    Seconds include burn-in, tuning and warm-up, but no compiling. Filter runs are those after warm-up.
+    `ess` is the least over the identified quantities, from all chains together. Seconds include burn-in,
+    tuning and warm-up, but no compiling. Filter runs are those after warm-up.
     """
     rows = [_fixed(Cell(results, spec["burn_in"])) for name, results in inputs.items() if name != "tuned"]
     frame = pd.DataFrame([*rows, *(row for result in inputs["tuned"] for row in _tuned(result))])

@@ -1,1 +1,1 @@
-"""Each variant's error against the exact posterior."""
+"""The errors of the paper's PHMC and of the exact PHMC, measured against the exact posterior."""

@@ -1,4 +1,4 @@
-"""Figure 2's chains; the same with fewer particles than the paper tries; and on a noisier series."""
+"""Plan the study: figure 2's chains, more with fewer particles than the paper's, and a noisier series."""
 
 from itertools import product
 
@@ -10,7 +10,10 @@ HERE = "phmc.experiments.studies.exactness"
 
 
 def _add_noisy(plan: Plan, config: Config, like: Job) -> None:
-    """The chains start from exact posterior draws, so any error is the sampler's own."""
+    """Add chains on the noisier series.
+
+    They start from exact posterior draws, so any error is the sampler's.
+    """
     section, runs, cells = config["noisy"], config["noisy"]["chains"], {}
     params = config["poisson"]["params"] | section["params"]
     data = add_series(plan, "data/noisy", POISSON, params, config["poisson"]["length"])

@@ -1,4 +1,4 @@
-"""Each variant's error against the exact posterior, by the number of particles."""
+"""Plot each PHMC variant's error against the exact posterior, by the number of particles."""
 
 from collections.abc import Mapping
 from typing import Any

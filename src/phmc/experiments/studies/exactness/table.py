@@ -1,4 +1,4 @@
-"""Exactness: each variant's error against the exact posterior, by the number of particles."""
+"""Tabulate each PHMC variant's error against the exact posterior, by the number of particles."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -13,11 +13,11 @@ LEVEL = 0.01
 
 
 def table(spec: Mapping[str, Any], inputs: Mapping[str, Any]) -> pd.DataFrame:
-    """Errors averaged over chains, whose spread gives the standard error.
+    """Return the errors averaged over chains, with standard errors from the spread between chains.
 
-    A chain that never moved after burn-in shows its start and not its target, so it is left out.
-    `margin` is Student's, widened by Bonferroni's rule: all of an exact sampler's errors lie within their
-    margins, but for a chance of `LEVEL`.
+    A chain that never moved after burn-in shows its start and not its target, so it is left out. `margin` is
+    the half-width of Student's t interval with the Bonferroni correction: the probability that any of an
+    exact sampler's errors exceeds its margin is at most `LEVEL`.
     """
     exact, rows = references(inputs["posterior"]), []
     for cell in (Cell(results, spec["burn_in"]) for name, results in inputs.items() if name != "posterior"):

@@ -1,4 +1,4 @@
-"""Repeated filter runs on several Poisson series, at each length and number of particles."""
+"""Plan repeated filter runs on several Poisson series, at each length and number of particles."""
 
 from phmc.cache.jobs import Job, Plan
 from phmc.experiments.common.jobs import POISSON, Config, add_figure

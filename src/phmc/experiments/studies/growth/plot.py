@@ -1,4 +1,4 @@
-"""Each score estimator's variance and bias, against the series' length and the number of particles."""
+"""Plot each score estimator's variance and bias, against the series' length and the number of particles."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -13,7 +13,8 @@ LOOKS = {
     "shrinkage": {"color": GREEN, "marker": "^", "label": "$O(N)$, shrinkage"},
     "fast": {"color": BLUE, "marker": "s", "label": "$O(N^2)$"},
 }
-# What varies: its label, what is held at its largest value, and the exponents to draw as guides.
+# For each x axis: its label, the setting held at its largest value, that setting's symbol, and the exponents
+# to draw as guide lines.
 AXES = {
     "length": ("Length, $T$", "particles", "N", (1, 2)),
     "particles": ("Particles, $N$", "length", "T", (-1,)),

@@ -1,4 +1,4 @@
-"""Repeated score estimates beside the exact score, by the series' length and the number of particles."""
+"""Compare repeated score estimates with the exact score, by series length and number of particles."""
 
 from collections.abc import Mapping
 from itertools import product
@@ -14,10 +14,10 @@ from phmc.smc.simulation import simulate
 
 
 def run(spec: Mapping[str, Any], inputs: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """`bias` and `variance` over the runs, as [series, length, particles, estimator, parameter].
+    """Return `bias` and `variance` over runs, with shape (series, length, particles, estimator, parameter).
 
-    Each seed simulates one series, at whose own parameters the score is taken; the lengths are its starts.
-    The estimators share each run's particles.
+    Each seed simulates one series, and each length takes that many of its first observations. The score is
+    evaluated at the true parameters, and the estimators share each run's particles.
     """
     model, params, lengths = build_model(spec["model"]), spec["params"], spec["lengths"]
     names, shape = model.parameter_names, (len(spec["seeds"]), len(lengths), len(spec["particles"]))

@@ -10,7 +10,7 @@ from phmc.experiments.common.intervals import Estimate, mean_of
 
 
 def table(spec: Mapping[str, Any], inputs: Mapping[str, Any]) -> pd.DataFrame:
-    """One row for each series, length, number of particles, estimator and parameter."""
+    """Return a row for each series, length, number of particles, estimator and parameter."""
     result = inputs["scores"]
     axes = {
         "series": range(len(result.spec["seeds"])),
@@ -24,7 +24,7 @@ def table(spec: Mapping[str, Any], inputs: Mapping[str, Any]) -> pd.DataFrame:
 
 
 def exponent(rows: pd.DataFrame, against: str) -> Estimate:
-    """k in variance ~ `against`^k: each series' slope on logarithmic axes, averaged over the series."""
+    """Estimate k in variance ~ `against`^k, as the mean over the series of the slope on logarithmic axes."""
     slopes = [
         np.polyfit(np.log(one[against]), np.log(one["variance"]), 1)[0] for _, one in rows.groupby("series")
     ]

@@ -1,4 +1,4 @@
-"""Figure 2's samplers, started from the priors and from the restricted ranges."""
+"""Plan chains of figure 2's samplers that start from the priors, and from the config's restricted ranges."""
 
 from phmc.cache.jobs import Job, Plan
 from phmc.experiments.chains.jobs import add_starts, phmc_settings

@@ -13,7 +13,7 @@ from phmc.inference.fixed import run_fixed
 
 
 def _from_priors(seed: int) -> dict[str, float]:
-    """rho ~ U(-1, 1), 1 / sigma_h^2 ~ Gamma(0.01, rate 0.01), alpha ~ N(0, 10^2)."""
+    """Draw a start from rho ~ U(-1, 1), 1 / sigma_h^2 ~ Gamma(0.01, rate 0.01) and alpha ~ N(0, 10^2)."""
     rng = np.random.default_rng(seed)
     with np.errstate(divide="ignore"):  # The precision can underflow to 0.
         sigma_h = float(1 / np.sqrt(rng.gamma(0.01, 1 / 0.01)))
@@ -30,10 +30,10 @@ def _outcome(model: Any, y: Any, init: Mapping[str, float], **settings: Any) -> 
 
 
 def run(spec: Mapping[str, Any], inputs: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """One row a chain.
+    """Return a row for each chain, with its start, its last draw and its number of accepted moves.
 
-    Where it ends says more than its moves. Far out, the likelihood's noise is so large that the
-    paper's sampler accepts every other proposal, and still gets nowhere.
+    The last draw says more than the moves do. Far from the posterior the likelihood estimate is so noisy that
+    the paper's sampler accepts every other proposal, and still gets nowhere.
     """
     model, y = build_model(spec["model"]), inputs["data"]["y"]
     rows = []

@@ -1,4 +1,4 @@
-"""Where the chains ended, against the exact posterior."""
+"""Compare the chains' last draws with the exact posterior."""
 
 import pandas as pd
 
@@ -9,7 +9,7 @@ FOUND = 0.999  # A chain has found the posterior if it ends in each parameter's 
 
 
 def arrivals(moves: Result, posterior: Result) -> pd.DataFrame:
-    """For each origin of the starts and each variant, what became of the chains."""
+    """Count the chains that were refused, never moved or found the posterior, by start and PHMC variant."""
     chains = pd.DataFrame(dict(moves)).assign(found=True, unmoved=moves["moves"] == 0)
     for name, reference in references(posterior).items():
         chains["found"] &= chains[f"final_{name}"].between(

@@ -1,4 +1,7 @@
-"""The settings of figures 2 to 4 from exact posterior draws, and figure 4's ends under other readings."""
+"""Plan short chains from exact posterior draws, at the settings of figures 2 to 4.
+
+Each other reading of the paper is run at figure 4's least and greatest number of parameters.
+"""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -13,7 +16,7 @@ Cells = dict[str, dict[str, Any]]
 
 
 def _settings(figure: Job) -> Iterator[tuple[str, Mapping[str, Any]]]:
-    """The name of each of the figure's cells, with the spec of its long chains."""
+    """Yield the name of each of the figure's cells, with the spec of its long chains."""
     for name, jobs in figure.needs.items():
         yield name.partition("/")[2], (jobs if isinstance(jobs, Job) else jobs[0]).spec
 
@@ -21,6 +24,11 @@ def _settings(figure: Job) -> Iterator[tuple[str, Mapping[str, Any]]]:
 def _cell(
     config: Config, like: Mapping[str, Any], sizes: Config, data: str, origin: Config
 ) -> dict[str, Any]:
+    """Return the spec of short chains with the model and sampler of `like`.
+
+    A sampler that keeps its likelihood estimate is stationary only once that estimate is an accepted one, so
+    it gets a burn-in. PMMH's iterations are far cheaper than PHMC's, so it gets more of them.
+    """
     section, sampler = config["stationarity"], like["sampler"]
     times = section["walk"] if sampler["kernel"] == "walk" else 1
     settle = 0 if sampler["refresh"] else section["settle"]
@@ -32,7 +40,7 @@ def _cell(
 
 
 def _add_cells(plan: Plan, name: str, cells: Cells, chains: int, *more: str) -> Job:
-    """A replay computes the first chains of every cell again."""
+    """Add one job that runs all the cells. A replay of it recomputes the first few chains of each cell."""
     seeded = {label: cell | {"seed": plan.seed(name, label)} for label, cell in cells.items()}
     needs = {need: plan.jobs[need] for need in (*(cell["data"] for cell in cells.values()), *more)}
     seconds = chains * sum(

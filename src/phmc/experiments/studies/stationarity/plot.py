@@ -1,4 +1,4 @@
-"""Figures 2 to 4 at stationarity, and the ends of figure 4 under each reading."""
+"""Plot figures 2 to 4 at stationarity, and figure 4's two extreme dimensions under each reading."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -47,7 +47,7 @@ def draw(table: pd.DataFrame, spec: Mapping[str, Any]) -> Figure:
 
 
 def readings(table: pd.DataFrame, spec: Mapping[str, Any]) -> Figure:
-    """Each reading has a column, in which a line goes from the fewest parameters to the most."""
+    """Draw a column for each reading, with a line from the rate at the fewest parameters to the most."""
     figure, names = page(3.0), list(table["reading"].unique())
     axes = figure.subplots()
     for (name, sampler), rows in table.sort_values("parameters", kind="stable").groupby(

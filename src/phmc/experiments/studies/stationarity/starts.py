@@ -1,4 +1,4 @@
-"""Where the short chains start."""
+"""Draw the starting values of the short chains, from an exact posterior or from stated distributions."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -12,7 +12,10 @@ Start = Callable[[np.random.Generator], dict[str, Any]]
 
 
 def _from_law(rng: np.random.Generator, law: str, *arguments: Any) -> Any:
-    """A method of NumPy's generator, the value itself, or a scale whose precision is Gamma(shape, rate)."""
+    """Draw one parameter from `law`, which is a method of NumPy's generator, "at" or "precision".
+
+    "at" gives a fixed value, and "precision" a standard deviation whose precision is Gamma(shape, rate).
+    """
     if law == "at":
         return np.array(arguments[0])
     if law == "precision":
@@ -22,7 +25,11 @@ def _from_law(rng: np.random.Generator, law: str, *arguments: Any) -> Any:
 
 
 def starter(origin: Mapping[str, Any], y: np.ndarray, inputs: Mapping[str, Any]) -> Start:
-    """`origin` holds `laws`, one for each parameter; or names a posterior: `stored`, or `shifted`."""
+    """Return a function that draws a chain's start.
+
+    `origin` has one key: `laws` gives a distribution for each parameter, `shifted` the arguments of
+    `ShiftedPosterior`, and `stored` the label of an input that holds posterior draws.
+    """
     if "laws" in origin:
         return lambda rng: {name: _from_law(rng, *law) for name, law in sorted(origin["laws"].items())}
     if "shifted" in origin:

@@ -1,4 +1,4 @@
-"""Many short chains. Each stores its chances of acceptance, which vary less than whether it moved."""
+"""Run many short chains and store their acceptance probabilities, which vary less than 0/1 acceptances."""
 
 import json
 from collections.abc import Mapping
@@ -26,7 +26,10 @@ def _chances(model: Any, y: np.ndarray, cell: Mapping[str, Any], start: Start, c
 
 
 def run(spec: Mapping[str, Any], inputs: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """An array of (chain, iteration) for each cell. No chain depends on how many others are run."""
+    """Return an array of shape (chain, iteration) for each cell.
+
+    No chain depends on how many others are run.
+    """
     starts: dict[str, Start] = {}
     stored = {}
     for label, cell in spec["cells"].items():

@@ -1,4 +1,4 @@
-"""Acceptance rates from the short chains, which are independent and so give plain standard errors."""
+"""Tabulate the short chains' acceptance rates, with standard errors from the independent chains."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -12,7 +12,10 @@ from phmc.experiments.chains.cells import sampler_label
 
 
 def _rows(result: Result) -> Iterator[dict[str, Any]]:
-    """`drift` is the rate in a chain's second half less that in its first: 0 at stationarity."""
+    """Yield a row for each cell. `drift` is the rate in the chains' second half less that in their first.
+
+    Its expectation is 0 at stationarity.
+    """
     for label, cell in result.spec["cells"].items():
         chances = result[label][:, cell["burn_in"] :].astype(float)
         first, second = (half.mean(axis=1) for half in np.array_split(chances, 2, axis=1))
@@ -34,11 +37,11 @@ def _by(column: str, inputs: Mapping[str, Any]) -> pd.DataFrame:
 
 
 def table(spec: Mapping[str, Any], inputs: Mapping[str, Any]) -> pd.DataFrame:
-    """A row for each setting of each figure."""
+    """Return a row for each setting of each figure."""
     return _by("figure", inputs)
 
 
 def readings(spec: Mapping[str, Any], inputs: Mapping[str, Any]) -> pd.DataFrame:
-    """A row for each reading and sampler, at the least and the greatest number of parameters."""
+    """Return a row for each reading and sampler, at the least and the greatest number of parameters."""
     rows = _by("reading", inputs)
     return rows[rows["parameters"].isin(rows["parameters"].agg(["min", "max"]))]
