@@ -1,4 +1,4 @@
-"""Checks of plain arguments, and the limits on a problem's size."""
+"""Validate simple arguments, and refuse a problem that is above the size limits or too large for memory."""
 
 import math
 import numbers
@@ -15,8 +15,8 @@ MAX_PARTICLES = 100_000_000
 MAX_PARTICLE_STEPS = 10_000_000_000
 MAX_PARAMETERS = 2_000
 MAX_COMPONENTS = 128
-MAX_NUMBERS = 100_000  # in one distribution
-_SMALL = 2**26  # bytes that are not worth asking the system about
+MAX_NUMBERS = 100_000  # the most numbers that one distribution may hold
+_SMALL = 2**26  # bytes; a smaller need is not checked against the system's memory
 
 
 def whole(name: str, value: Any, least: int) -> int:
@@ -43,7 +43,7 @@ def one_of(name: str, value: Any, choices: Collection[Any]) -> None:
 
 
 def chosen_seed(seed: Any) -> int:
-    """The seed given, 0 included, or a fresh one for None."""
+    """Return the given seed, which may be 0, or a random one if it is None."""
     return secrets.randbits(63) if seed is None else whole("seed", seed, 0)
 
 
@@ -60,7 +60,7 @@ def within_limit(what: str, count: int, limit: int, needed: float, mend: str) ->
 
 
 def cgroup_limits(root: Path = Path("/")) -> list[int]:
-    """The memory limits of this process's control groups and their parents, in either version of cgroups."""
+    """Return the memory limits of this process's control groups and their parents, under cgroups 1 or 2."""
     limits, mount = [], root / "sys/fs/cgroup"
     with suppress(OSError):
         for line in (root / "proc/self/cgroup").read_text().splitlines():
@@ -76,7 +76,7 @@ def cgroup_limits(root: Path = Path("/")) -> list[int]:
 
 
 def _memory() -> int:
-    """The machine's memory, or less under a container's, a scheduler's or the shell's limit."""
+    """Return the machine's memory in bytes, or a container's, scheduler's or shell's limit if it is less."""
     import psutil
 
     limits, process = [psutil.virtual_memory().total, *cgroup_limits()], psutil.Process()

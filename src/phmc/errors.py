@@ -5,11 +5,11 @@ import warnings
 
 
 class InputError(ValueError):
-    """An argument, a series or a file cannot be used; the message gives the cause and the mend."""
+    """An argument, a series or a file cannot be used; the message gives the cause and the remedy."""
 
 
 class ModelError(InputError):
-    """A model is written wrongly; the message names the method and the mend."""
+    """A model is written wrongly; the message names the method and the remedy."""
 
 
 class CheckpointError(InputError):
@@ -17,7 +17,7 @@ class CheckpointError(InputError):
 
 
 class SamplingWarning(UserWarning):
-    """The draws may not describe the posterior well; the message gives the mend."""
+    """The draws may not describe the posterior well; the message says what to do."""
 
 
 def warn(message: str) -> None:

@@ -2,8 +2,8 @@
 
 import xarray as xr
 
-# With no such group, ArviZ falls back on `sample_stats`. With two variables in it, ArviZ stops and quotes
-# their names.
+# Without a `log_likelihood` group, ArviZ falls back on the total in `sample_stats`. If the group has two
+# variables, ArviZ stops and quotes their names, so these two names serve as our message to the user.
 _NOTICE = ("not computed yet", "call phmc.to_arviz(model, fit) first")
 
 

@@ -4,5 +4,8 @@ import re
 
 
 def as_text(cell: str) -> str:
-    """An apostrophe goes wherever a formula could start: a spreadsheet may split at its own separator."""
+    """Return the cell with an apostrophe wherever a formula could start.
+
+    That includes after a semicolon, tab or line end, since a spreadsheet may split the cell there.
+    """
     return re.sub(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@])", r"\1'", cell)
