@@ -1,1 +1,1 @@
-"""Symbolic expressions: building, evaluating and differentiating them. They know nothing of models."""
+"""Build, evaluate, differentiate and analyse symbolic expressions. Nothing here knows about models."""

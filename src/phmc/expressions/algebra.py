@@ -1,9 +1,12 @@
 """Prove that two expressions are equal, by bringing each to a normal form.
 
-The form is a polynomial with numbers as its coefficients. Its variables, the atoms, are the inputs and every
-operation that is not arithmetic, and each atom is named by a digest of its own arguments' forms. So the order
-and grouping of sums and products play no part, and terms cancel. Equal forms prove equal values wherever both
-are defined. Unequal forms prove nothing: no identity between functions is known here.
+The normal form is a polynomial with numeric coefficients. Its variables, called atoms, are the inputs and the
+results of operations other than arithmetic, such as exp(u). An atom is named by a hash of its operation and
+of its arguments' normal forms. So the order and grouping of sums and products do not matter, and terms
+cancel.
+
+Equal forms prove that the values are equal wherever both are defined. Unequal forms prove nothing, because no
+identity between functions, such as exp(a) exp(b) = exp(a + b), is applied.
 """
 
 import hashlib
@@ -18,8 +21,10 @@ from phmc.expressions.graph import ordered
 Monomial = tuple[tuple[str, int], ...]  # each atom's name with its power, in order
 Polynomial = dict[Monomial, float]
 _MOST_TERMS = 64  # a product of sums that would have more is left unexpanded
-_HIGHEST_POWER = 8  # that is expanded
-_DIGITS = 12  # to which coefficients must agree, since another order or processor rounds them otherwise
+_HIGHEST_POWER = 8  # a higher power is left unexpanded
+# Coefficients are compared to this many digits, since their rounding depends on the order of the operations
+# and on the processor.
+_DIGITS = 12
 
 
 def _digest(*parts: Any) -> str:
@@ -47,7 +52,7 @@ def _monomial_product(a: Monomial, b: Monomial) -> Monomial:
 
 
 class Algebra:
-    """Holds the forms that it has found. `name_of` may give different inputs the same name."""
+    """Computes normal forms and caches them. Inputs to which `name_of` gives one name count as equal."""
 
     def __init__(self, name_of: Callable[[Any], Any] = lambda detail: detail) -> None:
         self._name_of = name_of
@@ -55,14 +60,14 @@ class Algebra:
         self._varies: dict[str, int] = {}
 
     def key(self, x: Expression) -> str:
-        """A text that is the same for two expressions only if they are equal."""
+        """Return a string that two expressions share only if they are equal."""
         return _name(self._form(x))
 
     def equal(self, a: Expression, b: Expression) -> bool:
         return a is b or self.key(a) == self.key(b)
 
     def varies(self, x: Expression) -> int:
-        """What x still varies with once its terms have cancelled, as the bits of `Expression.varies`."""
+        """Return what x depends on after its terms have cancelled, as the bit mask of `Expression.varies`."""
         return self._varies_with([self._form(x)])
 
     def _form(self, x: Expression) -> Polynomial:

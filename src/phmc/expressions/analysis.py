@@ -1,9 +1,12 @@
-"""Prove what kind of function of some variables an expression is, from its form alone.
+"""Prove properties of an expression as a function of some variables, such as concavity or continuity.
 
-This is abstract interpretation. Each node of the graph gets a record of facts, found from its arguments'
-facts by a rule for its operation. A fact holds at every value of the variables, and whatever no rule proves
-is left unknown. The rules of curvature are those of disciplined convex programming (Grant, Boyd and Ye,
-2006).
+The method is abstract interpretation (Cousot and Cousot, 1977). Each node of the graph gets a record of
+facts, which a rule for its operation derives from the facts of its arguments. A fact holds at every value of
+the variables, and whatever no rule proves is left unknown.
+
+The rules for curvature are those of disciplined convex programming (Grant, Boyd and Ye, 2006). For example, a
+sum of convex functions is convex, a negative factor exchanges convex and concave, and f(g(x)) is convex if f
+is convex and g is affine, or if both are convex and f is increasing.
 """
 
 import math
@@ -26,9 +29,10 @@ _ANALYTIC = (
     *("sin", "cos", "logistic", "softplus", "lgamma", "log_gamma", "take"),
 )
 _KINKED = ("absolute", "maximum", "minimum")
-# For the operations that make up a product: 1 for an argument above the line, and -1 for one below it.
+# For each operation that can be part of a product, 1 marks a numerator and -1 a denominator.
 _FACTOR_SIGNS = {"multiply": (1, 1), "divide": (1, -1), "reciprocal": (-1,), "negative": (1,)}
-_TRIES = 8  # nodes at which one jump is looked at, in the hope that it has cancelled; each costs a pass
+# At most this many nodes try to prove that one discontinuity has cancelled. Each try walks the graph.
+_TRIES = 8
 
 
 class Curvature(Flag):
@@ -42,19 +46,21 @@ UNKNOWN, AFFINE = Curvature(0), Curvature.CONVEX | Curvature.CONCAVE
 
 @dataclass(frozen=True)
 class Facts:
-    """What is proved of one expression. The defaults are those of one that is free of the variables."""
+    """What is proved of one expression. The defaults describe an expression that depends on no variable."""
 
     interval: Interval = intervals.ANY
     defined: bool = False  # it is never NaN or infinite
-    variables: int = 0  # a bit for each one that it may depend on
-    degree: float = 0  # as a polynomial in them; infinite if it is not known to be one
+    variables: int = 0  # a bit mask of the variables that it may depend on
+    degree: float = 0  # its degree as a polynomial in the variables; infinite if not known to be one
     curvature: Curvature = AFFINE
     separable: bool = True  # it is a sum of terms that depend on one variable each
     smooth: bool = True  # it is analytic wherever it is defined
     piecewise_constant: bool = True
     fixed_sign: bool = True  # whether it is negative, zero or positive does not depend on the variables
-    fixed_domain: bool = True  # nor does whether it is defined
-    discontinuities: frozenset[Expression] = frozenset()  # the nodes at whose switching it may jump
+    fixed_domain: bool = True  # whether it is defined does not depend on the variables
+    discontinuities: frozenset[Expression] = (
+        frozenset()
+    )  # the nodes, mostly comparisons, that may make it jump
 
     @property
     def affine(self) -> bool:
@@ -70,7 +76,7 @@ class Facts:
 
 
 def _scaled(curvature: Curvature, sign: int) -> Curvature:
-    """The curvature after multiplying by a factor of that sign."""
+    """Return the curvature after multiplication by a factor of that sign, where 0 means an unknown sign."""
     if curvature == AFFINE or sign > 0:
         return curvature
     flipped = {Curvature.CONVEX: Curvature.CONCAVE, Curvature.CONCAVE: Curvature.CONVEX}
@@ -82,7 +88,7 @@ def _is_nan(x: Expression) -> bool:
 
 
 def _inside_kink(x: Expression) -> Expression:
-    """u if x is abs(u), sqrt(u**2), or the larger or smaller of u and 0; otherwise x."""
+    """Return u if x is abs(u), sqrt(u**2), maximum(u, 0) or minimum(u, 0), and otherwise x itself."""
     if x.operation == "sqrt" and x.arguments[0].operation in ("power", "multiply"):
         base, other = x.arguments[0].arguments
         return base if other is (base if x.arguments[0].operation == "multiply" else ex.wrap(2)) else x
@@ -91,7 +97,10 @@ def _inside_kink(x: Expression) -> Expression:
 
 
 def _terms(x: Expression, facts: Sequence[Facts]) -> Sequence[Facts] | None:
-    """If x only adds up, scales or chooses among some arguments, whatever the variables are: those."""
+    """Return the facts of the arguments of which x is a linear combination, or None if it is not one.
+
+    The coefficients must not depend on the variables. A `where` or a `take` counts if its choice does not.
+    """
     if x.operation in ("add", "sum", "negative"):
         return facts
     if x.operation in ("where", "take") and not facts[0].variables:
@@ -138,7 +147,11 @@ def _degree(x: Expression, facts: Sequence[Facts]) -> float:
 
 
 def _is_analytic(x: Expression, facts: Sequence[Facts]) -> bool:
-    """A root has a kink where its argument touches 0, as in sqrt(h * h)."""
+    """Return whether x's own operation is analytic here.
+
+    A fractional power has a kink where its base touches 0, as sqrt(h * h) has, so the base must keep its
+    sign.
+    """
     if x.operation == "sqrt" or (x.operation == "power" and (ex.number(x.arguments[1]) or 0.5) % 1):
         return facts[0].fixed_sign
     return x.operation in _ANALYTIC
@@ -158,11 +171,13 @@ def _has_fixed_sign(x: Expression, facts: Sequence[Facts]) -> bool:
 
 def _has_fixed_domain(x: Expression, facts: Sequence[Facts]) -> bool:
     first = facts[0]
-    if x.operation in ("reciprocal", "divide"):  # a pole is no edge, but a range of zeros has one
+    if x.operation in ("reciprocal", "divide"):
+        # An isolated pole does not bound the domain, but an interval on which the denominator is 0 does.
         return facts[-1].smooth or facts[-1].fixed_sign
     if x.operation == "power" and facts[1].variables:
         return first.defined and first.interval.low >= 0
-    if x.operation == "where":  # a branch that is itself compared is NaN just where it would be alone
+    if x.operation == "where":
+        # A branch that the condition itself compares is NaN at the same points as it would be on its own.
         compared = x.arguments[0].arguments if x.arguments[0].operation in COMPARISONS else ()
         return not first.variables or all(
             one.defined or one.interval.low == one.interval.high or branch in set(compared)
@@ -176,7 +191,7 @@ def _has_fixed_domain(x: Expression, facts: Sequence[Facts]) -> bool:
 
 
 class Analysis:
-    """`analysis[x]` gives the facts of x as a function of `variables`, with every draw's value held.
+    """`analysis[x]` gives the facts of x as a function of `variables`, with every random draw held fixed.
 
     `given` supplies the facts of the nodes that the caller knows about, such as the bounds of a parameter or
     of a function of the data, and returns None for the others.
@@ -213,7 +228,7 @@ class Analysis:
                 facts, variables=self._bits[x], degree=1, piecewise_constant=False, fixed_sign=signed
             )
         if facts is None and x.operation in ("input", "held", "draw"):
-            return Facts(defined=True)  # a draw that is NaN leaves its particle no weight
+            return Facts(defined=True)  # a particle with a NaN draw has weight 0, so it can be ignored
         return facts
 
     def _of_operation(self, x: Expression, facts: list[Facts]) -> Facts:
@@ -254,14 +269,14 @@ class Analysis:
 
     def _of_comparison(self, x: Expression, a: Facts, b: Facts) -> Facts:
         interval = intervals.interval_of(x.operation, [a.interval, b.interval])
-        if interval == intervals.TRUE and not (a.defined and b.defined):  # NaN passes no comparison
+        if interval == intervals.TRUE and not (a.defined and b.defined):  # any comparison with NaN is false
             interval = intervals.EITHER
         with_zero = intervals.FALSE in (a.interval, b.interval) and all(
             one.fixed_sign and one.fixed_domain for one in (a, b)
         )
         if interval != intervals.EITHER or with_zero or not (a.variables or b.variables):
             return Facts(interval, defined=True)
-        # Two analytic functions are equal everywhere or next to nowhere, so their equality makes no jump.
+        # Two analytic functions are equal everywhere or on a set of measure 0, so `==` causes no jump.
         analytic = x.operation == "equal" and a.smooth and b.smooth and a.fixed_domain and b.fixed_domain
         switches = not (
             analytic or x.detail == ex.HARMLESS or (a.piecewise_constant and b.piecewise_constant)
@@ -280,7 +295,7 @@ class Analysis:
         )
 
     def _discontinuities(self, x: Expression, facts: Sequence[Facts]) -> frozenset[Expression]:
-        if x.operation == "where" and _is_nan(x.arguments[2]):  # an edge of the domain, and no jump within it
+        if x.operation == "where" and _is_nan(x.arguments[2]):  # this bounds the domain, and is no jump
             return facts[1].discontinuities
         inherited = frozenset[Expression]().union(*(one.discontinuities for one in facts))
         chooses = x.operation == "where" and facts[0].piecewise_constant
@@ -295,7 +310,7 @@ class Analysis:
         return frozenset(switch for switch in inherited if not self._is_continuous_at(x, switch))
 
     def _divides_by_a_kink(self, x: Expression) -> bool:
-        """Whether a product has factors such as u / abs(u), whose 0 / 0 hides a jump."""
+        """Return whether a product has factors such as u / abs(u), which jumps where it is 0 / 0."""
         seen, stack = set[tuple[Expression, int]](), [(x, 1)]
         while stack:
             seen.add(top := stack.pop())
@@ -306,7 +321,7 @@ class Analysis:
         return any((inside, -sign) in seen and not self[inside].fixed_sign for inside, sign in kinks)
 
     def _decided(self, x: Expression) -> Expression:
-        """x with the outcomes put in for the comparisons whose bounds settle them."""
+        """Return x with each comparison replaced by its outcome, where interval bounds determine that."""
         tests = (
             item
             for item in ordered([x], lambda item: item not in self._facts)
@@ -316,7 +331,7 @@ class Analysis:
         return substitute(x, {test: ex.wrap(low) for test, (low, high) in bounds.items() if low == high})
 
     def _is_continuous_at(self, x: Expression, switch: Expression) -> bool:
-        """Whether x has the same value under both outcomes of a comparison, where its two sides are equal."""
+        """Return whether both outcomes of the comparison `switch` give the same x where its sides meet."""
         self._tries[switch] += 1
         if switch.operation not in COMPARISONS or self._tries[switch] > _TRIES:
             return False
@@ -329,7 +344,7 @@ class Analysis:
             and set(x.arguments[1:]) == set(switch.arguments)
         ):
             return True
-        # Other comparisons may switch at the same place, so they stay as unknowns.
+        # Other comparisons may switch at the same point, so they are left unevaluated.
         others = {one: one for argument in x.arguments for one in self._facts[argument].discontinuities}
         for old, new in (switch.arguments, switch.arguments[::-1]):
             no, yes = (substitute(x, others | {old: new, switch: outcome}) for outcome in (ex.ZERO, ex.ONE))

@@ -1,7 +1,8 @@
-"""Expressions: what a model's methods compute when they are called with symbols.
+"""Symbolic expressions, which a model's methods compute when they are called with symbols.
 
-Equal expressions are one object, so a model is a graph in which shared work appears once. The
-constructors simplify as they go, which keeps log(exp(h)) from ever being computed.
+Expressions with the same operation and arguments are one object (hash consing), so a model is a directed
+acyclic graph in which a shared subexpression appears once. The constructors simplify as they build, so that
+log(exp(h)), for example, is never computed.
 """
 
 import math
@@ -15,15 +16,16 @@ import numpy as np
 
 from phmc.errors import ModelError
 
-# What an expression varies with, as bits.
+# The bits of `Expression.varies`, which says what an expression depends on. SOURCE is the previous state,
+# STATE the current state or any random variate, and DRAWN a value from phmc.draw.
 PARAMETER, DATA, SOURCE, STATE, DRAWN = 1, 2, 4, 8, 16
-PARTICLE = SOURCE | STATE  # SOURCE is the state one step back
+PARTICLE = SOURCE | STATE  # the bits of whatever differs between particles
 
 _KNOWN: WeakValueDictionary[tuple[Any, ...], "Expression"] = WeakValueDictionary()
-_MAKING = threading.Lock()  # or two threads could each make their own copy of one expression
+_MAKING = threading.Lock()  # stops two threads from each making a copy of the same expression
 
 COMPARISONS = ("less", "less_equal", "equal")
-HARMLESS = "harmless"  # the detail of a comparison whose two outcomes are known to give the same law
+HARMLESS = "harmless"  # the `detail` of a comparison whose two outcomes give the same distribution
 # The operations that are exact on whole numbers.
 _EXACT = ("add", "sum", "negative", "multiply", "divide", "power", "absolute", "sqrt", "held", "wrapped")
 
@@ -43,7 +45,7 @@ class Expression:
     arguments: tuple["Expression", ...]
     detail: Any
     varies: int
-    may_be_whole: bool  # whether it is made of counts, states and data, so that its last bit can matter
+    may_be_whole: bool  # it may be an integer made of counts, states and data, so rounding error matters
 
     __add__ = _operator(lambda a, b: add(a, b))
     __radd__ = _operator(lambda a, b: add(b, a))
@@ -102,7 +104,7 @@ class Expression:
 def node(
     operation: str, arguments: tuple[Expression, ...] = (), detail: Any = None, varies: int = 0
 ) -> Expression:
-    """The one expression with these parts, as given and unsimplified."""
+    """Return the unique expression with these parts, without simplifying it."""
     key = (operation, detail, varies, *map(id, arguments))
     with _MAKING:
         found = _KNOWN.get(key)
@@ -166,7 +168,7 @@ def _take(index: Any, *values: Any) -> Any:
     return table[np.nan_to_num(index).astype(int), *np.indices(table.shape[1:], sparse=True)] + 0 * index
 
 
-# Every operation, in NumPy. phmc.native.lanes has the compiled twins under the same names.
+# The NumPy function for each operation. phmc.native.lanes has the compiled versions under the same names.
 NUMPY: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in ("add", "multiply", "negative", "reciprocal", "absolute")},
     **{name: getattr(np, name) for name in ("exp", "log", "log1p", "sqrt", "sin", "cos", "power", "floor")},
@@ -177,13 +179,13 @@ NUMPY: dict[str, Callable[..., Any]] = {
     "equal": lambda a, b: 1.0 * np.equal(a, b),
     "where": np.where,
     "held": lambda x: x,  # a value from phmc.draw: derivatives and substitutions stop at it
-    "wrapped": lambda index, size: np.floor(index + 1e-9) % size,  # of the data alone, so never compiled
+    "wrapped": lambda index, size: np.floor(index + 1e-9) % size,  # reads data alone; never compiled
     "take": _take,
     "sum": lambda *terms: sum(terms),
     "logistic": lambda x: np.exp(-np.logaddexp(0, -x)),
     "softplus": lambda x: np.logaddexp(0, x),
-    "lgamma": lambda x: np.where(x <= 0, np.inf, _special("gammaln")(x)),  # as densities need it
-    "log_gamma": _special("gammaln"),  # as a user expects it, finite between the poles
+    "lgamma": lambda x: np.where(x <= 0, np.inf, _special("gammaln")(x)),  # infinite at x <= 0, for densities
+    "log_gamma": _special("gammaln"),  # phmc.math.lgamma, which is finite between the poles
 }
 
 
@@ -195,7 +197,7 @@ def apply(operation: str, *arguments: Expression) -> Expression:
 
 
 def _split(x: Expression) -> tuple[Expression, Expression]:
-    """x as a part that differs between particles, plus a part that does not."""
+    """Return x as two terms: one that differs between particles, and one that they all share."""
     if not x.varies & PARTICLE:
         return ZERO, x
     if x.operation == "add" and not x.arguments[1].varies & PARTICLE:
@@ -204,7 +206,10 @@ def _split(x: Expression) -> tuple[Expression, Expression]:
 
 
 def add(a: Expression, b: Expression) -> Expression:
-    """Regroup so that h + b1*x1 + b2*x2 is one addition for each particle, however it is written."""
+    """Return a + b, with the terms that all particles share grouped together.
+
+    So h + b1*x1 + b2*x2 costs one addition for each particle, however it is written.
+    """
 
     def plain(a: Expression, b: Expression) -> Expression:
         return b if a is ZERO else a if b is ZERO else apply("add", a, b)
@@ -227,7 +232,7 @@ def multiply(a: Expression, b: Expression) -> Expression:
 
 
 def divide(a: Expression, b: Expression) -> Expression:
-    """A product with 1 / b is quicker, and serves unless it could leave 49 / 49 a little short of 1."""
+    """Return a / b, as the faster a * (1 / b) unless both may be integers: 49 * (1 / 49) is less than 1."""
     exact_reciprocal = abs(math.frexp(number(b) or 0)[0]) == 0.5 or number(a) in (0, 1, -1)
     if a.may_be_whole and b.may_be_whole and not exact_reciprocal:
         return apply("divide", a, b)
@@ -235,14 +240,14 @@ def divide(a: Expression, b: Expression) -> Expression:
 
 
 def _exponent(x: Expression) -> Expression | None:
-    """b if x is exp(b), or a power of a positive number that can be written so."""
+    """Return b if x is exp(b), or a power of a positive number that can be written so; otherwise None."""
     if x.operation == "power" and (number(x.arguments[0]) or 0) > 0 and x.arguments[1].varies & ~DATA:
         return x.arguments[1] * log(x.arguments[0])
     return x.arguments[0] if x.operation == "exp" else None
 
 
 def _exponential_factor(x: Expression) -> tuple[Expression, Expression] | None:
-    """(a, b) if x is a * exp(b)."""
+    """Return (a, b) if x is a * exp(b), and otherwise None."""
     for first, second in (x.arguments, x.arguments[::-1]) if x.operation == "multiply" else [(ONE, x)]:
         if (exponent := _exponent(second)) is not None:
             return first, exponent
@@ -262,7 +267,7 @@ def log(x: Expression) -> Expression:
 
 
 def log_complement(x: Expression) -> Expression:
-    """log(1 - x)."""
+    """Return log(1 - x), in a form that stays accurate when x is a logistic function close to 1."""
     return -apply("softplus", x.arguments[0]) if x.operation == "logistic" else apply("log1p", -x)
 
 
@@ -298,7 +303,7 @@ def where(condition: Expression, yes: Any, no: Any) -> Expression:
 
 
 def not_negative(x: Expression) -> Expression:
-    """x, or NaN where it is negative."""
+    """Return x where it is zero or more, and NaN where it is negative."""
     if parts := _exponential_factor(x):
         return not_negative(parts[0]) * exp(parts[1])
     return x if x.operation in ("logistic", "softplus", "sqrt", "absolute") else where(x >= 0, x, math.nan)

@@ -46,7 +46,7 @@ softplus = _operation("softplus")
 """`softplus(x)` is log(1 + exp(x))."""
 lgamma = _operation("log_gamma")
 """`lgamma(x)` is the logarithm of the gamma function's absolute value."""
-positive_lgamma = _operation("lgamma")  # infinite at and below 0, which gives an invalid law no density
+positive_lgamma = _operation("lgamma")  # infinite at x <= 0, so that an invalid argument gives no density
 abs = _operation("absolute")
 """`abs(x)` is the absolute value."""
 tanh = _elementwise(lambda x: 2 * ex.apply("logistic", 2 * x) - 1)
@@ -62,19 +62,20 @@ minimum = _operation("minimum")
 
 
 def sum(values: Any) -> Expression:
-    """The sum of a vector, or of any iterable of terms."""
+    """Return the sum of a vector, or of any iterable of terms."""
     return ex.add_up(values.flat if isinstance(values, np.ndarray) else values)
 
 
 def mean(values: Any) -> Expression:
-    """The mean of a vector."""
+    """Return the mean of a vector."""
     return sum(values) / np.size(values)
 
 
 def take(values: Any, index: Any) -> Expression:
-    """The element of a vector that `index` names: `values[floor(index) % len(values)]` for a covariate.
+    """Return the element of a vector at `index`, which may be made of covariates, states and numbers.
 
-    A state must be a whole number within the vector.
+    For a covariate, that is `values[floor(index) % len(values)]`. An index that depends on the state must be
+    a whole number from 0 to `len(values) - 1`.
     """
     items, index = [ex.wrap(item) for item in np.ravel(values)], ex.wrap(index)
     if index.varies & ex.PARTICLE:
@@ -89,12 +90,12 @@ def take(values: Any, index: Any) -> Expression:
     if not index.varies:
         return items[int(index.detail)]
     if names == [("theta", names[0][1] + k) for k in range(len(items))] or not any(x.varies for x in items):
-        return ex.node("take", (index, *items))  # looked up, at a cost that does not grow with the vector
+        return ex.node("take", (index, *items))  # a table look-up, whose cost is the same at any length
     return ex.add_up(ex.where(index == k, item, 0) for k, item in enumerate(items))
 
 
 def dot(a: Any, b: Any) -> Any:
-    """`a @ b`, for lists too."""
+    """Return the product `a @ b` of two arrays or lists."""
     return np.dot(np.asarray(a, dtype=object), np.asarray(b, dtype=object))
 
 

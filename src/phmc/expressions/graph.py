@@ -1,4 +1,13 @@
-"""Walks over an expression graph: order it, evaluate it, differentiate it, and lift parts out of it."""
+"""Traverse an expression graph to order, evaluate, rewrite or differentiate it.
+
+The roots of a graph are the expressions whose values are wanted. Derivatives come from reverse-mode automatic
+differentiation (Griewank and Walther, 2008, chapter 3). The adjoint of a node v is d root / dv. It is 1 at
+the root, and is found from there towards the inputs by
+
+    adjoint(v) = sum of adjoint(w) dw/dv over the nodes w that have v as an argument.
+
+The derivatives are expressions too, so they can be compiled, or differentiated again.
+"""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
@@ -12,7 +21,10 @@ from phmc.expressions.expression import COMPARISONS, ONE, ZERO, Expression
 def ordered(
     roots: Iterable[Expression], descend: Callable[[Expression], Any] = lambda _: True
 ) -> list[Expression]:
-    """Every expression under the roots once, each after its arguments."""
+    """Return the roots and all their subexpressions once each, in an order that puts arguments first.
+
+    The arguments of a node for which `descend` is false are not visited through that node.
+    """
     seen: dict[Expression, None] = {}
     stack = [(root, False) for root in reversed(list(roots))]
     while stack:
@@ -25,7 +37,7 @@ def ordered(
 
 
 def inputs(roots: Iterable[Expression], name: str) -> list[Expression]:
-    """The inputs called `name` that the roots read."""
+    """Return the inputs called `name` on which the roots depend."""
     return [item for item in ordered(roots) if item.operation == "input" and item.detail[0] == name]
 
 
@@ -38,14 +50,18 @@ def evaluate(
     values: Mapping[str, Any],
     draw: Callable[..., Any] = _no_variate,
 ) -> list[Any]:
-    """The roots in NumPy. Input (name, index) is values[name][index]; `draw(law, *arguments)` gives noise."""
+    """Return the values of the roots, computed with NumPy.
+
+    The input (name, index) has the value `values[name][index]`, and `draw(law, *arguments)` supplies the
+    random variates.
+    """
     results: dict[Expression, Any] = {}
     items = ordered(roots)
     last_use = {argument: item for item in items for argument in item.arguments} | dict.fromkeys(roots)
     with np.errstate(all="ignore"):
         for item in items:
             arguments = [results[argument] for argument in item.arguments]
-            for argument in item.arguments:  # each may be as large as all the draws of all the states
+            for argument in item.arguments:  # free each value early: it may span all draws of all states
                 if last_use[argument] is item:
                     results.pop(argument, None)
             if item.operation == "constant":
@@ -63,7 +79,7 @@ _SIMPLIFYING = ("add", "multiply", "divide", "log", "reciprocal", "power", "wher
 
 
 def rebuilt(item: Expression, arguments: Sequence[Expression]) -> Expression:
-    """The same operation on other arguments, simplified anew so that log(exp(u)) stays exact far out."""
+    """Return `item`'s operation on new arguments, simplified again so that log(exp(u)) cannot overflow."""
     if item.operation in _SIMPLIFYING:
         return getattr(ex, item.operation)(*arguments)
     if item.detail or item.operation == "held":
@@ -72,7 +88,7 @@ def rebuilt(item: Expression, arguments: Sequence[Expression]) -> Expression:
 
 
 def substitute(root: Expression, changes: Mapping[Expression, Expression]) -> Expression:
-    """`root` with the changes made. The value of a draw is left as it is."""
+    """Return `root` with each key of `changes` replaced by its value, except inside a phmc.draw."""
     became = dict(changes)
     for item in ordered([root], descend=lambda item: item not in changes and item.operation != "held"):
         if item not in became:
@@ -84,12 +100,12 @@ def substitute(root: Expression, changes: Mapping[Expression, Expression]) -> Ex
 
 
 def data_terms(roots: Iterable[Expression]) -> list[Expression]:
-    """The largest parts of the roots that are made of the data alone."""
+    """Return the largest subexpressions of the roots that depend on the data alone."""
     return [item for item in ordered(roots, lambda item: item.varies != ex.DATA) if item.varies == ex.DATA]
 
 
 def where_used(part: Expression, roots: Sequence[Expression], data: Mapping[str, Any]) -> Any:
-    """False for the data at which a `where` or a factor of 0 keeps `part` from reaching any of the roots."""
+    """Return a mask of the data, false where a `where` or a factor of 0 hides `part` from all the roots."""
     used: dict[Expression, Any] = dict.fromkeys(roots, np.True_)
     for item in reversed(ordered(roots)):
         gates: list[Any] = [True] * len(item.arguments)
@@ -109,7 +125,7 @@ def _power_slopes(y: Expression, x: Expression, p: Expression) -> Sequence[Expre
 
 
 def _digamma(x: Expression) -> Expression:
-    """For negative x too, by the reflection formula."""
+    """Return the digamma function of x, by the reflection formula where x is not positive."""
     cotangent = ex.apply("cos", np.pi * x) / ex.apply("sin", np.pi * x)
     return ex.where(x > 0, ex.apply("polygamma0", x), ex.apply("polygamma0", 1 - x) - np.pi * cotangent)
 
@@ -142,7 +158,7 @@ _SLOPES: dict[str, Callable[..., Sequence[Expression]]] = {
 
 
 def _chain(adjoint: Expression, slope: Expression) -> Expression:
-    """adjoint * slope, but exactly 0 in a branch not taken, where the slope may be NaN."""
+    """Return adjoint * slope, but exactly 0 in a branch that is not taken, where the slope may be NaN."""
     if adjoint.operation == "where" and any(branch is ZERO for branch in adjoint.arguments[1:]):
         condition, yes, no = adjoint.arguments
         return ex.where(condition, _chain(yes, slope), _chain(no, slope))
@@ -150,21 +166,24 @@ def _chain(adjoint: Expression, slope: Expression) -> Expression:
 
 
 def _careful_chain(adjoint: Expression, slope: Expression) -> Expression:
-    """adjoint * slope, but 0 if either is, even where the other is not finite."""
+    """Return adjoint * slope, but 0 if either factor is 0, even where the other is not finite."""
     if ex.number(slope) is not None:
         return adjoint * slope
     return ex.where(adjoint == 0, 0, ex.where(slope == 0, 0, adjoint * slope))
 
 
 def _accumulate(a: Expression, b: Expression) -> Expression:
-    """a + b, kept inside a `where` that both share, so that `_chain` still sees it."""
+    """Return a + b, added inside the branches if both are a `where` on one condition, as `_chain` needs."""
     if a.operation == b.operation == "where" and a.arguments[0] is b.arguments[0]:
         return ex.where(a.arguments[0], *map(_accumulate, a.arguments[1:], b.arguments[1:]))
     return a + b
 
 
 def moved_by(variables: Iterable[Expression], items: Sequence[Expression]) -> set[Expression]:
-    """The variables, and those of the ordered `items` that follow them while every draw is held."""
+    """Return the variables and the `items` that depend on them when every phmc.draw is held fixed.
+
+    `items` must be in the order that `ordered` gives.
+    """
     moved = set(variables)
     for item in items:
         if item.operation != "held" and any(argument in moved for argument in item.arguments):
@@ -173,10 +192,10 @@ def moved_by(variables: Iterable[Expression], items: Sequence[Expression]) -> se
 
 
 def gradient(root: Expression, variables: Sequence[Expression], careful: bool = False) -> list[Expression]:
-    """The derivatives of `root`, by reverse accumulation: all of them cost about what the root does.
+    """Return the derivatives of `root` in the variables. Together they cost about as much as `root`.
 
     With `careful`, which is slower, 0 times infinity counts as 0. So x**theta and sqrt(x * theta) have the
-    slope 0 where a covariate x is 0.
+    derivative 0 where a covariate x is 0.
     """
     items = ordered([root])
     active = moved_by(variables, items)
@@ -187,25 +206,26 @@ def gradient(root: Expression, variables: Sequence[Expression], careful: bool = 
             continue
         if item.operation == "where":
             condition = item.arguments[0]
-            shares = [ZERO, ex.where(condition, adjoint, 0), ex.where(condition, 0, adjoint)]
+            terms = [ZERO, ex.where(condition, adjoint, 0), ex.where(condition, 0, adjoint)]
         elif item.operation in ("maximum", "minimum"):
             rising = item.arguments[0] < item.arguments[1]
-            shares = [ex.where(rising, adjoint, 0), ex.where(rising, 0, adjoint)]
-            shares = shares if item.operation == "minimum" else shares[::-1]
+            terms = [ex.where(rising, adjoint, 0), ex.where(rising, 0, adjoint)]
+            terms = terms if item.operation == "minimum" else terms[::-1]
         else:
-            shares = [chain(adjoint, slope) for slope in _SLOPES[item.operation](item, *item.arguments)]
-        for argument, share in zip(item.arguments, shares, strict=True):
+            terms = [chain(adjoint, slope) for slope in _SLOPES[item.operation](item, *item.arguments)]
+        for argument, term in zip(item.arguments, terms, strict=True):
             if argument in active:
-                adjoints[argument] = _accumulate(adjoints.get(argument, ZERO), share)
+                adjoints[argument] = _accumulate(adjoints.get(argument, ZERO), term)
     return [adjoints.get(variable, ZERO) for variable in variables]
 
 
 def lift(
     roots: Iterable[Expression], name_of: Callable[[Expression], str | None]
 ) -> tuple[dict[Expression, Expression], dict[str, list[Expression]]]:
-    """Replace the largest parts that `name_of` names by inputs of that name, to be computed apart.
+    """Replace the largest subexpressions that `name_of` names by new inputs, to be computed separately.
 
-    Returns what each expression became, and for each name the parts that its inputs stand for.
+    Return a map from each expression to its replacement, and for each name the subexpressions that the inputs
+    of that name stand for.
     """
     became: dict[Expression, Expression] = {}
     parts: dict[str, list[Expression]] = {}

@@ -1,8 +1,9 @@
-"""Interval arithmetic: bounds on an operation's value, given bounds on its arguments.
+"""Interval arithmetic (Moore, 1966): bounds on an operation's value, given bounds on its arguments.
 
-An interval holds every value that an expression takes where it is not NaN. An open end at 0 is written as the
-smallest double, so that "positive" and "zero or more" stay apart. An operation without a rule may take any
-value.
+For example, [a, b] + [c, d] = [a + c, b + d], and an increasing function f maps [a, b] to [f(a), f(b)]. An
+expression's interval holds every value that it takes where it is not NaN. An open end at 0 is written as the
+smallest positive double, which keeps "positive" distinct from "zero or more". An operation without a rule may
+take any value.
 """
 
 import math
@@ -22,7 +23,7 @@ class Interval(NamedTuple):
 
     @property
     def sign(self) -> int:
-        """1 if the value is never negative, -1 if it is never positive, and otherwise 0."""
+        """This is 1 if the value is never negative, -1 if it is never positive, and otherwise 0."""
         return 1 if self.low >= 0 else -1 if self.high <= 0 else 0
 
     @property
@@ -35,7 +36,7 @@ FALSE, TRUE, EITHER = Interval(0.0, 0.0), Interval(1.0, 1.0), Interval(0.0, 1.0)
 
 
 def between(low: float, high: float) -> Interval:
-    """The open interval, as a parameter's support is."""
+    """Return the open interval (low, high), such as a parameter's support."""
     return Interval(math.nextafter(low, math.inf), math.nextafter(high, -math.inf))
 
 
@@ -44,7 +45,7 @@ def hull(values: Sequence[float]) -> Interval:
 
 
 def _product(a: float, b: float) -> float:
-    """Zero times an unbounded end is zero, and a product that underflows keeps its sign."""
+    """Return a * b for two interval ends: 0 times infinity is 0, and an underflow keeps its sign."""
     return (a * b or math.copysign(_TINY, a * b)) if a and b else 0.0
 
 
@@ -53,7 +54,7 @@ def _multiply(a: Interval, b: Interval) -> Interval:
 
 
 def _reciprocal(x: Interval) -> Interval:
-    if x.low < 0 <= x.high:  # 1 / 0 is positive
+    if x.low < 0 <= x.high:  # an upper end of 0 counts too, since 1 / 0 is +inf
         return ANY
     return hull([(1 / end or math.copysign(_TINY, end)) if end else math.inf for end in x])
 
@@ -65,7 +66,7 @@ def _absolute(x: Interval) -> Interval:
 def _increasing(
     operation: str, start: float = -math.inf, least: float = -math.inf
 ) -> Callable[..., Interval]:
-    """The rule for a function that rises from `start` on, and is never below `least`."""
+    """Return the rule for a function that increases from `start` on, and is never below `least`."""
 
     def rule(x: Interval) -> Interval:
         with np.errstate(all="ignore"):
@@ -125,7 +126,7 @@ _RULES: dict[str, Callable[..., Interval]] = {
     "where": _either,
     "take": _either,
 }
-# For the operations that are NaN or infinite for some finite arguments: whether these arguments avoid that.
+# Some operations are NaN or infinite at some finite arguments. These test that the bounds exclude them.
 _DOMAINS: dict[str, Callable[..., bool]] = {
     "reciprocal": lambda x: x.excludes_zero,
     "divide": lambda a, b: b.excludes_zero,
@@ -141,5 +142,5 @@ def interval_of(operation: str, arguments: Sequence[Interval]) -> Interval:
 
 
 def is_defined(operation: str, arguments: Sequence[Interval]) -> bool:
-    """Whether the operation has a finite value for all finite arguments within these bounds."""
+    """Return whether the operation has a finite value for all finite arguments within these bounds."""
     return _DOMAINS[operation](*arguments) if operation in _DOMAINS else operation in _RULES
