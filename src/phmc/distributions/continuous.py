@@ -24,12 +24,12 @@ from phmc.expressions.functions import positive_lgamma as lgamma
 from phmc.expressions.graph import substitute
 
 HALF_LOG_TAU = math.log(2 * math.pi) / 2
-_TINY = 1e-200
+_TINY = 1e-200  # a gamma draw below this is treated as having underflowed
 _PROBE = ex.symbol("probe", 0, ex.STATE)  # the argument of Custom's functions
 
 
 def log_rising(a: Expression, step: Any) -> Expression:
-    """lgamma(a + step) - lgamma(a); from Stirling's series where that difference would cancel."""
+    """Return lgamma(a + step) - lgamma(a), by Stirling's series for a large a, where the two would cancel."""
     series = (a - 0.5) * log1p(step / a) + step * (log(a + step) - 1) - step / (12 * a * (a + step))
     return ex.where(a > 1e4, series, lgamma(a + step) - lgamma(a))
 
@@ -39,7 +39,7 @@ def normal_log_density(x: Expression, mean: Any, sd: Expression) -> Expression:
 
 
 class Normal(Distribution):
-    """The normal law. As a transition, an `sd` of 0 gives a component with no noise."""
+    """The normal distribution. As a transition, an `sd` of 0 gives a component with no noise."""
 
     rules = {"mean": REAL, "sd": NOT_NEGATIVE}
     scale = "sd"
@@ -73,7 +73,7 @@ class Normal(Distribution):
 
 
 class StudentT(Distribution):
-    """Student's t with `df` degrees of freedom, times `scale`, plus `loc`."""
+    """Student's t distribution with `df` degrees of freedom, multiplied by `scale` and shifted by `loc`."""
 
     rules = {"df": POSITIVE, "loc": REAL, "scale": POSITIVE}
     scale = "scale"
@@ -87,7 +87,11 @@ class StudentT(Distribution):
         return -(df + 1) / 2 * log1p(((x - loc) * (1 / scale)) ** 2 * (1 / df)) - log(scale) + norm
 
     def working_precision(self, x: Expression) -> tuple[Expression, Expression]:
-        """The weight of iterated least squares, lowered halfway to the Fisher information."""
+        """Return `loc` and the precision (df + 1) / ((df + c) scale² + (x - loc)²), with c = 1.5.
+
+        c = 0 gives the weight of iteratively reweighted least squares, and c = 3 gives the Fisher information
+        at x = loc. This precision takes c halfway between them.
+        """
         df, loc, scale = self.arguments
         return loc, (df + 1) / ((df + 1.5) * scale**2 + (x - loc) ** 2)
 
@@ -108,7 +112,7 @@ class _Positive(Distribution):
 
 
 class HalfNormal(_Positive):
-    """The law of the absolute value of Normal(0, sd)."""
+    """The distribution of the absolute value of Normal(0, sd)."""
 
     rules = {"sd": POSITIVE}
     scale = "sd"
@@ -131,7 +135,7 @@ class HalfNormal(_Positive):
 
 
 class LogNormal(_Positive):
-    """The law of exp(Normal(mu, sigma))."""
+    """The distribution of exp(Normal(mu, sigma))."""
 
     rules = {"mu": REAL, "sigma": POSITIVE}
     scale = "sigma"
@@ -153,7 +157,7 @@ class LogNormal(_Positive):
 
 
 class Exponential(_Positive):
-    """The exponential law, of mean 1 / rate."""
+    """The exponential distribution, with mean 1 / rate."""
 
     rules = {"rate": POSITIVE}
     closed = True
@@ -175,7 +179,7 @@ class Exponential(_Positive):
 
 
 class Gamma(_Positive):
-    """Gamma(shape, rate), of mean shape / rate. `shape` is taken, so a vector's length is `size=`."""
+    """The gamma distribution, with mean shape / rate. For a vector, give its length as `size=`."""
 
     rules = {"shape": POSITIVE, "rate": POSITIVE}
     scale = "shape"
@@ -188,7 +192,7 @@ class Gamma(_Positive):
         return shape * log(rate) - rate * x + (shape - 1) * log(x) - lgamma(shape)
 
     def drawn_log_density(self, x: Sequence[Expression]) -> Expression:
-        """With a small shape a draw can underflow, and then only its chance of doing so is known."""
+        """Return the log-density of a draw, or log P(X < _TINY) if a small shape made it underflow."""
         shape, rate = self.arguments
         return ex.where(
             x[0] < _TINY, shape * (log(rate) + math.log(_TINY)) - lgamma(shape + 1), self.log_density(x[0])
@@ -207,7 +211,7 @@ class Gamma(_Positive):
 
 
 class InverseGamma(_Positive):
-    """The law of 1 / Gamma(shape, rate=scale). A vector's length is `size=`."""
+    """The distribution of 1 / Gamma(shape, rate=scale). For a vector, give its length as `size=`."""
 
     rules = {"shape": POSITIVE, "scale": POSITIVE}
 
@@ -226,7 +230,7 @@ class InverseGamma(_Positive):
 
 
 class Beta(Distribution):
-    """The beta law between 0 and 1, of mean a / (a + b)."""
+    """The beta distribution between 0 and 1, with mean a / (a + b)."""
 
     rules = {"a": POSITIVE, "b": POSITIVE}
 
@@ -285,7 +289,7 @@ class Uniform(Distribution):
 
 
 class Custom(Distribution):
-    """A law of your own, from `log_density(y)`, written with phmc.math.
+    """A distribution of your own, defined by a function `log_density(y)` that is written with phmc.math.
 
     Simulation, forecasts and use as a transition also need `quantile(u)`, the inverse of the
     distribution function. `support` is the open interval on which the density lives.
@@ -309,12 +313,12 @@ class Custom(Distribution):
         ):
             raise ModelError(f"Custom's support must be two numbers, such as (0, math.inf), not {support!r}")
         self._support = support
-        # Traced now: a function made in a loop would later see the loop's last values.
+        # The functions are traced now, since one made in a loop would later see the loop's last values.
         self._functions = [function for function in (log_density, quantile) if function]
         self.arguments = self.traced_anew()
 
     def traced_anew(self) -> list[Expression]:
-        """The functions, with the present values of whatever they close over."""
+        """Return the functions as expressions, using the current values of the variables that they read."""
         return [self._traced(function) for function in self._functions]
 
     @staticmethod

@@ -23,16 +23,16 @@ from phmc.expressions.expression import Expression, not_negative
 from phmc.expressions.functions import positive_lgamma as lgamma
 from phmc.expressions.functions import softplus
 
-_ROUNDING = 1e-9  # by which probabilities may miss their sum
+_ROUNDING = 1e-9  # the rounding error that is allowed in a sum of probabilities
 
 
 def _times(count: Expression, logarithm: Expression) -> Expression:
-    """count * logarithm, with 0 * log 0 = 0."""
+    """Return count * logarithm, with 0 * log 0 = 0."""
     return ex.where(count, count * logarithm, 0)
 
 
 def _whole(n: Expression) -> Expression:
-    """n, or NaN where a state makes it a fraction."""
+    """Return n, or NaN where it depends on the state and is not a whole number."""
     return ex.where(n == ex.apply("floor", n), n, math.nan) if n.varies & ex.PARTICLE else n
 
 
@@ -63,7 +63,7 @@ class Poisson(_Counts):
 
 
 class NegativeBinomial(_Counts):
-    """Counts of variance mean + mean² / dispersion; a large dispersion gives the Poisson law."""
+    """Counts with variance mean + mean² / dispersion. A large dispersion gives the Poisson distribution."""
 
     rules = {"mean": NOT_NEGATIVE, "dispersion": POSITIVE}
 
@@ -108,17 +108,17 @@ class Binomial(_Counts):
 
 
 class Bernoulli(Binomial):
-    """1 with the probability `p`, else 0."""
+    """The value 1 with the probability `p`, and otherwise 0."""
 
     def __init__(self, p: Any, **options: Any) -> None:
         super().__init__(1, p, **options)
 
 
 class _Choices(_Counts):
-    """A law with a vector of probabilities, `_chances`."""
+    """A distribution that takes a vector of probabilities, one for each outcome."""
 
-    def _take_chances(self, p: Any, least: float) -> None:
-        """Their sum must lie between `least` and 1."""
+    def _set_probabilities(self, p: Any, least: float) -> None:
+        """Check and store the probabilities, whose sum must lie between `least` and 1."""
         name = type(self).__name__
         if np.ndim(p) != 1 or not len(p):
             raise ModelError(f"{name}'s p must be a list with a probability for each outcome")
@@ -127,11 +127,11 @@ class _Choices(_Counts):
         valid = (total >= least - _ROUNDING) & (total <= 1 + _ROUNDING)
         if valid is ex.ZERO:
             raise ModelError(f"{name}'s p must add up to 1{' or less' * (not least)}, not {total!r}")
-        self._valid = math.prod((chance >= 0 for chance in given), start=valid)
-        self._chances = [ex.where(valid, not_negative(chance), math.nan) for chance in given]
+        self._valid = math.prod((one >= 0 for one in given), start=valid)
+        self._probabilities = [ex.where(valid, not_negative(one), math.nan) for one in given]
         self.arguments = [*self.arguments, *given]
         whole = Rule(f"1{' or less' * (not least)}", least - _ROUNDING, 1 + _ROUNDING)
-        self._required = [Requirement(f"p[{k}]", chance, NOT_NEGATIVE) for k, chance in enumerate(given)]
+        self._required = [Requirement(f"p[{k}]", one, NOT_NEGATIVE) for k, one in enumerate(given)]
         self._required.append(Requirement("sum of p", total, whole))
 
     def requirements(self, observed: bool) -> list[Requirement]:
@@ -139,14 +139,14 @@ class _Choices(_Counts):
 
 
 class Categorical(_Choices):
-    """One of 0, 1, ..., with the probabilities `p`, which add up to 1."""
+    """One of 0, 1, ..., len(p) - 1, with the probabilities `p`, which must add up to 1."""
 
     def __init__(self, p: Any) -> None:
         super().__init__()
-        self._take_chances(p, least=1)
+        self._set_probabilities(p, least=1)
 
     def support(self) -> tuple[Any, Any]:
-        return 0, len(self._chances) - 1
+        return 0, len(self._probabilities) - 1
 
     def log_density(self, x: Expression) -> Expression:
         terms = (ex.where(x == k, ex.log(p), 0) for k, p in enumerate(self.arguments))
@@ -157,14 +157,18 @@ class Categorical(_Choices):
 
     def draw(self, noise: Noise) -> Expression:
         u, below, count = noise("uniform"), ex.ZERO, ex.ZERO
-        for p in self._chances[:-1]:
+        for p in self._probabilities[:-1]:
             below += p
             count += u > below
-        return ex.where(below + self._chances[-1] > 0, count, math.nan)
+        return ex.where(below + self._probabilities[-1] > 0, count, math.nan)
 
 
 class Multinomial(_Choices):
-    """How many of `n` take each outcome. If `p` adds up to less than 1, the others take none of them."""
+    """The counts of each outcome in `n` trials.
+
+    If `p` adds up to less than 1, the remaining probability belongs to one more outcome, which is not
+    counted.
+    """
 
     rules, joint = {"n": COUNT}, True
 
@@ -172,16 +176,16 @@ class Multinomial(_Choices):
         super().__init__(n)
         if self.shape:
             raise ModelError("Multinomial's n must be one number")
-        self._take_chances(p, least=0)
-        self.size = len(self._chances)
+        self._set_probabilities(p, least=0)
+        self.size = len(self._probabilities)
 
     def support(self) -> tuple[Any, Any]:
         return 0, self.arguments[0]
 
     def joint_log_density(self, x: Sequence[Expression], present: Sequence[Expression]) -> Expression:
-        """A missing count joins the others."""
+        """Return the marginal log-probability of the present counts, pooling all other outcomes into one."""
         others, rest, result = self.arguments[0], ex.ONE, lgamma(_whole(self.arguments[0]) + 1)
-        for count, p, seen in zip(x, self._chances, present, strict=True):
+        for count, p, seen in zip(x, self._probabilities, present, strict=True):
             others, rest = others - seen * count, rest - ex.where(seen, p, 0)
             result += ex.where(seen, _times(count, ex.log(p)) - lgamma(count + 1), 0)
         result += _times(others, ex.log(ex.where(rest < _ROUNDING, 0, rest))) - lgamma(others + 1)
@@ -192,7 +196,7 @@ class Multinomial(_Choices):
 
     def joint_draw(self, noise: Noise) -> list[Expression]:
         others, rest, counts = self.arguments[0], ex.ONE, []
-        for p in self._chances:
+        for p in self._probabilities:
             counts.append(noise("binomial", others, ex.where(p > rest - _ROUNDING, 1, p / rest)))
             others, rest = others - counts[-1], rest - p
         return counts

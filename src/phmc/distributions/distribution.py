@@ -1,4 +1,4 @@
-"""What every distribution offers: arguments, a support, a log-density and a way to draw."""
+"""The base class of the distributions, which have arguments, a support, a log-density and a way to draw."""
 
 import math
 import numbers
@@ -16,7 +16,7 @@ from phmc.expressions.expression import Expression
 
 
 class Rule(NamedTuple):
-    """What an argument must be: in words, and as bounds that it may reach."""
+    """A constraint on an argument: its description for messages, and inclusive bounds."""
 
     wanted: str
     low: float = -math.inf
@@ -29,7 +29,7 @@ class Rule(NamedTuple):
 
 
 class Requirement(NamedTuple):
-    """A law is valid only if its `rule` holds for `value`, which messages call `label`."""
+    """A distribution is valid only if `rule` holds for `value`, which messages call `label`."""
 
     label: str
     value: Expression
@@ -56,7 +56,10 @@ _OPERATORS = {
 
 
 class Noise:
-    """Hands out random expressions, no two alike."""
+    """Creates the nodes for random variates, and numbers them so that each is a separate, independent draw.
+
+    `law` is "normal" or "uniform", with no argument; "gamma", with a shape; "poisson"; or "binomial".
+    """
 
     def __init__(self) -> None:
         self._count = 0
@@ -71,7 +74,7 @@ def _check_count(owner: str, count: int) -> None:
 
 
 def as_expressions(value: Any, owner: str) -> Any:
-    """An expression, or an array of them, from what a user passed as an argument."""
+    """Convert an argument that a user passed to an expression, or to an array of expressions."""
     if isinstance(value, Expression | numbers.Real):
         return ex.wrap(value)
     if isinstance(value, np.ndarray | list | tuple):
@@ -80,7 +83,7 @@ def as_expressions(value: Any, owner: str) -> Any:
         for index in np.ndindex(array.shape):
             array[index] = as_expressions(array[index], owner)
         return array[()]
-    if isinstance(value, Distribution) or callable(value):  # in a prior, other parameters: see `parents`
+    if isinstance(value, Distribution) or callable(value):  # a hyperparameter: see language.parents
         shape = value.shape if isinstance(value, Distribution) else ()
         places = [ex.symbol("parent", (value, k), ex.PARAMETER) for k in range(math.prod(shape))]
         return np.array(places, dtype=object).reshape(shape)[()]
@@ -103,12 +106,12 @@ def _formula(x: Expression, nested: bool = False) -> str:
 def _transform_text(function: Callable[[Any], Any]) -> str:
     try:
         return f"lambda x: {_formula(ex.wrap(function(ex.symbol('x', 0, ex.PARAMETER))))}"
-    except Exception:  # refused with its reason once the prior is used
+    except Exception:  # the error is reported later, when the prior is used
         return repr(function)
 
 
 class _Named(type):
-    """Answers a wrong argument name, such as another library's, with the right ones."""
+    """A metaclass that answers a wrong argument name, such as another library's, with the right ones."""
 
     def __call__(cls: type[Made], *arguments: Any, **keywords: Any) -> Made:
         try:
@@ -124,14 +127,14 @@ class _Named(type):
 
 
 class Distribution(metaclass=_Named):
-    """A law for one number; with array arguments or a `shape`, for several independent ones."""
+    """The distribution of one number or, with array arguments or a `shape`, of several independent ones."""
 
-    rules: ClassVar[dict[str, Rule]] = {}
-    scale: ClassVar[str | None] = None  # the argument that leaves no noise when it is 0
+    rules: ClassVar[dict[str, Rule]] = {}  # each argument's name and constraint, in order
+    scale: ClassVar[str | None] = None  # the name of the argument at whose value 0 there is no noise
     discrete: ClassVar[bool] = False
     closed: ClassVar[bool] = False  # whether the ends of the support can be observed
     size = 1  # how many numbers one of `parts()` covers
-    joint: ClassVar[bool] = False  # whether those form a vector, even if there is only one
+    joint: ClassVar[bool] = False  # whether a part is a vector, even one of length 1
 
     __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __truediv__ = __rtruediv__ = _no_arithmetic
     __pow__ = __rpow__ = __neg__ = __abs__ = __lt__ = __le__ = __gt__ = __ge__ = __float__ = _no_arithmetic
@@ -172,7 +175,10 @@ class Distribution(metaclass=_Named):
                     raise ModelError(f"{name}'s {label} must be {rule.wanted}, not {value:g}")
 
     def requirements(self, observed: bool) -> list[Requirement]:
-        """For one of `parts()`. A scale of 0 can be drawn from, but has no density to be `observed` by."""
+        """Return the constraints on the arguments of one of `parts()`.
+
+        A scale of 0 can be drawn from but has no density, so it is refused only if the value is `observed`.
+        """
         scale_rule = POSITIVE if observed else NOT_NEGATIVE
         return [
             Requirement(label, argument, scale_rule if label == self.scale else rule)
@@ -180,15 +186,15 @@ class Distribution(metaclass=_Named):
         ]
 
     def arguments_at(self, x: Sequence[Expression]) -> Sequence[Expression]:
-        """What the log-density of x is made of."""
+        """Return the expressions through which the log-density at x depends on the model."""
         return self.arguments
 
     def scales(self) -> list[Expression]:
-        """For each of the `size` numbers, a value that is 0 only where that number has no noise."""
+        """Return, for each of the `size` numbers, a value that is 0 only where that number has no noise."""
         return [self.arguments[list(self.rules).index(self.scale)] if self.scale else ex.ONE] * self.size
 
     def parts(self) -> list["Distribution"]:
-        """The independent laws that this one is made of, in row-major order."""
+        """Return the independent distributions that this one is made of, in row-major order."""
         if not self.shape:
             return [self]
         _check_count(f"one {type(self).__name__}", math.prod(self.shape))
@@ -199,48 +205,54 @@ class Distribution(metaclass=_Named):
         return parts
 
     def support(self) -> tuple[Any, Any]:
-        """The lower and upper ends, as numbers or expressions."""
+        """Return the lower and upper ends of the support, as numbers or expressions."""
         return -math.inf, math.inf
 
     def log_density(self, x: Expression) -> Expression:
-        """The log-density at a point of the support; NaN where the arguments are not valid."""
+        """Return the log-density at a point of the support. It is NaN where the arguments are not valid."""
         raise NotImplementedError
 
     def draw(self, noise: Noise) -> Expression:
         raise NotImplementedError
 
     def means(self) -> list[Expression]:
-        """Of each of the `size` numbers; NaN if the law has no formula for it."""
+        """Return the mean of each of the `size` numbers, or NaN if the class has no formula for it."""
         return [ex.wrap(self._mean(*self.arguments))]
 
     def _mean(self, *arguments: Any) -> Any:
         return math.nan
 
     def joint_log_density(self, x: Sequence[Expression], present: Sequence[Expression]) -> Expression:
-        """The log-density of the `size` numbers x, without those whose `present` is 0."""
+        """Return the log-density of the `size` numbers x, integrating out those whose `present` is 0."""
         return ex.where(present[0], self.log_density(x[0]), 0)
 
     def drawn_log_density(self, x: Sequence[Expression]) -> Expression:
-        """Of what `joint_draw` gave."""
+        """Return the log-density of values that `joint_draw` gave."""
         return self.joint_log_density(x, [ex.ONE] * self.size)
 
     def certain(self) -> Expression | None:
-        """If a state or covariate can make the law's scale 0: the value that is then certain."""
+        """Return the value taken when the scale is 0, if a state or covariate can make it 0; else None."""
         return None
 
     def joint_draw(self, noise: Noise) -> list[Expression]:
         return [self.draw(noise)]
 
     def gaussian(self) -> tuple[list[Expression], list[list[Expression]]] | None:
-        """The mean and the lower Cholesky factor of the covariance, if the law is normal."""
+        """Return the mean and the lower Cholesky factor of the covariance, or None if this is not normal."""
         return None
 
     def placement(self) -> tuple[Any, Any]:
-        """As a prior: the shift and scale, on the unconstrained scale, by which its arguments act."""
+        """Return the shift and scale that the arguments give a prior on the unconstrained scale.
+
+        A prior whose arguments are other parameters uses them for its non-centred parameterisation.
+        """
         return 0, 1
 
     def working_precision(self, x: Expression) -> tuple[Expression, Expression] | None:
-        """If the law is not log-concave in its location: that, and a positive stand-in curvature."""
+        """Return the location, and a positive value for the Laplace approximation to use as its curvature.
+
+        Only a distribution that is not log-concave in its location needs this. The others return None.
+        """
         return None
 
     @property

@@ -1,4 +1,8 @@
-"""The multivariate normal law, with its linear algebra written out as expressions."""
+"""The multivariate normal distribution, with its linear algebra written out as expressions.
+
+With the Cholesky factorisation cov = L L', a draw is mean + L z for a standard normal z. The log-density of d
+numbers is -z'z / 2 - sum_i log L_ii - d log(2 pi) / 2, where z solves L z = x - mean.
+"""
 
 import math
 from collections import defaultdict
@@ -18,10 +22,10 @@ from phmc.expressions.expression import Expression
 from phmc.expressions.graph import evaluate
 
 Triangle = list[list[Expression]]  # row i has i + 1 entries
-SINGULAR = "singular"  # the detail of the tests for a pivot of 0
-# The share of a variance that rounding may leave of it, when the other components explain it all.
+SINGULAR = "singular"  # the `detail` of the comparisons that test for a pivot of 0
+# A conditional variance below this fraction of the marginal variance is rounding error, and is set to 0.
 _ROUNDING = 1e-12
-_ASYMMETRY = 1e-5  # the share of their size by which two mirrored entries of a covariance may differ
+_ASYMMETRY = 1e-5  # the relative difference that is allowed between cov[i, j] and cov[j, i]
 
 
 def _dot(a: Sequence[Expression], b: Sequence[Expression]) -> Expression:
@@ -36,9 +40,10 @@ def _unless_negligible(x: Expression, size: Expression, instead: Any, value: Exp
 
 
 def _cholesky(matrix: Any, singular: bool) -> Triangle:
-    """A component that those before it determine, up to rounding, gets a pivot of 0.
+    """Return the lower Cholesky factor of a covariance matrix.
 
-    Such a law has no density. It can still be drawn from if `singular`, which makes that column 0 too.
+    A component that the earlier ones determine, up to rounding, gets a pivot of 0, and the distribution then
+    has no density. With `singular`, the rest of that column is set to 0 too, so that draws are possible.
     """
     factor: Triangle = []
     for i, entries in enumerate(matrix):
@@ -62,7 +67,7 @@ def _cholesky(matrix: Any, singular: bool) -> Triangle:
 
 
 def _differ(a: Expression, b: Expression) -> bool:
-    """Whether a few arbitrary inputs show that two expressions are not the same."""
+    """Return whether two expressions have different values at a few arbitrary inputs."""
     values: dict[str, Any] = defaultdict(partial(defaultdict, partial(np.random.default_rng(0).random, 8)))
     first, second = evaluate([a, b], values)
     return not np.allclose(first, second, rtol=_ASYMMETRY, equal_nan=True)
@@ -76,7 +81,7 @@ def _solve_lower(factor: Triangle, vector: Sequence[Expression]) -> list[Express
 
 
 class MvNormal(Distribution):
-    """Correlated normal numbers, for a vector state or observation."""
+    """The multivariate normal distribution, for a vector state or observation."""
 
     joint = True
 
@@ -111,7 +116,11 @@ class MvNormal(Distribution):
                 raise ModelError("MvNormal's cov must be positive definite")
 
     def joint_log_density(self, x: Sequence[Expression], present: Sequence[Expression]) -> Expression:
-        """A missing number becomes an independent standard normal at 0, whose density is then left out."""
+        """Return the marginal log-density of the components that are present.
+
+        Each missing component is replaced by an independent standard normal with the value 0, whose
+        normalising constant is then left out.
+        """
         cov = [
             [ex.where(present[i] * present[j], self._cov[i, j], i == j) for j in range(i + 1)]
             for i in range(self.size)
