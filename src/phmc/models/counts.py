@@ -1,4 +1,9 @@
-"""Counts whose log-rate follows a stationary AR(1) process."""
+"""Counts whose log-rate follows a stationary AR(1) process:
+
+    h_t ~ Normal(rho h_{t-1}, sigma_h),    E(y_t | h_t) = exp(h_t + alpha + beta . x_t).
+
+The Poisson model without regressors is that of Amri, Elvira and Wilson (2025, section 6.1).
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -34,7 +39,7 @@ class _CountsAR(Model):
 
 
 class PoissonAR(_CountsAR):
-    """y ~ Poisson(exp(h + alpha + beta . x)): the paper's count model and priors.
+    """The paper's count model and priors: y ~ Poisson(exp(h + alpha + beta . x)), with h an AR(1) process.
 
     `regressors` names the covariates x; without them there is no `beta`.
     """
@@ -44,7 +49,7 @@ class PoissonAR(_CountsAR):
 
 
 class NegativeBinomialAR(_CountsAR):
-    """As PoissonAR, with a variance of mean + mean² / dispersion."""
+    """PoissonAR with negative binomial counts, whose variance is mean + mean² / dispersion."""
 
     dispersion: Any = dist.Gamma(2, 0.1)
 

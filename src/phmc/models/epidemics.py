@@ -1,4 +1,9 @@
-"""Outbreaks in a closed population, in whole people."""
+"""Stochastic compartment models of an outbreak in a closed population (after Kermack and McKendrick, 1927).
+
+The compartments hold whole numbers of people. In each of m sub-steps of a row of the data, the number who
+leave a compartment of n people at the rate r is Binomial(n, 1 - exp(-r / m)). Susceptible people are infected
+at the rate beta I / population, where I people are infectious, and those are removed at the rate gamma.
+"""
 
 from numbers import Real
 from typing import Any
@@ -9,15 +14,15 @@ from phmc.language.model import Model, States
 from phmc.language.steps import draw
 from phmc.math import exp
 
-_BACKGROUND = 1e-3  # reports of cases that are none, so that no count is impossible
+_BACKGROUND = 1e-3  # the mean number of false reports, which keeps every count possible
 
 
 class SIR(Model):
     """Susceptible, infectious and removed people, with rates per row of the data.
 
     `infected` of the `population` are infectious one row before the first, and each row takes `substeps`
-    binomial steps. The data are negative-binomial reports of a share `rho` of each row's new cases, or with
-    `prevalence=True` of those who are infectious at its end.
+    binomial steps. The data are negative-binomial reports of a fraction `rho` of each row's new cases, or
+    with `prevalence=True` of those who are infectious at its end.
     """
 
     beta: Any = dist.LogNormal(0, 1)
@@ -67,7 +72,7 @@ class SIR(Model):
 
 
 class SEIR(SIR):
-    """As SIR, with exposed people who become infectious at the rate `sigma`. That is when a case counts."""
+    """SIR with exposed people, who become infectious at the rate `sigma` and are then counted as cases."""
 
     sigma: Any = dist.LogNormal(-1, 1)
     names = States("susceptible", "exposed", "infectious", "cases")

@@ -1,4 +1,8 @@
-"""Linear Gaussian models."""
+"""Linear Gaussian models.
+
+ShiftedGaussian is the model of Amri, Elvira and Wilson (2025, section 6.2). The local level and local linear
+trend models are described by Durbin and Koopman (2012, chapter 2 and section 3.2).
+"""
 
 from typing import Any
 
@@ -10,7 +14,10 @@ from phmc.models.priors import ANY_LEVEL, ANY_SCALE, PAPER_SCALE
 
 
 class ShiftedGaussian(Model):
-    """The paper's Gaussian model: an AR(1) state shifted by the mean of `d` parameters, seen with noise."""
+    """The paper's Gaussian model: an AR(1) state that is shifted by the mean of `d` parameters `kappa`.
+
+    The state is h ~ Normal(rho h + mean(kappa), sigma_h), and the observation is y ~ Normal(h, sigma_y).
+    """
 
     kappa: Any = dist.Normal(0, 10)
     sigma_y: Any = PAPER_SCALE
@@ -34,7 +41,7 @@ class ShiftedGaussian(Model):
 
 
 class LocalLevel(Model):
-    """A random walk that sets out from `start`, seen with noise."""
+    """A random walk h ~ Normal(h, sigma_h) that begins at `start`, observed as y ~ Normal(h, sigma_y)."""
 
     start: Any = ANY_LEVEL
     sigma_h: Any = ANY_SCALE
@@ -51,7 +58,7 @@ class LocalLevel(Model):
 
 
 class LocalLinearTrend(Model):
-    """A state of (level, slope), each moving at random; the level is seen with noise."""
+    """A level that moves by a slope plus noise, and a random-walk slope; y ~ Normal(level, sigma_y)."""
 
     start: Any = ANY_LEVEL
     start_slope: Any = ANY_LEVEL

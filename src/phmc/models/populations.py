@@ -1,4 +1,4 @@
-"""Populations whose growth falls as they crowd."""
+"""Density-dependent population growth: Ricker's (1954) map, with noise and counts as in Wood (2010)."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from phmc.math import exp
 
 
 class Ricker(Model):
-    """h ~ Normal(log_r + h - exp(h), sigma) and y ~ Poisson(phi exp(h)), for a log-population h."""
+    """A log-population h ~ Normal(log_r + h - exp(h), sigma), observed as y ~ Poisson(phi exp(h))."""
 
     log_r: Any = dist.HalfNormal(3)
     sigma: Any = dist.HalfNormal(1)

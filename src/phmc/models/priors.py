@@ -5,10 +5,12 @@ import math
 from phmc import dist
 from phmc.expressions.expression import Expression
 
+# The prior that Amri, Elvira and Wilson (2025) give a standard deviation, stated on the precision.
 PAPER_SCALE = dist.Gamma(0.01, 0.01, on=lambda sigma: 1 / sigma**2)
 
-# Flat for data in any unit, and yet proper. Their height is not normalised: checkpoints know a model by its
-# log-densities, and those of format 1 were made at the height of a scale of 1e12.
+# The priors below are proper, but so wide that they are flat for data in any unit. They are not normalised:
+# _LIFT raises each density to the height of a scale of 1e12, which checkpoints of format 1 recorded and by
+# which they recognise their model.
 _SCALE = 1e60
 _LIFT = math.log(_SCALE / 1e12)
 

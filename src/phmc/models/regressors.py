@@ -1,4 +1,4 @@
-"""The covariates that a built-in model is asked for by name."""
+"""Declare the covariates that a user names in a built-in model's `regressors`."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -8,7 +8,7 @@ from phmc.language.model import Covariate, Model
 
 
 def add_covariates(model: Model, names: Iterable[Any]) -> None:
-    """Call it once the model's parameters are declared, so that none is overwritten."""
+    """Add a Covariate for each name. Call this after declaring the parameters, so that a clash is caught."""
     for name in names:
         if not isinstance(name, str) or hasattr(model, name):
             raise ModelError(

@@ -1,4 +1,8 @@
-"""The seasons of a structural model, and which form each takes."""
+"""The seasonal terms of a structural model, in dummy or trigonometric form (Harvey, 1989).
+
+The dummy form has a level for each equal part of the period, and subtracts their mean. The trigonometric form
+is the sum over its harmonics k of a_k cos(2 pi k t / period) + b_k sin(2 pi k t / period).
+"""
 
 import math
 import numbers
@@ -9,13 +13,15 @@ from typing import Any
 from phmc.errors import ModelError
 from phmc.math import cos, dot, mean, pi, sin, take
 
+# The dummy form has at most _MOST_LEVELS levels. A longer period can still take it, with a level for each
+# block of steps, if a shorter season divides the period and there are at least _FEWEST_BLOCKS blocks.
 _MOST_LEVELS, _FEWEST_BLOCKS = 168, 48
-_HARMONICS, _EVOLVING_HARMONICS = 8, 6  # at most, unless a number is given
+_HARMONICS, _EVOLVING_HARMONICS = 8, 6  # the most harmonics of a fixed and of an evolving season, by default
 
 
 @dataclass(frozen=True)
 class Season:
-    """A level for each of `levels` equal parts of the period; or, with none, a sum of `harmonics` waves."""
+    """A seasonal term: in dummy form with that many `levels` or, if that is 0, a sum of the `harmonics`."""
 
     period: float
     levels: int = 0
@@ -27,7 +33,7 @@ class Season:
 
     @property
     def waves(self) -> list[tuple[Any, int]]:
-        """At whole steps, the sine of half the sampling rate is 0."""
+        """The pairs (cos or sin, harmonic), less the sine of harmonic period / 2, which is always 0."""
         return [
             (wave, k) for k in self.harmonics for wave in (cos, sin) if wave is cos or 2 * k != self.period
         ]
@@ -37,7 +43,7 @@ class Season:
         return self.levels or len(self.waves)
 
     def effect(self, values: Any, clock: Any) -> Any:
-        """It averages to 0 over a period."""
+        """Return the seasonal effect at `clock`, given its coefficients. Its mean over a period is 0."""
         if self.levels:
             return take(values, clock * (self.levels / self.period)) - mean(values)
         return dot(values, [wave(2 * pi * k / self.period * clock) for wave, k in self.waves])
@@ -62,7 +68,7 @@ def _checked(season: Any) -> tuple[float, int | None]:
 
 
 def seasons_of(given: Any, evolving: bool) -> list[Season]:
-    """Shortest first. A longer season's waves leave out those that a shorter one has."""
+    """Return the seasons, shortest first. A longer one omits the frequencies that a shorter one has."""
     pairs = sorted(
         map(_checked, [given] if isinstance(given, numbers.Real | str) else given), key=lambda p: p[0]
     )

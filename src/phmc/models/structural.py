@@ -1,4 +1,13 @@
-"""Trend, seasons, an autoregression and regressors, added on the scale of a link."""
+"""Structural time series models (Harvey, 1989; Durbin and Koopman, 2012, section 3.2).
+
+A trend, seasonal terms, an autoregression and regressors are added on the scale of a link function:
+
+    signal_t = level_t + seasons_t + ar_t + beta . x_t,
+    level_t ~ Normal(level_{t-1} + slope_{t-1}, sigma_level),    slope_t ~ Normal(slope_{t-1}, sigma_slope).
+
+The signal is the location of a normal or Student-t y_t, or of log y_t for a log-normal one. It is the log of
+the rate for Poisson and negative binomial counts, and the logit of the probability for binomial ones.
+"""
 
 from collections.abc import Mapping, Sequence
 from copy import copy
@@ -26,28 +35,31 @@ def _rounded(value: float, digits: int = 1) -> float:
 
 
 def _autoregression(partial: Sequence[Any]) -> tuple[list[Any], list[Any], Any]:
-    """From partial autocorrelations, by Durbin and Levinson's recursion: the coefficients, the
-    autocorrelations from lag 0, and the noise's share of the variance. Any in (-1, 1) give a stationary
-    process.
+    """Return the AR process that has these partial autocorrelations, by the Durbin-Levinson recursion.
+
+    The results are its coefficients, its autocorrelations from lag 0, and the ratio of the innovation
+    variance to the stationary variance. Any partial autocorrelations in (-1, 1) give a stationary process
+    (Barndorff-Nielsen and Schou, 1973).
     """
     coefficients: list[Any] = []
     correlations: list[Any] = [1]
-    share: Any = 1
+    variance_ratio: Any = 1
     for r in partial:
         correlations.append(
-            r * share + sum(a * c for a, c in zip(coefficients, correlations[::-1], strict=False))
+            r * variance_ratio + sum(a * c for a, c in zip(coefficients, correlations[::-1], strict=False))
         )
         coefficients = [*(a - r * b for a, b in zip(coefficients, coefficients[::-1], strict=True)), r]
-        share = share * (1 - r**2)
-    return coefficients, correlations, share
+        variance_ratio = variance_ratio * (1 - r**2)
+    return coefficients, correlations, variance_ratio
 
 
 class Structural(Model):
-    """link(E y) = trend + seasons + an AR(`ar`) term + beta . regressors.
+    """A structural time series model: link(E y) = trend + seasons + an AR(`ar`) term + beta . regressors.
 
     Args:
-        trend: "none", "constant", "level" (a random walk) or "slope" (a level with a wandering slope).
-        seasons: periods in steps, each alone or as (period, harmonics). With `evolving`, their waves wander.
+        trend: "none", "constant", "level" (a random walk) or "slope" (a local linear trend).
+        seasons: periods in steps, each alone or as (period, harmonics). With `evolving`, the coefficients of
+            their harmonics follow random walks.
         observation: "normal", "student_t", "lognormal", "poisson", "negative_binomial" or "binomial".
         exposure: a covariate that multiplies a count's mean, or is a binomial's number of trials.
 
@@ -78,7 +90,8 @@ class Structural(Model):
         if exposure is not None and self._law not in _COUNTS:
             raise ModelError(f"exposure is for counts; give observation= as one of {', '.join(_COUNTS)}")
         tables = [season for season in self._seasons if season.levels]
-        self._day = next((a for a, b in pairwise(tables) if b.period == 7 * a.period), None)  # within a week
+        # A season counts as a day if the next one is seven times as long.
+        self._day = next((a for a, b in pairwise(tables) if b.period == 7 * a.period), None)
         self._declare(_UNIT)
         self._names = States(*self._state_names() or ["none"])
         if self._seasons:
@@ -93,13 +106,14 @@ class Structural(Model):
         return names + ["ar" if k == 0 else f"ar, lag {k}" for k in range(self._lags)]
 
     def _declare(self, scales: Mapping[str, Any]) -> None:
+        """Set the default priors from the data's `scales`, which `_scales_of` gives."""
         self._centre, self._spread, self._change = centre, spread, change = [scales[name] for name in _UNIT]
-        self._reach = 5 * spread * (1 + scales.get("offset", 0))
+        self._level_sd = 5 * spread * (1 + scales.get("offset", 0))
         priors: dict[str, Any] = {}
         if self._trend == "constant":
-            priors["intercept"] = dist.Normal(centre, self._reach)
+            priors["intercept"] = dist.Normal(centre, self._level_sd)
         if self._trend in ("level", "slope"):
-            # Beside an autoregression, the level is for what outlasts the longest season.
+            # With an AR term and seasons, the level is only for changes slower than the longest season.
             slow = spread / 5 / self._seasons[-1].period ** 0.5 if self._lags and self._seasons else change
             priors["sigma_level"] = dist.HalfNormal(_rounded(min(change, slow)))
         if self._trend == "slope":
@@ -121,15 +135,15 @@ class Structural(Model):
             if self._evolving:
                 priors[f"sigma_{season.name}"] = dist.HalfNormal(change / 4)
             elif any(other.within(season) for other in self._seasons):
-                # It holds the departures from the shorter season: mostly small, so that few data do not
-                # overfit.
+                # This season holds the departures from the shorter one. Its prior keeps most of them small,
+                # so that a short series is not overfitted.
                 priors[season.name] = dist.StudentT(4, 0, spread / 10, shape=season.size)
             else:
                 priors[season.name] = dist.Normal(0, 2 * spread, shape=season.size)
         if self._day:
             priors["weekend_level"] = dist.Normal(0, spread / 2)
             priors["weekend"] = dist.Normal(0, spread / 2, shape=self._day.size)
-        # What a user gave, by an argument, an assignment or a subclass, stays.
+        # Keep any prior that the user set, by an argument, an assignment or a subclass.
         own = {name: getattr(self, name, None) for name in priors}
         vars(self).update(
             {name: priors[name] if own[name] is self._defaults.get(name) else own[name] for name in priors}
@@ -137,7 +151,11 @@ class Structural(Model):
         self._defaults = priors
 
     def _scales_of(self, y: np.ndarray, covariates: Mapping[str, np.ndarray]) -> dict[str, Any]:
-        """On the link's scale: the data's centre and spread, and the spread of their steps."""
+        """Return the rounded scales of the data and the regressors, from which the default priors are set.
+
+        On the scale of the link, "centre" is the data's mean, "spread" their standard deviation, and "change"
+        the root mean square of their first differences.
+        """
         exposure = covariates[self._exposure] if self._exposure else 1
         with np.errstate(all="ignore"):
             if self._law == "binomial":
@@ -153,7 +171,7 @@ class Structural(Model):
         change = _rounded(max(np.sqrt(np.mean(np.diff(z) ** 2)), least / 2) or spread)
         columns = [covariates[name][np.isfinite(covariates[name])] for name in self._regressors]
         sizes = [_rounded((x.std() if np.ptp(x) else abs(x[0])) or 1) for x in columns]
-        # A regressor far from 0 moves the level that goes with it.
+        # A regressor whose mean is far from 0 shifts the level, which then needs a wider prior.
         offsets = [abs(x.mean()) / size for x, size in zip(columns, sizes, strict=True)]
         centre = round(z.mean() / spread) * spread
         return {
@@ -170,7 +188,11 @@ class Structural(Model):
         return scaled
 
     def _effect(self, season: Season, values: Any, clock: Any) -> Any:
-        """A week's last two days share a profile of their own, on top of the day's."""
+        """Return a season's effect at `clock`.
+
+        A weekly season adds a weekend term, by which its last two days share a level and a daily profile of
+        their own. The weights -2/7 and 5/7 make that term average 0 over the week.
+        """
         effect = season.effect(values, clock)
         if self._day and season.period == 7 * self._day.period:
             weekend = take([-2 / 7] * 5 + [5 / 7] * 2, clock / self._day.period)
@@ -195,7 +217,10 @@ class Structural(Model):
         return terms | ({"rest": rest[0]} if self._lags else {})
 
     def _components(self, h: Any) -> dict[str, Any]:
-        """What a longer season repeats in each of a shorter one's periods belongs to the shorter one."""
+        """Return the additive terms that `phmc.components` shows.
+
+        The part of a longer season that repeats in every period of a shorter one is moved to the shorter one.
+        """
         terms = self._terms(h)
         tables = [season for season in self._seasons if season.levels]
         for short, long in ((a, b) for a, b in pairwise(tables) if a.within(b)):
@@ -210,20 +235,20 @@ class Structural(Model):
     def initial(self) -> Any:
         p, laws = vars(self), list[Any]()
         if self._trend in ("level", "slope"):
-            laws.append(dist.Normal(self._centre, self._reach))
+            laws.append(dist.Normal(self._centre, self._level_sd))
         if self._trend == "slope":
             laws.append(dist.Normal(0, self._change))
         laws += [
             dist.Normal(0, 2 * self._spread, shape=season.size) for season in self._seasons if self._evolving
         ]
         if self._lags:
-            _, correlations, share = _autoregression(np.ravel(p["rho"]).tolist())
+            _, correlations, variance_ratio = _autoregression(np.ravel(p["rho"]).tolist())
             lags = np.abs(np.subtract.outer(*[range(self._lags)] * 2))
-            covariance = p["sigma_ar"] ** 2 / share * np.array(correlations, object)[lags]
+            covariance = p["sigma_ar"] ** 2 / variance_ratio * np.array(correlations, object)[lags]
             laws.append(
                 dist.MvNormal([0] * self._lags, covariance)
                 if lags.any()
-                else dist.Normal(0, p["sigma_ar"] / sqrt(share))
+                else dist.Normal(0, p["sigma_ar"] / sqrt(variance_ratio))
             )
         return laws or [dist.Normal(0, 0)]
 
