@@ -1,4 +1,13 @@
-"""The Kalman filter and smoother, for any model that is linear and Gaussian."""
+"""The Kalman filter (1960) and Rauch-Tung-Striebel smoother (1965), for any linear Gaussian model:
+
+    x_t = shift_t + slope_t x_{t-1} + N(0, noise_t),    y_t = offset_t + loading_t x_t + N(0, error_t).
+
+The log-likelihood is the sum over t of log N(v_t; 0, F_t), where the innovation v_t is y_t minus its one-step
+prediction and F_t is its covariance (Durbin and Koopman, 2012, sections 4.3 and 7.2). The score comes from
+Fisher's identity (Amri, Elvira and Wilson, 2025, section 4.1):
+
+    grad log p(y | theta) = E[grad log p(x, y | theta) | y].
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -30,7 +39,7 @@ def _over_time(entries: Entries, shape: tuple[int, int], values: Mapping[str, An
 
 
 def _coefficients(law: Law, given: Any, values: Mapping[str, Any], steps: int) -> tuple[Array, Array, Array]:
-    """The law's intercept, slope in the state `given`, and covariance, at each step."""
+    """Return the law's intercept, its slope in the state `given`, and its covariance, each for every step."""
     if not (move := linear_move(law, given)):
         raise ModelError(
             f"kalman needs {law.method}() to be normal, with a mean linear in the state and a noise that "
@@ -45,14 +54,21 @@ def _coefficients(law: Law, given: Any, values: Mapping[str, Any], steps: int) -
 
 
 def _inverse(covariance: Array) -> Array:
-    """A generalised one, as a component may be known exactly; in units that keep small variances off 0."""
+    """Return a generalised inverse of a covariance, which is singular if a component is known exactly.
+
+    The matrix is first scaled to a unit diagonal, so that a small variance is not mistaken for 0.
+    """
     scales = np.sqrt(np.maximum(np.diag(covariance), 0))
     units = np.outer(*[np.where(scales > 0, scales, 1)] * 2)
     return np.linalg.pinv(covariance / units, 1e-13, hermitian=True) / units
 
 
 def _score(traced: Trace, series: Series, theta: Array, means: Array, covariances: Array) -> Array:
-    """Fisher's identity. The gradient is quadratic in (x_{t-1}, x_t), so sigma points average it exactly."""
+    """Return the score by Fisher's identity, from the smoothed moments of each pair (x_{t-1}, x_t).
+
+    The gradient of the joint log-density is quadratic in that pair, so its average over sigma points with the
+    same mean and covariance is its exact expectation.
+    """
     d = traced.dimension
     values, vectors = np.linalg.eigh(covariances)
     axes = vectors * np.sqrt(2 * d * np.maximum(values, 0))[:, None, :]
@@ -76,7 +92,7 @@ def _score(traced: Trace, series: Series, theta: Array, means: Array, covariance
 def kalman(
     model: Model, y: Any, params: Mapping[str, Any], *, covariates: Mapping[str, Any] | None = None
 ) -> Solution:
-    """The exact log-likelihood, score and smoothed states of a linear Gaussian model at `params`."""
+    """Return the exact log-likelihood, score and smoothed states of a linear Gaussian model at `params`."""
     _, traced, series, _ = bind(model, y, covariates)
     theta = traced.parameters.flatten(params)
     d = traced.dimension
@@ -102,24 +118,31 @@ def kalman(
         predicted.append((mean, covariance))
         if (seen := ~np.isnan(observed)).any():
             rows, own_noise = loading[t][seen], error[t][seen][:, seen]
-            surprise = observed[seen] - offset[t][seen] - rows @ mean
-            spread = rows @ covariance @ rows.T + own_noise
-            inverse = np.linalg.inv(spread)
-            log_likelihood -= (surprise @ inverse @ surprise + np.linalg.slogdet(2 * np.pi * spread)[1]) / 2
+            innovation = observed[seen] - offset[t][seen] - rows @ mean
+            f = rows @ covariance @ rows.T + own_noise
+            inverse = np.linalg.inv(f)
+            log_likelihood -= (innovation @ inverse @ innovation + np.linalg.slogdet(2 * np.pi * f)[1]) / 2
             gain = covariance @ rows.T @ inverse
-            kept = np.eye(d) - gain @ rows  # Joseph's form, which stays positive under rounding
-            mean, covariance = mean + gain @ surprise, kept @ covariance @ kept.T + gain @ own_noise @ gain.T
+            kept = np.eye(d) - gain @ rows  # Joseph's form stays positive semi-definite under rounding
+            mean, covariance = (
+                mean + gain @ innovation,
+                kept @ covariance @ kept.T + gain @ own_noise @ gain.T,
+            )
         filtered.append((mean, covariance))
 
-    means, covariances = np.zeros((steps, 2 * d)), np.zeros((steps, 2 * d, 2 * d))  # of (x_{t-1}, x_t)
+    # The backward pass finds the smoothed moments of each pair (x_{t-1}, x_t).
+    means, covariances = np.zeros((steps, 2 * d)), np.zeros((steps, 2 * d, 2 * d))
     for t in range(steps - 1, -1, -1):
         means[t, d:], covariances[t, d:, d:] = mean, covariance
         if t:
-            back = filtered[t - 1][1] @ slope[t].T @ _inverse(predicted[t][1])
-            covariances[t, :d, d:], covariances[t, d:, :d] = back @ covariance, covariance @ back.T
-            means[t, :d] = mean = filtered[t - 1][0] + back @ (mean - predicted[t][0])
+            smoother_gain = filtered[t - 1][1] @ slope[t].T @ _inverse(predicted[t][1])
+            covariances[t, :d, d:], covariances[t, d:, :d] = (
+                smoother_gain @ covariance,
+                covariance @ smoother_gain.T,
+            )
+            means[t, :d] = mean = filtered[t - 1][0] + smoother_gain @ (mean - predicted[t][0])
             covariances[t, :d, :d] = covariance = (
-                filtered[t - 1][1] + back @ (covariance - predicted[t][1]) @ back.T
+                filtered[t - 1][1] + smoother_gain @ (covariance - predicted[t][1]) @ smoother_gain.T
             )
     with np.errstate(invalid="ignore"):  # a law with no density gives NaN
         score = None if structure.score_obstacle else _score(traced, series, theta, means, covariances)

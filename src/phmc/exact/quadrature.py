@@ -1,4 +1,14 @@
-"""Grid quadrature for any scalar continuous state: the model as a hidden Markov chain of many states."""
+"""Filter and smooth a scalar continuous state by numerical integration on a grid (Kitagawa, 1987).
+
+On grid points x_i of widths w_i, the model becomes a hidden Markov model with the transition matrix K_ij =
+p(x_j | x_i) w_j, and the forward and backward recursions are
+
+    predicted_t = filtered_{t-1} K,    filtered_t proportional to predicted_t p(y_t | x),
+    smoothed_{t-1} = filtered_{t-1} * K (smoothed_t / predicted_t).
+
+The likelihood is the product of the filter's normalising constants. The score is the smoothed expectation of
+the gradient of the joint log-density, by Fisher's identity.
+"""
 
 import math
 from collections.abc import Mapping
@@ -24,10 +34,12 @@ from phmc.language.tracing import Trace, symbols
 from phmc.language.validity import first_fault, impossible
 
 Array = NDArray[np.float64]
-_NOTHING = 1e-13  # a share of the peak that counts as no mass
-_AGREEMENT = 1e-6  # between the log-likelihoods on two grids
-_ROUGH_AGREEMENT = 0.1
-_CELLS, _MOST_POINTS = 120, 3500
+_NOTHING = 1e-13  # a smoothed probability below this fraction of the step's largest counts as no mass
+# The grid has converged when two log-likelihoods in a row differ by less than this. A probability below it is
+# therefore negligible.
+_AGREEMENT = 1e-6
+_ROUGH_AGREEMENT = 0.1  # the grid's range is changed only once the two differ by less than this
+_CELLS, _MOST_POINTS = 120, 3500  # the most cells in the first search by `reach`, and the most grid points
 _NO_NOISE = "grid needs a state with a density, and there is no noise at step {}"
 
 
@@ -36,7 +48,7 @@ def _positive(traced: Trace) -> bool:
 
 
 def _on_support(law: Law, state: Any) -> Expression:
-    """The log-density, also at the grid's points outside the law's support."""
+    """Return the law's log-density, extended by minus infinity to grid points outside its support."""
     ends = zip(law.ends, (state[0].__ge__, state[0].__le__), strict=True)
     inside = math.prod(
         (holds(end) for end, holds in ends if not math.isinf(ex.number(end) or 0)), start=ex.ONE
@@ -66,7 +78,10 @@ def _reach(traced: Trace, series: Series, theta: Array, cells: int) -> Array:
 
 
 class _Chain:
-    """The model on values of u that are `spacing` apart, with the state exp(u) if it is positive, else u."""
+    """The hidden Markov model on a grid u of the given `spacing`.
+
+    The state is exp(u) if the model's state is positive, and otherwise u itself.
+    """
 
     def __init__(self, traced: Trace, series: Series, theta: Array, u: Array, spacing: float) -> None:
         self._traced, self._theta, self._data, self.steps = traced, theta, series.inputs(), series.steps
@@ -76,7 +91,7 @@ class _Chain:
         self._steady_kernel: Array | None = None
 
     def _at(self, roots: list[Expression], t: int) -> list[Any]:
-        """The state runs along the last axis, and the state before it along the one before."""
+        """Evaluate the roots at t, with a row for each previous state and a column for each state."""
         data = {name: rows[:, t] for name, rows in self._data.items()}
         return evaluate(roots, {**data, "theta": self._theta, "state": [self.x], "source": [self.x[:, None]]})
 
@@ -117,7 +132,7 @@ class _Chain:
         return np.where(self.predicted[t] > 1e-300, self.smoothed[t] / self.predicted[t], 0)
 
     def score(self) -> Array:
-        """Fisher's identity."""
+        """Return the score by Fisher's identity. `smooth` must have run first."""
         theta = symbols("theta", ex.PARAMETER, self._theta.shape)
         initial, transition, observation = (
             gradient(x, theta, careful=True) for x in (self._initial, self._transition, self._observation)
@@ -139,7 +154,7 @@ class _Chain:
         return score
 
     def noiseless_step(self) -> int | None:
-        """The first step that has no noise at some of the states that can come before it."""
+        """Return the first step whose transition has no noise from some likely previous state, or None."""
         for t in range(1, self.steps):
             scale = self._at(self._traced.transition.parts[0].scales(), t)[0]
             if (self.filtered[t - 1] * np.ravel(scale == 0)).sum() > _AGREEMENT:
@@ -147,7 +162,7 @@ class _Chain:
         return None
 
     def loses_mass(self) -> bool:
-        """Whether states that hold mass lead to invalid arguments, at which the log-densities are NaN."""
+        """Return whether states of non-negligible probability make a distribution's argument invalid."""
         for t in range(self.steps):
             transition, observation = (
                 np.isnan(x) for x in self._at([self._transition, self._observation], t)
@@ -162,7 +177,10 @@ class _Chain:
 
 
 def _lattice(spans: Array, points: int) -> tuple[Array, float]:
-    """About so many evenly spaced points, in the spans alone. Spans are rows of two ends, and may overlap."""
+    """Return about `points` points of an even lattice that cover only the spans, and the lattice's spacing.
+
+    Each row of `spans` holds the two ends of an interval, and the intervals may overlap.
+    """
     spans = spans[np.argsort(spans[:, 0])]
     ends = np.maximum.accumulate(spans[:, 1])
     spacing = (ends - np.maximum(spans[:, 0], [-np.inf, *ends[:-1]])).sum() / points
@@ -171,9 +189,10 @@ def _lattice(spans: Array, points: int) -> tuple[Array, float]:
 
 
 def _converged(traced: Trace, series: Series, theta: Array, cells: int = _CELLS) -> tuple[_Chain, float]:
-    """Refine a grid on all that the states can reach until two agree; widen it if mass meets an end.
+    """Refine the grid until two log-likelihoods in a row agree, and return the last chain and its value.
 
-    It is narrowed only once it nearly agrees with the one before: a grid that is too coarse can favour any
+    The grid first covers all that `reach` finds, and is widened wherever mass lies at one of its ends. It is
+    narrowed only once it nearly agrees with the grid before, since one that is too coarse can favour any
     mode.
     """
     spans, points, previous = _reach(traced, series, theta, cells), 200, np.inf
@@ -219,9 +238,11 @@ def grid(
     bounds: tuple[float, float] | None = None,
     points: int = 1001,
 ) -> Solution:
-    """The log-likelihood, score and smoothed states at `params`, by quadrature over one continuous state.
+    """Return the log-likelihood, score and smoothed states at `params`, by quadrature over a scalar state.
 
-    The grid covers all the states' mass, or is `points` values within `bounds` (logs, for a positive state).
+    The state must be continuous. By default the grid is chosen to cover all of the states' mass. With
+    `bounds`, it is `points` evenly spaced values between them; for a positive state, the bounds are on the
+    log scale.
     """
     _, traced, series, _ = bind(model, y, covariates)
     if traced.dimension > 1 or any(not law.has_density or law.parts[0].discrete for law in traced.laws[:2]):

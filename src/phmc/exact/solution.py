@@ -11,5 +11,5 @@ from numpy.typing import NDArray
 class Solution:
     log_likelihood: float
     score: dict[str, Any] | None  # None where Fisher's identity does not hold
-    mean: NDArray[np.float64]  # of the states given all the data: (steps,) or (steps, components)
+    mean: NDArray[np.float64]  # the smoothed mean of the states, of shape (steps,) or (steps, components)
     variance: NDArray[np.float64]
