@@ -1,1 +1,1 @@
-"""What compiled code stands on: vector lanes, random numbers, shared records and the code cache."""
+"""The building blocks of compiled code: SIMD vectors, random numbers, shared records and the code cache."""

@@ -1,8 +1,9 @@
-"""The folder that holds compiled code between processes.
+"""Choose the folder that keeps compiled code between processes.
 
-It takes no locks, which some shared file systems lack. A file is named by what decides its content and is
-renamed into place, so processes that race write the same thing. Names are short for Windows, whose paths end
-at 260 characters; numba repeats a folder's name and a module's within its own.
+The cache takes no locks, because some shared file systems have none. Each file is named by a hash of whatever
+determines its content, and is renamed into place once it is written, so processes that race write the same
+thing. Names are short because Windows limits a path to 260 characters, and numba repeats the names of the
+folder and the module in its own file names.
 """
 
 import atexit
@@ -30,7 +31,7 @@ _BUILT_ON = {
 
 @cache
 def cache_root() -> Path:
-    """$PHMC_CACHE_DIR, else the user's cache folder, else a folder that lasts for this process."""
+    """Return $PHMC_CACHE_DIR or the user's cache folder, or a temporary folder if that is not writable."""
     root = Path(os.environ.get("PHMC_CACHE_DIR") or user_cache_path("phmc"))
     try:
         root.mkdir(parents=True, exist_ok=True)
@@ -48,10 +49,11 @@ def cache_root() -> Path:
 
 @cache
 def layer_folder(layer: str) -> Path:
-    """A folder named by everything that shapes a layer's machine code.
+    """Return the cache folder of a layer (a subpackage), named by a hash of all that shapes its machine code.
 
-    Numba notices an edit only in a function's own file, and numbers the variants of one function in
-    the order they arrive, which is a race between machines that share a disk. A digest settles both.
+    Numba notices an edit only in a function's own file. It also numbers the compiled variants of a function
+    in the order that they arrive, which is a race between machines that share a disk. The hash avoids both
+    problems.
     """
     machine = (
         numba.__version__,

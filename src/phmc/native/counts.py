@@ -1,7 +1,13 @@
-"""Binomial and Poisson variates, for lanes of any width; NaN for an argument that is not valid.
+"""Binomial and Poisson variates, for lanes of any width. An argument that is not valid gives NaN.
 
-A small mean is inverted: all lanes walk up from 0 together, so the ratio of neighbouring probabilities needs
-no division. A large one takes Hörmann's transformed rejection (BTRS and PTRS, 1993).
+A small mean uses inversion by sequential search (Devroye, 1986, section III.2): the count is the least k with
+P(0) + ... + P(k) >= u, for a uniform u. All lanes step through k together, so the 1 / k in the ratio P(k) /
+P(k - 1) comes from a table, and the loop needs no division.
+
+A large mean uses transformed rejection, by the algorithms BTRS for the binomial (Hörmann, 1993, "The
+generation of binomial random variates") and PTRS for the Poisson (Hörmann, 1993, "The transformed rejection
+method for generating Poisson random variables"). Each proposes floor((2a / (1/2 - |u|) + b) u + c) for u
+uniform on (-1/2, 1/2). The constants in a, b, c and the envelope's height are Hörmann's.
 """
 
 import numpy as np
@@ -23,14 +29,16 @@ from phmc.native.random import uniforms_like
 from phmc.native.records import Words
 from phmc.native.tasks import helper, inline
 
-_INVERTED, _REJECTED = 90.0, 30.0  # the largest mean that is inverted; and if other lanes are rejected anyway
+# Inversion serves all lanes if no mean exceeds _INVERTED. Otherwise rejection has to run anyway, and it takes
+# every lane whose mean exceeds _REJECTED.
+_INVERTED, _REJECTED = 90.0, 30.0
 _INVERSES = 1 / np.arange(1.0, 257)
 _SHORT_OF_ONE = 1 - 1e-11  # so that rounding cannot leave a uniform above the probabilities' sum
 
 
 @inline
 def _inverted(state: Words, mass: Lanes, top: Lanes, odds: Lanes) -> Lanes:
-    """The law with `mass` at 0, and P(k) / P(k - 1) = top / k - odds."""
+    """Draw by inversion from the distribution with P(0) = mass and P(k) / P(k - 1) = top / k - odds."""
     left, count = uniforms_like(state, mass) * _SHORT_OF_ONE - mass, 0 * mass
     for k in range(0, _INVERSES.size, 4):
         if highest(left) <= 0:
@@ -44,13 +52,14 @@ def _inverted(state: Words, mass: Lanes, top: Lanes, odds: Lanes) -> Lanes:
 
 @inline
 def _stirling_rest(z: Lanes) -> Lanes:
+    """Return the remainder of Stirling's formula, lgamma(z) - (z - 1/2) log z + z - log(2 pi) / 2."""
     inverse = 1 / z
     return inverse * (1 / 12 - inverse * inverse * (1 / 360 - inverse * inverse / 1260))
 
 
 @inline
 def _factorial_gap(m: Lanes, d: Lanes) -> Lanes:
-    """log((m + d)! / m!) - d log(m + 1), in a form that does not cancel when m is huge."""
+    """Return log((m + d)! / m!) - d log(m + 1), in a form that avoids cancellation when m is huge."""
     return (m + d + 0.5) * log1p(d / (m + 1)) - d + _stirling_rest(m + d + 1) - _stirling_rest(m + 1)
 
 
@@ -91,14 +100,15 @@ def _large_poissons(state: Words, rate: Lanes) -> Lanes:
     b, mode = 0.931 + 2.53 * sqrt(rate), floor(rate)
     a, slope, count = 0.02483 * b - 0.059, log(rate / (mode + 1)), 0 * rate - 1
     at_mode = mode * slope - 0.5 * log(2 * np.pi * (mode + 1)) + (mode + 1 - rate) - _stirling_rest(mode + 1)
-    at_mode = where(rate > 1e9, -0.5 * log(2 * np.pi * rate), at_mode)  # the above cancels there
+    at_mode = where(rate > 1e9, -0.5 * log(2 * np.pi * rate), at_mode)  # avoids cancellation above
     height = 1.1239 + 1.1328 / (b - 3.4)
     while lowest(count) < 0:
         u = uniforms_like(state, rate) - 0.5
         room = 1 / (0.5 - absolute(u))
         d = floor((2 * a * room + b) * u + (rate - mode) + 0.43)
         mass = at_mode + d * slope - _factorial_gap(mode, d)
-        accepted = log(uniforms_like(state, rate) * height / (a * room * room + b)) <= mass  # never below 0
+        # A negative count is never accepted.
+        accepted = log(uniforms_like(state, rate) * height / (a * room * room + b)) <= mass
         count = where(accepted * (count < 0.0), mode + d, count)
     return count
 

@@ -1,7 +1,10 @@
-"""Elementary functions as straight-line LLVM arithmetic, for one number or a vector of them.
+"""Elementary and gamma functions as branch-free LLVM arithmetic, for one number or a vector of them.
 
-libm's are scalar calls, which would stop a loop over particles from using the vector unit. There is no
-fast-math here: every operation is explicit, so the compiler cannot change a result's last bit.
+The C library's versions take one number at a time, which would keep a loop over particles from using the
+processor's vector unit. Here exp, log and sine reduce the argument to a short interval and evaluate a
+polynomial there (Cody and Waite, 1980). The gamma functions use their asymptotic series (Abramowitz and
+Stegun, 1964, 6.1.40, 6.3.18 and 6.4.11). Fast-math is off and every operation is explicit, so the compiler
+cannot change a result's last bit.
 """
 
 import math
@@ -12,10 +15,10 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils
 
-_ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
+_ROUNDER = 1.5 * 2.0**52  # adding this to a double leaves the nearest integer in the low bits
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _PI_PARTS = (3.1415926218032837, 3.1786509424591713e-08, 1.2246467991473532e-16)
-# Least-squares fits of exp's relative error at Chebyshev points of |r| <= log(2) / 2.
+# These polynomials for exp(r) minimise the squared relative error at Chebyshev points of |r| <= log(2) / 2.
 _EXP = (
     *(1.0, 0.9999999999998606, 0.49999999999603273, 0.1666666666817259, 0.04166666698824558),
     *(0.008333332899192624, 0.0013888807779634676, 0.00019841712010756324, 2.4882168070917376e-05),
@@ -26,7 +29,7 @@ _ROUGH_EXP = (
     *(0.008333659578932413, 0.0013946055013880475, 0.00019728176766655416),
 )
 _BERNOULLI = (1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6, -3617 / 510)
-_SHIFT = 8  # the asymptotic series reach full precision from here on
+_SHIFT = 8  # the asymptotic series reach full precision at arguments of this size or more
 
 
 def constant(kind: Any, value: float) -> Any:
@@ -35,7 +38,7 @@ def constant(kind: Any, value: float) -> Any:
 
 @dataclass
 class Real:
-    """A double, or a vector of doubles, in a function being emitted; Python operators emit instructions."""
+    """A double, or a vector of them, in the LLVM function being built. Its operators emit instructions."""
 
     builder: Any
     value: Any
@@ -72,7 +75,7 @@ class Real:
         return self.call("fmuladd", factor, term)
 
     def choose(self, relation: str, bound: "Real | float", yes: "Real | float", no: "Real | float") -> "Real":
-        """`yes` where `self relation bound` holds, else `no`; a NaN satisfies no relation."""
+        """Return `yes` where `self relation bound` holds, and otherwise `no`. NaN satisfies no relation."""
         holds = self.builder.fcmp_ordered(relation, self.value, self._raw(bound))
         return Real(self.builder, self.builder.select(holds, self._raw(yes), self._raw(no)))
 
@@ -87,7 +90,7 @@ class Real:
 
 
 def polynomial(x: Real, coefficients: Sequence[float]) -> Real:
-    """sum_k coefficients[k] x^k by Estrin's scheme, whose short chains keep the vector unit full."""
+    """Return sum_k coefficients[k] x^k by Estrin's scheme (1960), whose terms can be computed in parallel."""
     terms = [x.like(coefficient) for coefficient in coefficients]
     while len(terms) > 1:
         pairs = [high.fma(x, low) for low, high in zip(terms[::2], terms[1::2], strict=False)]
@@ -96,7 +99,7 @@ def polynomial(x: Real, coefficients: Sequence[float]) -> Real:
 
 
 def _reduced(x: Real) -> tuple[Real, Real]:
-    """k and 2^k, for the whole number k nearest x / log 2; 2^k is 0 at k = -1023 and infinite at 1024."""
+    """Return the integer k nearest x / log 2, and 2^k, which is 0 at k = -1023 and infinite at k = 1024."""
     rounded = x.fma(1 / math.log(2), _ROUNDER + 1023)
     return rounded - (_ROUNDER + 1023), x.from_bits(
         x.builder.shl(rounded.bits(), constant(x.bits().type, 52))
@@ -104,7 +107,10 @@ def _reduced(x: Real) -> tuple[Real, Real]:
 
 
 def exp(x: Real) -> Real:
-    """2^k exp(r) with r = x - k log 2, to a relative error of 2e-14; 0 below -708.8, infinite above 709.4."""
+    """Return exp(x) as 2^k exp(r), with r = x - k log 2.
+
+    The relative error is at most 2e-14. The result is 0 below -708.8, and infinite above 709.4.
+    """
     x = x.choose("<", -709.0, -709.0, x)
     x = x.choose(">", 710.0, 710.0, x)
     k, scale = _reduced(x)
@@ -112,14 +118,14 @@ def exp(x: Real) -> Real:
 
 
 def rough_exp(x: Real) -> Real:
-    """exp to a relative error of 6e-11, for x below 709."""
+    """Return exp(x) to a relative error of 6e-11, for x below 709."""
     x = x.choose("<", -709.0, -709.0, x)
     k, scale = _reduced(x)
     return polynomial(k.fma(-math.log(2), x), _ROUGH_EXP) * scale
 
 
 def rough_exp_pair(x: Real) -> tuple[Real, Real]:
-    """exp(x) and exp(-x) from one polynomial, for |x| below 700."""
+    """Return exp(x) and exp(-x) from the even and odd parts of one polynomial, for |x| below 700."""
     k, scale = _reduced(x)
     r = k.fma(-math.log(2), x)
     even, odd = (polynomial(r * r, _ROUGH_EXP[start::2]) for start in (0, 1))
@@ -128,13 +134,16 @@ def rough_exp_pair(x: Real) -> tuple[Real, Real]:
 
 
 def log_of_normal(x: Real) -> Real:
-    """k log 2 + 2 atanh((m-1)/(m+1)) for x = 2^k m, m near 1; x must be positive, finite and normal."""
+    """Return log x as k log 2 + 2 atanh((m - 1) / (m + 1)), where x = 2^k m and m is near 1.
+
+    x must be positive, finite and "normal" in the floating-point sense: not subnormal.
+    """
     builder, words = x.builder, x.bits().type
-    one, root_half = 0x3FF0000000000000, 0x3FE6A09E667F3BCD
-    moved = builder.add(x.bits(), constant(words, one - root_half))
+    one, sqrt_half = 0x3FF0000000000000, 0x3FE6A09E667F3BCD
+    moved = builder.add(x.bits(), constant(words, one - sqrt_half))
     biased = builder.or_(builder.lshr(moved, constant(words, 52)), constant(words, 0x4330000000000000))
     k = x.from_bits(biased) - (2.0**52 + 1023)
-    m = x.from_bits(builder.add(builder.and_(moved, constant(words, 2**52 - 1)), constant(words, root_half)))
+    m = x.from_bits(builder.add(builder.and_(moved, constant(words, 2**52 - 1)), constant(words, sqrt_half)))
     s = (m - 1.0) / (m + 1.0)
     return k.fma(math.log(2), s * polynomial(s * s, [2 / (2 * n + 1) for n in range(9)]))
 
@@ -151,7 +160,7 @@ def log1p(x: Real) -> Real:
 
 
 def power(x: Real, exponent: Real) -> Real:
-    """As in NumPy: a negative x needs a whole exponent, and a whole power of a whole number is whole."""
+    """Return x**exponent. As in NumPy, a negative x needs a whole exponent, and integers give an integer."""
     size, half = exp(exponent * log(x.call("fabs"))), exponent * 0.5
     rounded = exponent.choose("==", exponent.call("rint").call("fabs"), size.call("rint"), size)
     size = x.choose("==", x.call("rint"), rounded, size)
@@ -162,7 +171,10 @@ def power(x: Real, exponent: Real) -> Real:
 
 
 def sine(x: Real, quarters: int = 0) -> Real:
-    """sin(x + quarters pi / 2), as +-sin(r) for x = k pi + r. Pi is in parts whose multiples are exact."""
+    """Return sin(x + quarters pi / 2), as plus or minus sin(r) where that argument is k pi + r.
+
+    Pi is subtracted in parts whose multiples are exact, which keeps r accurate.
+    """
     whole = x.fma(1 / math.pi, quarters / 2).call("rint")
     turns, r = -(whole - quarters / 2), x
     for part in _PI_PARTS:
@@ -181,7 +193,10 @@ def softplus(x: Real) -> Real:
 
 
 def lgamma(x: Real) -> Real:
-    """Stirling's series at x + 8, brought down by the recurrence; +inf at and below 0."""
+    """Return log gamma(x) by Stirling's series, or +inf for x <= 0.
+
+    Below 8 the series is taken at x + 8, and gamma(x + 1) = x gamma(x) leads back to x.
+    """
     product = x
     for k in range(1, _SHIFT):
         product = product * (x + k)
@@ -193,14 +208,14 @@ def lgamma(x: Real) -> Real:
 
 
 def log_gamma(x: Real) -> Real:
-    """log |gamma(x)|, by the reflection formula at and below 0. It is +inf at the poles."""
+    """Return log |gamma(x)|, by the reflection formula for x <= 0. It is +inf at the poles."""
     direct = lgamma(x.choose(">", 0.0, x, -x + 1.0))
     wave = sine((x - x.call("rint")) * math.pi).call("fabs")
     return x.choose(">", 0.0, direct, -(direct + log(wave * (1 / math.pi))))
 
 
 def polygamma(order: int, x: Real) -> Real:
-    """The derivative of lgamma of order `order` + 1, for positive x, by the same shift and series."""
+    """Return derivative number `order` + 1 of lgamma for x > 0, from the asymptotic series at x + 8."""
 
     def times(base: Real, exponent: int) -> Real:
         return base.like(1.0) if exponent == 0 else base * times(base, exponent - 1)

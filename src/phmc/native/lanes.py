@@ -1,7 +1,8 @@
-"""Vectors of doubles as a numba type: eight particles move through one instruction.
+"""SIMD vectors of doubles as a numba type, so that one instruction acts on eight particles.
 
-Arithmetic mixes lanes and numbers freely. A comparison gives 1.0 or 0.0 in each lane, for `where`.
-Arrays that lanes run over are padded to a whole number of vectors.
+Each element of such a vector is called a lane. Arithmetic mixes vectors and plain numbers freely. A
+comparison gives 1.0 or 0.0 in each lane, for use in `where`. An array that is read or written by vectors must
+be padded to a whole number of them.
 """
 
 import operator
@@ -18,10 +19,10 @@ from phmc.native.formulas import Real
 from phmc.native.primitive import primitive, register
 
 WIDTH = 8
-WIDE = 16  # two vectors at once, for recurrences that would otherwise wait on their own last result
-BROAD = 32  # four, for loops whose exit the processor cannot foresee
+WIDE = 16  # two vectors at once, for recurrences that would otherwise wait for their previous result
+BROAD = 32  # four vectors at once, for loops whose exit the processor cannot predict
 
-Lanes = Any  # to the type checker
+Lanes = Any  # the annotation for a vector; numba's type for it is LanesType
 
 
 def padded(count: int, width: int = WIDTH) -> int:
@@ -136,7 +137,7 @@ def _smaller(a: Real, b: Real) -> Real:
     return b.choose("<", a, b, a)
 
 
-larger = _elementwise(_larger)  # a NaN in second place is passed over
+larger = _elementwise(_larger)  # unlike `maximum`, this ignores a second argument that is NaN
 smaller = _elementwise(_smaller)
 
 
@@ -161,7 +162,7 @@ lowest = _reduction(_smaller)
 
 @primitive(lambda wide: LanesType(WIDTH))
 def narrow(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    """Add the vectors of a wide value into one."""
+    """Return the sum of the eight-lane vectors that make up a wider one."""
     return _fold(builder, values[0], operator.add, WIDTH)
 
 
@@ -170,7 +171,7 @@ spread_wide = primitive(lambda number: LanesType(WIDE))(_emitter(lambda x: x))
 
 
 def _address(context: Any, builder: Any, kinds: Any, values: Any, lanes: LanesType) -> Any:
-    """Where the lanes at array[index...] begin; both ends are checked when numba checks bounds."""
+    """Return a pointer to the vector that starts at array[index]. With bounds checks on, check both ends."""
     array = context.make_array(kinds[0])(context, builder, values[0])
     index = [context.cast(builder, *pair, types.intp) for pair in zip(values[1:], kinds[1:], strict=True)]
     if vars(config)["BOUNDSCHECK"]:
@@ -201,7 +202,7 @@ load_broad = _loader(BROAD)
 
 @primitive(lambda value, array, *index: types.none if _indexes(array, index) else None)
 def store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    """store(value, array, *index): write lanes, or a number eight times."""
+    """store(value, array, *index) writes a vector, or eight copies of a number, from array[index] on."""
     kind = signature.args[0]
     lanes = kind if isinstance(kind, LanesType) else LanesType(WIDTH)
     address = _address(context, builder, signature.args[1:], values[1:], lanes)
@@ -217,7 +218,7 @@ def _places(context: Any, builder: Any, kind: Any, array: Any, indices: Any) -> 
 
 @primitive(lambda array, indices: indices)
 def gather(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    """array[indices], which must be whole and within it."""
+    """gather(array, indices) returns array[indices]. The indices must be whole and within the array."""
     result = values[1]
     for k, place in enumerate(_places(context, builder, signature.args[0], *values)):
         result = builder.insert_element(result, builder.load(place), ir.IntType(32)(k))
@@ -226,7 +227,7 @@ def gather(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 @primitive(lambda value, array, indices: types.none)
 def scatter(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    """array[indices] += value, where an index may repeat."""
+    """scatter(value, array, indices) adds each lane of `value` to array[indices]. An index may repeat."""
     for k, place in enumerate(_places(context, builder, signature.args[1], *values[1:])):
         builder.store(
             builder.fadd(builder.load(place), builder.extract_element(values[0], ir.IntType(32)(k))), place

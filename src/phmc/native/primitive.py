@@ -12,7 +12,10 @@ Emitter = Callable[[Any, Any, Any, Any], Any]
 
 
 def register(function: Any, typer: Typer, emit: Emitter, *patterns: tuple[Any, ...]) -> None:
-    """Teach numba `function`: `typer` maps argument types to the result's (None refuses them)."""
+    """Make `function` callable in compiled code, where `emit` writes its LLVM instructions.
+
+    `typer` maps the arguments' types to the result's type, or to None if it does not accept them.
+    """
 
     class Template(AbstractTemplate):
         key = function
@@ -28,7 +31,7 @@ def register(function: Any, typer: Typer, emit: Emitter, *patterns: tuple[Any, .
 
 
 def primitive(typer: Typer) -> Callable[[Emitter], Any]:
-    """Turn an emitter into a function for compiled code.
+    """Return a decorator that turns an emitter of LLVM instructions into a function for compiled code.
 
     Numba's own `intrinsic` and `overload` do the same, at many times the compile time for each use.
     """

@@ -1,7 +1,11 @@
-"""Eight xoshiro256++ streams (Blackman and Vigna) side by side, and the variates made from them.
+"""Uniform, normal and gamma variates from eight xoshiro256++ generators (Blackman and Vigna, 2021).
 
-NumPy's generator gives one number at a time, and its normals alone cost more than the rest of a filter
-step. The state is a plain array, which a checkpoint can store.
+There is one generator for each lane. NumPy's gives one number at a time, and its normals alone would cost
+more than the rest of a filter step. The state is a plain array, which a checkpoint can store.
+
+Normals come from Box and Muller's (1958) transform of two uniforms, sqrt(-2 log u) (cos 2 pi v, sin 2 pi v).
+A gamma variate is d (1 + c x)^3 for a standard normal x that passes a rejection test, with d = shape - 1/3
+and c = 1 / sqrt(9 d) (Marsaglia and Tsang, 2000).
 """
 
 import math
@@ -23,7 +27,7 @@ _REALS = ir.VectorType(ir.DoubleType(), WIDTH)
 
 
 def generator(seed: int, *stream: int) -> Words:
-    """The state for a seed; each `stream` path gives an independent one."""
+    """Return the generators' state for a seed. Each different tuple `stream` gives an independent state."""
     return np.random.SeedSequence(seed, spawn_key=stream).generate_state(8 * WIDTH).view(np.uint64)
 
 
@@ -48,7 +52,7 @@ def _next_words(context: Any, builder: Any, kind: Any, state: Any, count: int) -
 
 
 def _open_unit(builder: Any, word: Any) -> Real:
-    """The top 52 bits as a number strictly between 0 and 1."""
+    """Convert the top 52 bits of each word to a number strictly between 0 and 1."""
     bits = builder.or_(builder.lshr(word, constant(_WORDS, 12)), constant(_WORDS, 0x3FF0000000000000))
     return Real(builder, builder.bitcast(bits, _REALS)) - (1 - 2.0**-53)
 
@@ -60,7 +64,7 @@ def uniforms(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 @primitive(lambda state, like: like)
 def uniforms_like(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    """As many as the second argument has lanes."""
+    """uniforms_like(state, like) returns as many uniform variates as `like` has lanes."""
     parts = _next_words(context, builder, signature.args[0], values[0], signature.return_type.width // WIDTH)
     parts = [_open_unit(builder, word).value for word in parts]
     while len(parts) > 1:
@@ -78,7 +82,10 @@ def uniform(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 @primitive(lambda state: types.UniTuple(LanesType(WIDTH), 2))
 def normal_pair(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    """Box and Muller's method: an angle on the right half circle, mirrored by a spare bit."""
+    """normal_pair(state) returns two independent vectors of standard normals, by Box and Muller's method.
+
+    The angle is drawn on the right half of the circle, and a spare random bit gives the cosine its sign.
+    """
     first, second = _next_words(context, builder, signature.args[0], values[0], 2)
     radius = (formulas.log_of_normal(_open_unit(builder, first)) * -2.0).call("sqrt")
     half = _open_unit(builder, second).fma(math.pi / 2, -math.pi / 4)
@@ -93,7 +100,7 @@ def normal_pair(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 @helper
 def fill_normal(state: Words, out: Vector) -> None:
-    """Fill `out`, a whole number of vectors long, with standard normals."""
+    """Fill `out` with standard normals. Its length must be a whole number of vectors."""
     for i in range(0, out.size, 2 * WIDTH):
         first, second = normal_pair(state)
         store(first, out, i)
@@ -103,18 +110,21 @@ def fill_normal(state: Words, out: Vector) -> None:
 
 @inline
 def _gamma_try(state: Words, d: Lanes, c: Lanes, x: Lanes) -> Lanes:
-    """From the normals x; -1 where one is rejected."""
-    root, u = 1 + c * x, uniforms(state)
-    v = root * root * root
-    if highest(u + 0.0331 * (x * x) * (x * x)) < 1:  # sure, with no logarithm
+    """Return the gamma variates that the normals x propose, with -1 in each lane that is rejected."""
+    cube_root, u = 1 + c * x, uniforms(state)
+    v = cube_root * cube_root * cube_root
+    if highest(u + 0.0331 * (x * x) * (x * x)) < 1:  # the squeeze accepts all lanes, with no logarithm
         return d * v
-    # For a huge shape the test is lost in rounding, and its chance of failing is below 1e-13.
+    # For d > 1e12 rounding swamps the test, so it is skipped; it would reject with a probability below 1e-13.
     return where((log(u) < 0.5 * x * x + d * (1 - v + log(v))) + (d > 1e12), d * v, -1.0)
 
 
 @helper
 def gammas(state: Words, shape: Lanes) -> Lanes:
-    """Gamma variates of unit rate, by Marsaglia and Tsang's rejection method; NaN for a bad shape."""
+    """Return gamma variates of rate 1, or NaN where the shape is not positive and finite.
+
+    For a shape below 1, a variate of shape + 1 is multiplied by u^(1 / shape), with u uniform.
+    """
     valid = (shape > 0.0) * (shape < np.inf)
     shape = where(valid, shape, 1.0)
     d = where(shape < 1.0, shape + 1.0, shape) - 1 / 3

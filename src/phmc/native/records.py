@@ -33,7 +33,10 @@ _CACHE_LINE = 64
 
 
 def zeros(*shape: int) -> NDArray[np.float64]:
-    """Zeros that start on a cache line and share none, so that no vector load straddles two."""
+    """Return an array of zeros that is aligned to a cache line, and shares no line with another array.
+
+    The alignment keeps a vector load from straddling two lines.
+    """
     size = int(np.prod(shape))
     spare = np.zeros(size + _CACHE_LINE // 4)
     start = -spare.ctypes.data % _CACHE_LINE // 8
@@ -41,7 +44,11 @@ def zeros(*shape: int) -> NDArray[np.float64]:
 
 
 class RecordType(types.Type):
-    """A pointer to 64-bit words: one for a number or a record, and an array's address then its shape."""
+    """Numba's type for a record, which is a pointer to 64-bit words.
+
+    A number takes one word, and so does a nested record's address. An array takes one for its address and one
+    for each dimension.
+    """
 
     def __init__(self, name: str, fields: dict[str, tuple[Any, int]]) -> None:
         self.fields = fields
@@ -49,7 +56,7 @@ class RecordType(types.Type):
 
 
 class Record:
-    """Subclass it and annotate the fields. Numbers that are not given start at 0."""
+    """The base class of records: subclass it and annotate the fields. Numbers not given start at 0."""
 
     numba_type: ClassVar[RecordType]
     _size: ClassVar[int]
@@ -88,7 +95,7 @@ class Record:
         vars(self)[name] = value  # keeps the memory alive
 
     def view(self, name: str) -> NDArray[np.float64]:
-        """A float field, as an array of one number."""
+        """Return a float field as an array of length 1 that shares the record's memory."""
         return self._reals[self.numba_type.fields[name][1] :][:1]
 
     def __getattr__(self, name: str) -> Any:

@@ -1,7 +1,7 @@
-"""Compiled routines, and tasks: a routine bound to the record it works on.
+"""Compiled routines, and tasks, each of which is a routine bound to the record that it works on.
 
-Routines reach each other through tasks, by address. So the filter compiles once for all models, a
-sampler once for all targets, and nothing compiles before it is needed.
+Routines call each other through tasks, by address. So the filter is compiled once for all models, a sampler
+once for all targets, and nothing is compiled before it is needed.
 """
 
 import ctypes
@@ -34,19 +34,20 @@ _FAULT = "a compiled routine of phmc failed; please report this with the message
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 _HELPER_OPTIONS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
 _ENTRY = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
-_STAMP = 10**9  # of every generated file: numba may judge its cache by that time, and two writers must agree
+# Every generated file gets this modification time: numba may check its cache by it, so writers must agree.
+_STAMP = 10**9
 _COMPILING = threading.RLock()
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def helper(function: Function) -> Function:
-    """A function that only compiled code calls; it is stored as part of its callers."""
+    """Decorate a function that only compiled code calls. Its machine code is cached with its callers'."""
     return cast(Function, numba.njit(**_HELPER_OPTIONS)(function))
 
 
 def inline(function: Function) -> Function:
-    """A helper small enough to copy into each caller."""
+    """Decorate a helper that is small enough to be copied into each of its callers."""
     return cast(Function, numba.njit(forceinline=True, **_HELPER_OPTIONS)(function))
 
 
@@ -55,7 +56,7 @@ class Task(Record):
     argument: int
 
     def __call__(self) -> None:
-        """Run the routine; other Python threads go on meanwhile."""
+        """Run the routine. The GIL is released meanwhile, so other Python threads can run."""
         if _ENTRY(self.entry)(self.argument) != DONE:
             raise RuntimeError(_FAULT)
 
@@ -90,7 +91,7 @@ def _caching_in(folder: Path) -> Iterator[None]:
 
 @contextmanager
 def _hearing_ctrl_c() -> Iterator[None]:
-    """Numba compiles partly in callbacks from LLVM, which swallow a KeyboardInterrupt. Raise it after."""
+    """Raise a KeyboardInterrupt again after compiling, since LLVM's callbacks into numba swallow it."""
     usual, heard = signal.default_int_handler, list[int]()
     if (
         threading.current_thread() is not threading.main_thread()
@@ -117,7 +118,10 @@ def _digest(text: str, length: int) -> str:
 
 
 class Routine:
-    """Decorates a function of one annotated record; calling the result with a record gives a task."""
+    """A decorator for a function that takes one record, whose class its annotation gives.
+
+    Calling the result with a record compiles the function, if that is not yet done, and returns a task.
+    """
 
     def __init__(self, function: Callable[[Any], int], layer: str | None = None) -> None:
         self._function = function
@@ -134,7 +138,7 @@ class Routine:
                 return numba.cfunc(signature, cache=True, **_OPTIONS)(function)
             except numba.core.errors.NumbaError:
                 raise
-            except Exception:  # a damaged cache file or a full disk costs a compilation, no more
+            except Exception:  # after a damaged cache file or a full disk, compile without the cache
                 shutil.rmtree(folder, ignore_errors=True)
                 return numba.cfunc(signature, **_OPTIONS)(function)
 
@@ -164,7 +168,7 @@ def routine_from_source(source: str) -> Routine:
 
 @inline
 def copy(source: Any, target: Any) -> None:
-    """target[:] = source, which numba itself would do through a new array."""
+    """Do target[:] = source without the temporary array that numba would allocate."""
     for i in range(source.size):
         target[i] = source[i]
 

@@ -1,4 +1,4 @@
-"""Run compiled work on threads while the main thread stays free to hear Ctrl-C."""
+"""Run compiled work on threads, while the main thread stays free to respond to Ctrl-C."""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
@@ -7,7 +7,7 @@ from phmc.native.records import Record
 
 
 class Stop(Record):
-    """A flag that long routines read at every time step; once it is set, their results are void."""
+    """A flag that long routines read at every time step. Once it is set, their results must not be used."""
 
     requested: int
 
