@@ -1,1 +1,1 @@
-"""The model language: the class that a user writes, its trace, and its data checked against it."""
+"""The model language: the class that a user writes, its symbolic trace, and the checks of its data."""

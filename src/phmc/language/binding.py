@@ -1,4 +1,4 @@
-"""A model and its data, checked against each other."""
+"""Trace a model, check its data against it, and set any priors that follow the data's scale."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple

@@ -1,4 +1,4 @@
-"""The calendar that rising times follow: it shows their holes, and gives the times that come next."""
+"""Infer the calendar that increasing times follow, in order to find absent steps and to extend the times."""
 
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -11,7 +11,11 @@ _MONDAY = np.datetime64("1970-01-05")
 
 
 class Calendar(NamedTuple):
-    """Each time's step, and the times `at` any steps. `holidays` steps in a row may be absent by custom."""
+    """A regular sequence of times, such as hours, business days or the ends of months.
+
+    `steps` holds the step number of each given time, and `at` returns the times of any step numbers. Up to
+    `holidays` consecutive steps may be absent without counting as a gap in the data.
+    """
 
     steps: np.ndarray
     at: Callable[[np.ndarray], Any]
@@ -19,13 +23,19 @@ class Calendar(NamedTuple):
 
 
 def find_calendar(times: pd.Index) -> Calendar:
-    """Of the calendars that hold all the times, the first with the fewest holes. It gives times in UTC."""
+    """Return the calendar that holds all the times with the fewest gaps. Its `at` gives times in UTC.
+
+    If several calendars tie, the first candidate is taken.
+    """
     calendars = _dated(times) if isinstance(times, pd.DatetimeIndex) else [_even(times.to_numpy())]
     return min(calendars, key=lambda calendar: np.count_nonzero(np.diff(calendar.steps) != 1))
 
 
 def _dated(times: pd.DatetimeIndex) -> Iterator[Calendar]:
-    """Days and longer steps follow the wall clock, and shorter ones go on evenly when it changes."""
+    """Yield the candidate calendars for dates, in order of preference.
+
+    Steps of a day or more follow the local clock. Shorter ones stay evenly spaced when the clocks change.
+    """
     wall = times.tz_localize(None).to_numpy()
     instants = wall if times.tz is None else times.tz_convert(None).to_numpy()
 
@@ -45,19 +55,25 @@ def _dated(times: pd.DatetimeIndex) -> Iterator[Calendar]:
 
 
 def _even(values: np.ndarray) -> Calendar:
-    """At the usual spacing. A time that is off it counts as a hole, unless it is only rounded."""
+    """Return the calendar whose steps are evenly spaced at the median gap.
+
+    A time that lies between two steps counts as a gap, unless it is a number that has only been rounded.
+    """
     gaps = np.diff(values)
     spacing = np.sort(gaps)[(len(gaps) - 1) // 2] if len(gaps) else _DAY if values.dtype.kind == "M" else 1
     counts = gaps / spacing
     if values.dtype.kind == "f" and len(gaps) and np.abs(counts - np.round(counts)).max() < 0.25:
-        counts = np.round(counts)  # 1970.083, 1970.167
+        counts = np.round(counts)  # as for months written 1970.083, 1970.167
         spacing = (values[-1] - values[0]) / counts.sum()
     steps = np.append(0, np.cumsum(counts))
     return Calendar(steps, lambda later: values[-1] + spacing * np.round(later - steps[-1]).astype("int64"))
 
 
 def _days_of_months(days: np.ndarray) -> Iterator[Callable[[np.ndarray], np.ndarray]]:
-    """Rules that give each month its days, in a column for each, and that these days may follow."""
+    """Yield the monthly rules that these days may follow, such as the last day of each month.
+
+    A rule maps months to their days, with a row for each month and a column for each of its days.
+    """
 
     def first(months: np.ndarray) -> np.ndarray:
         return months.astype("datetime64[D]")[:, None]
@@ -68,11 +84,11 @@ def _days_of_months(days: np.ndarray) -> Iterator[Callable[[np.ndarray], np.ndar
     into = days - days.astype("datetime64[M]")
     yield last
     yield lambda months: np.minimum(first(months) + into.max(), last(months))
-    if len(days) > 3:  # fewer may fit by chance
+    if len(days) > 3:  # fewer days could fit these rules by chance
         yield lambda months: np.busday_offset(last(months), 0, "backward")
         yield lambda months: np.busday_offset(first(months), 0, "forward")
         yield lambda months: np.minimum(first(months) + np.array([into.min(), into.max()]), last(months))
-    if len(set(np.diff(days))) > 1 and len(days) > 3:  # the third Friday, say, and not every four weeks
+    if len(set(np.diff(days))) > 1 and len(days) > 3:  # such as each third Friday, but not every 28 days
         weekday = (np.arange(7) == (days[0] - _MONDAY) // _DAY % 7).tolist()
         yield lambda months: np.busday_offset(first(months), into[0] // _WEEK, "forward", weekday)
         yield lambda months: np.busday_offset(last(months), 0, "backward", weekday)
@@ -98,7 +114,7 @@ def _monthly(wall: np.ndarray) -> list[Calendar]:
 
 
 def _weekly(wall: np.ndarray) -> list[Calendar]:
-    """The same moments in every week, such as business days or opening hours."""
+    """Return the calendar that repeats the same times every week, such as business days, if one fits."""
     weeks, into = np.divmod(wall - _MONDAY, _WEEK)
     slots = np.unique(into)
     workdays = into[0] % _DAY + _DAY * np.arange(5)

@@ -1,8 +1,10 @@
-"""Hold the proofs about a linear model to numbers, before a fast method relies on them.
+"""Check numerically what was proved of a linear model, before a fast method relies on it.
 
 The joint log-density is a sum of one term for each step's transition and one for its observation. So states
 are drawn from the model, and at every step the terms that a fast method assumes are compared with the model's
-own. Numbers cannot prove a property, but a difference refutes it.
+own. At evenly spaced states on a line, the second difference of a concave log-density is not positive, and
+the third difference of a quadratic one is 0. Such checks cannot prove a property, but a difference refutes
+it.
 """
 
 from collections.abc import Mapping, Sequence
@@ -20,8 +22,10 @@ from phmc.language.tracing import Trace
 from phmc.language.variates import variates
 
 Array = NDArray[np.float64]
-_POINTS = 1000  # steps times draws, each draw with parameters of its own; a long series gets one draw
-_TOLERANCE = 1e-3  # of a term's size: far above rounding, and far below what a false proof gives
+# About this many pairs of a step and a draw are checked. Each draw has its own parameters, and a long series
+# gets one draw.
+_POINTS = 1000
+_TOLERANCE = 1e-3  # relative to a term's size: far above rounding, and far below the error of a false proof
 
 
 def _rows(
@@ -31,7 +35,7 @@ def _rows(
 
 
 def _product(entries: Entries, x: Array, rows: int, inputs: Mapping[str, Any]) -> tuple[Array, Array]:
-    """A sparse matrix times x, and the sum of its terms' sizes."""
+    """Return the product of a sparse matrix and x, and the sums of the absolute values of its terms."""
     result, size = np.zeros((2, rows, *x.shape[1:]))
     for (i, j, _), value in zip(entries, evaluate([entry[2] for entry in entries], inputs), strict=True):
         result[i] += value * x[j]
@@ -40,9 +44,7 @@ def _product(entries: Entries, x: Array, rows: int, inputs: Mapping[str, Any]) -
 
 
 def _first_step(gap: Array, size: Array) -> int | None:
-    """The first step at which the gap is too large. Values that are not finite, as after an
-    overflow, say nothing.
-    """
+    """Return the first step at which the gap is too large, ignoring terms that are not finite; or None."""
     steps = np.argwhere(np.isfinite(size) & (gap > _TOLERANCE * size))[:, -1]
     return int(steps.min()) if steps.size else None
 
@@ -50,7 +52,10 @@ def _first_step(gap: Array, size: Array) -> int | None:
 def _comparisons(
     trace: Trace, series: Series, form: LinearForm, concave: bool, quadratic: bool
 ) -> dict[str, tuple[Array, Array]]:
-    """For each claim, by how much it fails at each draw and step, and the size of the terms involved."""
+    """Return each claim's error and the size of the terms in it, as arrays of shape (draws, steps).
+
+    The claim about the transition has a leading axis for the state's components.
+    """
     rng, shape = np.random.default_rng(0), (max(1, _POINTS // series.steps), series.steps)
     positions = rng.standard_normal((shape[0], trace.parameters.size))
     inputs = {**series.inputs(), "theta": trace.parameters.constrained(positions).T[..., None]}
@@ -81,8 +86,9 @@ def _comparisons(
 def contradiction(
     trace: Trace, series: Series, form: LinearForm, concave: bool, quadratic: bool
 ) -> str | None:
-    """A warning, if the model differs from its linear form, or its observation is not of the
-    shape claimed.
+    """Return the text of a warning if drawn states contradict what was proved, and otherwise None.
+
+    The claims are the linear form and, as the flags say, a concave or quadratic observation log-density.
     """
     with np.errstate(all="ignore"):
         for claim, (gap, size) in _comparisons(trace, series, form, concave, quadratic).items():

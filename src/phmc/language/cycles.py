@@ -1,4 +1,4 @@
-"""The cycles of the calendar that a series is long enough to show."""
+"""Find the daily, weekly and yearly cycles that a series is long enough to show."""
 
 from typing import Any
 
@@ -10,7 +10,10 @@ _DAY, _YEAR = pd.Timedelta(days=1), 365.25
 
 
 def calendar_cycles(times: pd.Index) -> dict[str, Any]:
-    """The period in steps of each that the times hold twice. One week of hours shows its weekend already."""
+    """Return the period, in steps, of each cycle that the times span at least twice.
+
+    For rows less than a day apart, one week is enough for the weekly cycle, since it already shows a weekend.
+    """
     if not isinstance(times, pd.DatetimeIndex) or len(times) < 3:
         return {}
     days, steps = times.to_series().diff().median() / _DAY, find_calendar(times).steps
@@ -23,7 +26,7 @@ def calendar_cycles(times: pd.Index) -> dict[str, Any]:
         )
     else:
         span, per_day = steps[-1], steps[-1] / ((times[-1] - times[0]) / _DAY)
-        # Steps in a year: of days or business days, of months, or of any other length.
+        # Count the steps in a year, for steps that are days or business days, months, or any other length.
         yearly = _YEAR * round(7 * per_day) / 7 if days < 2 else _YEAR / days
         yearly = (
             12 / round(days / 30.44) if days > 29 and abs(days / round(days / 30.44) - 30.44) < 1 else yearly

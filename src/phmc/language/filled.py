@@ -1,4 +1,4 @@
-"""The values of the covariates that phmc fills in."""
+"""Compute the covariates that phmc fills in itself: Previous, Clock and Elapsed."""
 
 from importlib import import_module
 from typing import Any
@@ -14,7 +14,10 @@ Array = NDArray[np.float64]
 
 
 def previous_rows(item: Previous, y: Array) -> Array:
-    """For y of (components, steps); the result has one step more."""
+    """Return the values of a Previous covariate, from y of shape (components, steps).
+
+    The result has one more column than y, for the step after the data.
+    """
     rows = np.column_stack([np.full(len(y), item.fill or 0.0), y])
     if item.fill is not None:
         return np.where(np.isnan(rows), item.fill, rows)
@@ -23,7 +26,7 @@ def previous_rows(item: Previous, y: Array) -> Array:
 
 
 def previous_places(trace: Trace) -> list[slice]:
-    """Of each Previous among the covariates' rows."""
+    """Return the slice of the covariates' rows that each Previous occupies."""
     places, start = [], 0
     for name, shape in trace.covariates.items():
         size = len(labels({name: shape}))
@@ -33,13 +36,16 @@ def previous_places(trace: Trace) -> list[slice]:
 
 
 def filled_rows(trace: Trace, y: Array, labelled: Any = None) -> dict[str, Array]:
-    """By name. `y` is as (components, steps), and `labelled` the same with its index, if it has one."""
+    """Return the values of each filled covariate, by name.
+
+    `y` has shape (components, steps). `labelled` is the series as the user gave it, with its index if any.
+    """
     found, steps = {}, y.shape[1]
     for name, item in trace.filled.items():
         if isinstance(item, Previous):
             found[name] = previous_rows(item, y)[:, :-1]
             continue
-        times = import_module("phmc.language.times")  # by name, to keep pandas out of the long chains' keys
+        times = import_module("phmc.language.times")  # imported by name: see `series._with_pandas`
         if isinstance(item, Clock):
             found[name] = times.clock_of(labelled, steps)
         elif isinstance(item, Elapsed):

@@ -1,8 +1,9 @@
-"""What a fit or a checkpoint records of its model, so that it is not later used with another.
+"""Record the model of a fit or a checkpoint, so that the file is not later used with another model.
 
-The record holds the traced graph itself, and no digest of it. Two records are compared by the normal forms of
-their graphs, so the order of declarations, sums and products plays no part, and a later version of phmc can
-compare a stored graph by its own rules. Version 1 held only values at a few points: see `probes`.
+The record holds the traced expression graph itself, and not a hash of it. Two records are compared by the
+normal forms of their graphs, so the order of declarations, sums and products does not matter, and a later
+version of phmc can compare a stored graph by its own rules. A record of version 1 holds only values at a few
+points, and `probes` compares those.
 """
 
 import json
@@ -25,7 +26,10 @@ Fingerprint = Mapping[str, Any]
 
 
 def _nodes(trace: Trace, items: Sequence[Expression], places: Mapping[Expression, int]) -> list[list[Any]]:
-    """A row for each: its operation, its detail, and the rows of its arguments. Inputs go by name."""
+    """Return a row for each node: its operation, its detail, and the row numbers of its arguments.
+
+    Parameters and covariates are recorded by name, and not by position.
+    """
     names = {"theta": trace.parameters.labels(), "covariate": labels(trace.covariates)}
 
     def detail(item: Expression) -> Any:
@@ -37,7 +41,7 @@ def _nodes(trace: Trace, items: Sequence[Expression], places: Mapping[Expression
 
 
 def fingerprint(model: Model, trace: Trace) -> dict[str, Any]:
-    """The record of a model's laws, fixed values and priors, as JSON values."""
+    """Return the record of a model's laws, fixed values and priors, as JSON values."""
     parameters = trace.parameters
     roots = [x for law in trace.laws[:2] for x in law.arguments + law.ends]
     roots += trace.observed_arguments + trace.observation.ends
@@ -88,8 +92,9 @@ def _vector_of(detail: tuple[str, Any]) -> tuple[str, Any]:
 
 
 def same_laws(first: Fingerprint, second: Fingerprint, in_any_order: bool = False) -> bool:
-    """Whether the three methods are the same; or would be, `in_any_order` of each vector parameter's
-    elements.
+    """Return whether the two models' initial, transition and observation laws are the same.
+
+    With `in_any_order`, the elements of a vector parameter are not told apart.
     """
     algebra = Algebra(_vector_of) if in_any_order else Algebra()
 
@@ -104,7 +109,7 @@ def same_laws(first: Fingerprint, second: Fingerprint, in_any_order: bool = Fals
 
 
 def changed_priors(first: Fingerprint, second: Fingerprint) -> list[str]:
-    """The names of the parameters whose priors differ."""
+    """Return the names of the parameters whose priors differ between the two records."""
     algebra = Algebra()
 
     def keys(record: Fingerprint) -> dict[str, list[Any]]:

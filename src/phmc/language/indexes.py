@@ -1,4 +1,4 @@
-"""The times in the index of a series that is given from Python, and what is doubtful about them."""
+"""Read times from the index of a pandas or xarray series, and warn if they do not match its rows' order."""
 
 import warnings
 from contextlib import suppress
@@ -14,7 +14,10 @@ _AS_THEY_STAND = "or call .to_numpy() to keep the rows as they stand"
 
 
 def _index(values: Any) -> pd.Index | None:
-    """The labels of a pandas or xarray object's rows, without levels that hold one value."""
+    """Return the row labels of a pandas or xarray object, or None for any other object.
+
+    If only one level of a MultiIndex varies, that level is returned.
+    """
     if isinstance(values, pd.Series | pd.DataFrame):
         index = values.index
     elif hasattr(values, "get_index") and values.ndim:
@@ -28,7 +31,7 @@ def _index(values: Any) -> pd.Index | None:
 
 
 def time_index(values: Any) -> pd.Index | None:
-    """The index as dates or numbers, if it holds such in any form."""
+    """Return the index as dates or numbers, converting text and periods, or None if it holds neither."""
     index = _index(values)
     return None if index is None or isinstance(index, pd.MultiIndex) else _as_times(index)
 
@@ -55,14 +58,14 @@ def _as_times(index: pd.Index) -> pd.Index | None:
 
 
 def _parsed(texts: pd.Index) -> pd.DatetimeIndex | None:
-    """Text as dates, if one spelling fits it all and no other reads it differently."""
+    """Parse text as dates, or return None if no format fits it all or if the day and month are ambiguous."""
     if texts.str.fullmatch(r"\d{4}-\d\d(-\d\d([ T][\d:.]+)?)?").all():
         with suppress(ValueError):  # pandas 2 parses only the years 1678 to 2261
             return pd.DatetimeIndex(texts.to_numpy(object).astype("datetime64[us]"))
     if texts.str.fullmatch(r"\d{4}-?Q[1-4]").all():
         return _parsed(texts.str[:4] + texts.str[-1].map({"1": "-01", "2": "-04", "3": "-07", "4": "-10"}))
     readings = []
-    with warnings.catch_warnings(action="ignore"):  # that the day is not where it was looked for
+    with warnings.catch_warnings(action="ignore"):  # pandas warns when the format contradicts `dayfirst`
         orders = (False,) if texts[0][:4].isdigit() else (False, True)
         spellings = {guess_datetime_format(texts[0], dayfirst=first) for first in orders}
     for spelling in filter(None, spellings):
@@ -72,12 +75,15 @@ def _parsed(texts: pd.Index) -> pd.DatetimeIndex | None:
 
 
 def are_row_labels(times: pd.Index) -> bool:
-    """Whole numbers with no name are what sorting or joining tables leaves behind, unless they are years."""
+    """Return whether the index looks like row numbers left by sorting or joining tables, and not like times.
+
+    That is so for unnamed integers, unless they could all be years.
+    """
     return times.dtype.kind in "iu" and not times.name and not 1000 <= times.min() <= times.max() < 3000
 
 
 def index_doubt(values: Any, argument: str) -> str | None:
-    """Why the index suggests that the rows are not one step after another, if it does."""
+    """Return a warning's text if the index suggests that the rows are not consecutive steps, or else None."""
     index, times = _index(values), time_index(values)
     if index is None or len(index) < 2:
         return None
@@ -97,7 +103,7 @@ def index_doubt(values: Any, argument: str) -> str | None:
             )
         row = int(np.argmax(times[1:] < times[:-1]))
         return f"{start} goes back from {index[row]} to {index[row + 1]}; sort it by time, {_AS_THEY_STAND}."
-    if getattr(values, "attrs", {}).get("gaps") == "close":  # read_series was asked to close them
+    if getattr(values, "attrs", {}).get("gaps") == "close":  # read_series was asked to close the gaps
         return None
     calendar = find_calendar(times)
     jumps = np.diff(calendar.steps)
@@ -110,7 +116,7 @@ def index_doubt(values: Any, argument: str) -> str | None:
 
 
 def pairing_doubt(y: Any, covariate: Any, argument: str) -> str | None:
-    """Why the indexes suggest that a covariate's rows are not those of y, if they do."""
+    """Return a warning's text if the indexes suggest that a covariate is misaligned with y, or else None."""
     ours, theirs = (
         None if own is None or are_row_labels(own) else own for own in map(time_index, (y, covariate))
     )

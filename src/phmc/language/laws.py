@@ -1,4 +1,4 @@
-"""The law that one of a model's methods returns."""
+"""The law that one of a model's methods returns: the distribution of a whole state or observation."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -18,7 +18,7 @@ def is_listed(result: Any) -> bool:
 
 
 def parts_of(law: Distribution) -> list[Distribution]:
-    """Without what only a prior may have."""
+    """Return the distribution's independent parts, and refuse what only a prior may have, such as `on`."""
     if law.on:
         raise ModelError("`on` is for priors only")
     parts = law.parts()
@@ -31,7 +31,7 @@ def parts_of(law: Distribution) -> list[Distribution]:
 
 
 class Law:
-    """What one method returned: independent parts that together cover `size` numbers."""
+    """The result of one method, as independent distributions (`parts`) that together cover `size` numbers."""
 
     def __init__(self, method: str, result: Any) -> None:
         laws = list(result) if is_listed(result) else [result]
@@ -60,7 +60,7 @@ class Law:
         return [one for part in self.parts for one in part.requirements(self.method == "observation")]
 
     def log_density(self, x: Sequence[Expression], present: Sequence[Expression] | None = None) -> Expression:
-        """The log-density of the components that have one."""
+        """Return the log-density of x, leaving out the components that have no noise or are not `present`."""
         present = [ex.ONE] * self.size if present is None else present
         terms = [
             part.joint_log_density(x[span], present[span])
@@ -77,9 +77,10 @@ class Law:
             raise ModelError(f"{self.method}(): {error}") from None
 
     def gaussian(self, singular: bool = False) -> tuple[list[Expression], Triangle] | None:
-        """The mean and Cholesky factor, if the law is normal with a covariance that no state changes.
+        """Return the mean and Cholesky factor if the law is normal with a covariance free of the state.
 
-        An sd that is negative makes the factor NaN, since the law is then not valid.
+        Otherwise return None, as also for a component with no noise unless `singular` allows it. A negative
+        sd makes the factor NaN, since the law is then not valid.
         """
         means: list[Expression] = []
         factor: Triangle = []
@@ -96,5 +97,5 @@ class Law:
 
     @property
     def is_moved_by_parameters(self) -> bool:
-        """Whether a component has no noise and depends on a parameter."""
+        """This is true if some component has no noise and depends on a parameter."""
         return any(part.noiseless and part.arguments[0].varies & ex.PARAMETER for part in self.parts)

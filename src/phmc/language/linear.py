@@ -1,9 +1,9 @@
-"""A model with a linear Gaussian transition, as sparse matrices of expressions:
+"""Write a model that has a linear Gaussian transition as sparse matrices of expressions:
 
-    x_t = shift + slope x_{t-1} + noise e_t,    signal_t = loading x_t,
+    x_t = shift + slope x_{t-1} + noise e_t,    signal_t = loading x_t.
 
-with e_t standard normal; y_t depends on x_t through signal_t alone. `noise` has a column for each source of
-noise, so any component may have none.
+Here e_t is standard normal, and y_t depends on x_t only through signal_t, as in Durbin and Koopman (2012,
+chapter 9). `noise` has a column for each source of noise, so any component of the state may have none.
 """
 
 from collections.abc import Sequence
@@ -17,24 +17,24 @@ from phmc.expressions.graph import gradient, inputs, ordered, substitute
 from phmc.language.laws import Law
 from phmc.language.tracing import Trace
 
-Entries = list[tuple[int, int, Expression]]  # row, column and value, without the zeros
+Entries = list[tuple[int, int, Expression]]  # the row, column and value of each entry that is not 0
 
 
 @dataclass(frozen=True)
 class Move:
     shift: Entries
     slope: Entries
-    noise: Entries  # by column
+    noise: Entries  # sorted by column
 
 
 @dataclass(frozen=True)
 class LinearForm:
-    first: Move
-    later: Move
+    first: Move  # the law of the first state
+    later: Move  # the transition
     loading: Entries
     signals: Sequence[Expression]
-    log_density: Expression  # of the observation, in the signals
-    weight: Sequence[tuple[Expression, Expression]]  # of Student-t parts: location and working precision
+    log_density: Expression  # the observation's log-density, as a function of the signals
+    weight: Sequence[tuple[Expression, Expression]]  # each Student-t part's location and working precision
 
 
 def _entries(rows: Sequence[Sequence[Expression]]) -> Entries:
@@ -42,13 +42,13 @@ def _entries(rows: Sequence[Sequence[Expression]]) -> Entries:
 
 
 def _slopes(x: Expression, variables: Sequence[Expression]) -> list[Expression]:
-    """The constant slopes of an affine x. They are taken at 0, in case their formulas read the variables."""
+    """Return the constant gradient of an affine x, taken at 0 in case its formula reads the variables."""
     origin = dict.fromkeys(variables, ZERO)
     return [substitute(one, origin) if one.varies & ex.PARTICLE else one for one in gradient(x, variables)]
 
 
 def linear_move(law: Law, given: Sequence[Expression]) -> Move | None:
-    """The law's matrices, if it is proved to be normal with a mean that is affine in the state `given`."""
+    """Return the law's matrices if it is proved normal with a mean affine in the state `given`, else None."""
     moments, analysis = law.gaussian(singular=True), Analysis(given)
     if not moments or not all(analysis[mean].affine for mean in moments[0]):
         return None
@@ -62,8 +62,9 @@ def linear_move(law: Law, given: Sequence[Expression]) -> Move | None:
 
 
 def _affine_parts(roots: Sequence[Expression], state: Sequence[Expression]) -> list[Expression]:
-    """The largest parts of the roots that are affine in the state, less any last constant,
-    sign or divisor.
+    """Return the largest subexpressions of the roots that are affine in the state.
+
+    An outermost sign, divisor or added constant is left out of each.
     """
     analysis = Analysis(state)
 
@@ -92,7 +93,7 @@ def linear_form(trace: Trace) -> LinearForm | None:
     ]
     roots = [trace.observed, *(item for pair in weights for item in pair)]
     parts: list[Expression] = []
-    for bare in (False, True):  # the second pass takes any component that a simplification left bare
+    for bare in (False, True):  # a second pass makes a signal of each component that is still read directly
         changes = {}
         for part in inputs(roots, "state") if bare else _affine_parts(trace.observed_arguments, trace.state):
             offset = substitute(part, dict.fromkeys(trace.state, ZERO))

@@ -1,4 +1,4 @@
-"""The class that a model is written as."""
+"""The base class of models, and the declarations of covariates and state names that a model can hold."""
 
 import numbers
 from collections.abc import Mapping
@@ -30,8 +30,9 @@ class Filled(Covariate):
 class Previous(Filled):
     """The observation at the step before; in simulations and forecasts, the one that was drawn there.
 
-    Where there is none, it is the latest that there is, and 0 before the first. With `fill`, it is that
-    number at the first step and after each missing observation. `shape=k` is for k observed components.
+    If that observation is missing, the value is the latest one that is not, or 0 if there is none yet. With
+    `fill`, it is that number at the first step and after each missing observation. Give `shape=k` if the
+    observation has k components.
     """
 
     def __init__(self, shape: int | None = None, *, fill: float | None = None) -> None:
@@ -44,8 +45,8 @@ class Previous(Filled):
 class Elapsed(Filled):
     """The time since the row before, from the series' index; at the first row, the median of the others.
 
-    Dates are counted in `unit`: "W", "D", "h", "m" or "s". Numbers keep their own, and rows with no index are
-    1 apart. Values given under its name in `covariates` are taken instead.
+    Time between dates is counted in `unit`: "W", "D", "h", "m" or "s". A numeric index keeps its own unit,
+    and rows with no index are 1 apart. If `covariates` has values under this name, they are used instead.
     """
 
     def __init__(self, unit: str = "D") -> None:
@@ -95,36 +96,39 @@ class Model:
         self._fixed = tuple(name for name in known if name not in free)
 
     def initial(self) -> Any:
-        """The law of the first state."""
+        """Return the distribution of the first state."""
         raise ModelError("the method is missing; add one that returns the law of the first state")
 
     def transition(self, h: Any) -> Any:
-        """The law of the state, given the one before it."""
+        """Return the distribution of the state, given the previous state `h`."""
         raise ModelError("the method is missing; add one that returns the law of the next state")
 
     def observation(self, h: Any) -> Any:
-        """The law of the observation, given the state."""
+        """Return the distribution of the observation, given the state `h`."""
         raise ModelError("the method is missing; add one that returns the law of the observation")
 
     @property
     def parameter_names(self) -> tuple[str, ...]:
-        """The free parameters, in the order that they were declared."""
+        """The names of the free parameters, in the order that they were declared."""
         return tuple(declared(self, Distribution))
 
     @property
     def covariate_names(self) -> tuple[str, ...]:
-        """Those that a user gives."""
+        """The names of the covariates that the user must supply, without those that phmc fills in."""
         return tuple(name for name, item in declared(self, Covariate).items() if not isinstance(item, Filled))
 
     def _scales_of(self, y: np.ndarray, covariates: Mapping[str, np.ndarray]) -> dict[str, Any]:
-        """What a model whose priors follow the data's scale needs to know of them, as JSON values."""
+        """Return the summaries of the data from which `_scaled` sets the priors, as JSON values.
+
+        The result is empty for a model whose priors do not follow the data's scale.
+        """
         return {}
 
     def _scaled(self, scales: Mapping[str, Any]) -> "Model":
         return self
 
     def _components(self, h: Any) -> dict[str, Any]:
-        """The parts that `phmc.components` shows."""
+        """Return the parts of the state that `phmc.components` shows, by name."""
         names = state_names(self) or (["h"] if np.ndim(h) == 0 else [f"h[{k}]" for k in range(len(h))])
         return dict(zip(names, np.ravel(h), strict=True))
 
@@ -135,7 +139,7 @@ class Model:
 
 
 def declared(model: Model, kind: type) -> dict[str, Any]:
-    """The attributes of that kind, base classes first."""
+    """Return the model's attributes of that type by name, with those of base classes first."""
     attributes: dict[str, Any] = {}
     for owner in (*type(model).__mro__[-2::-1], model):
         attributes.update(vars(owner))
@@ -147,7 +151,7 @@ def state_names(model: Model) -> list[str]:
 
 
 def _replacement(name: str, prior: Distribution, value: Any) -> Any:
-    """The new prior or the fixed value; one law or number serves for every element of a vector."""
+    """Return a parameter's new prior or fixed value. A scalar one applies to every element of a vector."""
     if isinstance(value, Distribution):
         if prior.shape and not value.shape:
             value = copy(value)

@@ -1,4 +1,4 @@
-"""A model's free parameters, between names with values and one flat vector."""
+"""Convert a model's free parameters between named values, one flat vector, and the unconstrained scale."""
 
 import math
 from collections.abc import Mapping
@@ -14,19 +14,19 @@ from phmc.language.priors import THETA, Prior, priors_of
 
 
 def labels(shapes: Mapping[str, tuple[int, ...]]) -> list[str]:
-    """A name for each number."""
+    """Return a label for each scalar element, such as "sigma" or "beta[2]"."""
     return [
         f"{name}[{k}]" if shape else name for name, shape in shapes.items() for k in range(math.prod(shape))
     ]
 
 
 def axes(name: str, count: int) -> list[str]:
-    """The dimensions of a parameter that has `count` of them, as ArviZ names them."""
+    """Return ArviZ's names for the dimensions of a parameter that has `count` of them."""
     return [f"{name}_dim"] if count == 1 else [f"{name}_dim_{k}" for k in range(count)]
 
 
 def _by_parameter(theta: NDArray[Any]) -> NDArray[Any]:
-    """A view in which each parameter's values broadcast against a slice of `theta`."""
+    """Return a view that is indexed by parameter first, and broadcasts against a slice of `theta`."""
     return np.moveaxis(theta, -1, 0)[..., None]
 
 
@@ -54,7 +54,7 @@ class Parameters:
             self.lower[part], self.upper[part] = prior.lower, prior.upper
 
     def flatten(self, values: Mapping[str, Any], argument: str = "params", ends: bool = True) -> NDArray[Any]:
-        """The checked values as one vector; `ends` allows a value at an end of its support."""
+        """Check the named values and return them as one vector. `ends` allows the ends of a support."""
         if not hasattr(values, "keys"):
             raise InputError(
                 f"{argument} must map parameter names to values, not be a {type(values).__name__}"
@@ -88,7 +88,7 @@ class Parameters:
         return theta
 
     def named(self, theta: NDArray[Any]) -> dict[str, Any]:
-        """Split the last axis by parameter; a lone number comes back as a float."""
+        """Split the last axis of `theta` into a dict by parameter. A single number is returned as a float."""
         parts = {
             name: theta[..., self.slices[name]].reshape(theta.shape[:-1] + shape).copy()
             for name, shape in self.shapes.items()
@@ -99,7 +99,7 @@ class Parameters:
         return labels(self.shapes)
 
     def table_labels(self) -> list[str]:
-        """As `summary` names its rows."""
+        """Return the labels that `summary` gives its rows, with an index for each dimension."""
         return [
             f"{name}[{', '.join(map(str, index))}]" if shape else name
             for name, shape in self.shapes.items()
@@ -116,7 +116,7 @@ class Parameters:
         return result
 
     def constrained(self, positions: NDArray[Any]) -> NDArray[Any]:
-        """The parameters at unconstrained positions, which run along the last axis."""
+        """Return the parameters' values at unconstrained positions. The last axis is the parameter."""
         return self._each(positions, slope=False)
 
     def derivatives(self, positions: NDArray[Any]) -> NDArray[Any]:

@@ -1,4 +1,4 @@
-"""Priors whose arguments are other parameters: find which, and put their symbols in."""
+"""Resolve hierarchical priors, whose arguments are other parameters, called the prior's parents."""
 
 from collections.abc import Mapping
 from copy import copy
@@ -15,7 +15,11 @@ from phmc.language.model import Model
 
 
 def _value(model: Model, stand_in: Model, parent: Any) -> Any:
-    """A parent is known by the name that it was declared under, so it can be replaced or fixed."""
+    """Return the symbol, fixed value or expression that a parent stands for.
+
+    A parent is looked up by the name that it was declared under, so that a user can replace its prior or fix
+    it.
+    """
     if not isinstance(parent, Distribution):
         try:
             value = as_expressions(parent(stand_in), "the function's result")
@@ -48,7 +52,10 @@ def _resolved(
 def with_parents(
     model: Model, stand_in: Model, priors: Mapping[str, Distribution]
 ) -> dict[str, Distribution]:
-    """`stand_in` is the model with symbols for its parameters."""
+    """Return the priors with their parents' symbols substituted into their arguments.
+
+    `stand_in` is a copy of the model that has symbols for its parameters.
+    """
     found, earlier = dict(priors), 0
     for name, law in priors.items():
         roots = [item for argument in law.arguments for item in np.ravel(np.asarray(argument, dtype=object))]

@@ -1,4 +1,4 @@
-"""Draws from the priors, and their total mass: by quadrature, so that any prior has them."""
+"""Compute the priors' quantiles and normalising constants by the trapezoidal rule, which suits any prior."""
 
 from functools import lru_cache
 
@@ -10,14 +10,14 @@ from phmc.language.prior_profile import log_densities, profile_of
 from phmc.language.priors import Prior
 
 Array = NDArray[np.float64]
-_CUTS = 32  # of each of a profile's cells
-_PROBES = np.linspace(0.01, 0.99, 9)  # levels at which two laws are compared
-_PROPER = 0.01  # a log-mass below this is the quadrature's own error
+_CUTS = 32  # each cell of a profile's grid is cut into this many parts
+_PROBES = np.linspace(0.01, 0.99, 9)  # the probabilities at which two priors' quantiles are compared
+_PROPER = 0.01  # a log normalising constant within this of 0 is put down to the quadrature's error
 
 
 @lru_cache(maxsize=64)
 def _cumulative(prior: Prior) -> tuple[Array, Array, float]:
-    """A fine grid on the unconstrained scale, the share of the mass below each point, and the log-mass."""
+    """Return a fine grid on the unconstrained scale, the distribution function on it, and the log-mass."""
     profile = profile_of(prior)
     first, last = np.searchsorted(profile.below, [1e-14, 1 - 1e-14])
     knots = profile.grid[max(first - 2, 0) : last + 2]
@@ -34,7 +34,11 @@ def _positions(prior: Prior, levels: Array) -> Array:
 
 
 def _nested_positions(prior: Prior, thetas: Array, levels: Array) -> Array:
-    """Parents that only shift and scale a prior leave its positions alone, and one quadrature serves."""
+    """Return the unconstrained quantiles of a hierarchical prior, given its parents in each row of `thetas`.
+
+    If the parents only shift and scale the prior, its non-centred positions do not depend on them, and one
+    quadrature serves for all rows.
+    """
     parents = thetas[:, [parent.detail[1] for parent in prior.parents]]
     extremes = sorted({0, *parents.argmin(axis=0), *parents.argmax(axis=0)})
     first, *others = (_positions(prior.given(thetas[k]), _PROBES) for k in extremes)
@@ -44,10 +48,10 @@ def _nested_positions(prior: Prior, thetas: Array, levels: Array) -> Array:
 
 
 def prior_quantiles(parameters: Parameters, levels: Array) -> Array:
-    """For levels of (points, parameters), each prior's quantiles. Uniform levels give draws."""
+    """Return each prior's quantiles at `levels`, of shape (points, parameters). Uniform levels give draws."""
     positions = np.zeros(levels.shape)
     for part, prior in parameters.priors:
-        if prior.parents:  # they come before it, so each point has theirs already
+        if prior.parents:  # parents are declared earlier, so their positions are already filled in
             positions[:, part] = _nested_positions(prior, parameters.constrained(positions), levels[:, part])
         else:
             positions[:, part] = _positions(prior, levels[:, part])
@@ -55,6 +59,9 @@ def prior_quantiles(parameters: Parameters, levels: Array) -> Array:
 
 
 def log_prior_mass(parameters: Parameters) -> float:
-    """0, unless a density is not normalised, as a dist.Custom or a flat prior need not be."""
+    """Return the log of the priors' total mass.
+
+    It is 0 unless a density is not normalised, as a dist.Custom or a flat prior need not be.
+    """
     masses = ((prior.count, _cumulative(prior)[2]) for _, prior in parameters.priors if not prior.parents)
     return sum(count * mass for count, mass in masses if abs(mass) > _PROPER)

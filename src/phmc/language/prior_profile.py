@@ -1,4 +1,7 @@
-"""Where a prior's mass lies, found from its density alone, so that any prior in any unit has an answer."""
+"""Locate a prior's mode and quantiles from its density alone, so that any prior in any unit has them.
+
+The density is evaluated on the unconstrained scale, at distances from its mode that grow geometrically.
+"""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -11,19 +14,19 @@ from phmc.expressions.graph import evaluate
 from phmc.language.parameters import Parameters
 from phmc.language.priors import THETA, Prior
 
-_REACH = np.geomspace(1e-24, 1e66, 900)
-_OFFSETS = np.concatenate([-_REACH[::-1], [0], _REACH])
+_DISTANCES = np.geomspace(1e-24, 1e66, 900)
+_OFFSETS = np.concatenate([-_DISTANCES[::-1], [0], _DISTANCES])
 
 
 @dataclass(frozen=True)
 class Profile:
-    """On the unconstrained scale."""
+    """A prior tabulated on a grid of the unconstrained scale."""
 
     prior: Prior
-    grid: NDArray[np.float64]  # closest around the peak
-    below: NDArray[np.float64]  # the mass below each point
-    peak: float
-    tops: NDArray[np.float64]  # of the log-density, on the natural scale and on this one
+    grid: NDArray[np.float64]  # the points are densest around the mode
+    below: NDArray[np.float64]  # the distribution function at each point
+    peak: float  # the mode
+    tops: NDArray[np.float64]  # the maximum log-density on the natural and on the unconstrained scale
 
     def quantile(self, level: Any) -> Any:
         return np.interp(level, self.below, self.grid)
@@ -33,16 +36,16 @@ class Profile:
         return float(np.ptp(self.quantile([0.16, 0.84])) / 2)
 
     def drop(self, positions: NDArray[np.float64]) -> NDArray[np.float64]:
-        """How far the log-density lies under its top, on whichever scale it is flatter there."""
+        """Return how far the log-density is below its maximum, on the scale where that is less."""
         return np.min(self.tops[:, None] - log_densities(self.prior, positions), axis=0)
 
 
 def log_densities(prior: Prior, positions: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Two rows: of the parameter, and of its position on the unconstrained scale."""
-    value, log_stretch = prior.constrained(THETA)
+    """Return two rows of log-densities at `positions`: on the natural and on the unconstrained scale."""
+    value, log_jacobian = prior.constrained(THETA)
     natural = prior.log_density_at(value)
     rows = np.array(
-        [row + 0 * positions for row in evaluate([natural, natural + log_stretch], {"value": [positions]})]
+        [row + 0 * positions for row in evaluate([natural, natural + log_jacobian], {"value": [positions]})]
     )
     return np.where(np.isfinite(rows), rows, -np.inf)
 
@@ -50,10 +53,10 @@ def log_densities(prior: Prior, positions: NDArray[np.float64]) -> NDArray[np.fl
 @lru_cache(maxsize=4096)
 def profile_of(prior: Prior) -> Profile:
     peak = 0.0
-    for _ in range(10):  # each pass finds the peak's next digit
+    for _ in range(10):  # each pass locates the mode to about one more digit
         grid = peak + _OFFSETS
         logs = log_densities(prior, grid)
-        if not logs[1].max() > logs[1, len(_REACH)] + 1e-4:
+        if not logs[1].max() > logs[1, len(_DISTANCES)] + 1e-4:
             break
         peak = grid[logs[1].argmax()]
     density = np.exp(logs[1] - logs[1].max())
@@ -62,7 +65,7 @@ def profile_of(prior: Prior) -> Profile:
 
 
 def profiles_of(parameters: Parameters, position: NDArray[np.float64] | None = None) -> list[Profile]:
-    """One for each number. A prior's parents stand at `position`, or else at their own medians."""
+    """Return a profile for each scalar parameter. Parents are set to `position`, or else to their medians."""
     at, found = np.zeros(parameters.size) if position is None else position, []
     for part, prior in parameters.priors:
         found += [

@@ -1,4 +1,9 @@
-"""Parameters: the interval and density that follow from a prior, and the map from the real line to it."""
+"""Derive a parameter's support and log-density from its prior, and map the real line onto that support.
+
+A position u on the real line gives lower + exp(u) or upper - exp(u) if the support has one finite end, and
+lower + (upper - lower) logistic(u) if it has two. A prior p that is stated `on` a transform g of the
+parameter gives it the density p(g(theta)) |g'(theta)|.
+"""
 
 import math
 from collections.abc import Callable
@@ -17,9 +22,9 @@ from phmc.expressions import expression as ex
 from phmc.expressions.expression import Expression
 from phmc.expressions.graph import evaluate, gradient, inputs, substitute
 
-THETA = ex.symbol("value", 0, ex.PARAMETER)  # the number that a prior speaks of
+THETA = ex.symbol("value", 0, ex.PARAMETER)  # the symbol for the parameter in its own prior
 
-# For y = operation(x, c): x from y and the constant c. An even power takes the positive root.
+# Each function solves y = operation(x, c) for x, given the constant c. An even power takes the positive root.
 _INVERSES: dict[str, Callable[..., Any]] = {
     "add": lambda y, c: y - c,
     "multiply": lambda y, c: y / c,
@@ -36,10 +41,11 @@ _INVERSES: dict[str, Callable[..., Any]] = {
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """The prior of `count` numbers in a row, as an expression in THETA between `lower` and `upper`.
+    """The prior of `count` consecutive parameters: a log-density in THETA between `lower` and `upper`.
 
-    It may read earlier parameters too. Then a sampler's position is relative to the `shift` and `scale` that
-    they give, or else the posterior would be a funnel with no mode.
+    The density may also depend on earlier parameters, its parents. A sampler's position is then non-centred
+    (Papaspiliopoulos, Roberts and Sköld, 2007): it is relative to the `shift` and `scale` that the parents
+    give. Otherwise the posterior would be a funnel with no mode.
     """
 
     count: int
@@ -64,13 +70,13 @@ class Prior:
         return inputs([self.log_density], "theta")
 
     def given(self, theta: Any) -> "Prior":
-        """With numbers for its parents."""
+        """Return this prior with its parents fixed at their values in `theta`."""
         changes = {parent: ex.wrap(theta[parent.detail[1]]) for parent in self.parents}
         terms = (substitute(term, changes) for term in (self.log_density, self.shift, self.scale))
         return Prior(self.count, self.lower, self.upper, *terms) if changes else self
 
     def constrained(self, u: Expression) -> tuple[Expression, Expression]:
-        """The value at the point u of the real line, and the log of its derivative's size, less `scale`'s."""
+        """Return the parameter's value at the position u, and the log-Jacobian less log(scale)."""
         u = self.shift + self.scale * u
         if math.isinf(self.lower) and math.isinf(self.upper):
             return u, ex.ZERO
@@ -78,18 +84,18 @@ class Prior:
             return self.lower + ex.exp(u), u
         if math.isinf(self.lower):
             return self.upper - ex.exp(u), u
-        width, share = self.upper - self.lower, ex.apply("logistic", u)
-        return self.lower + width * share, ex.log(share) + ex.log_complement(share) + math.log(width)
+        width, fraction = self.upper - self.lower, ex.apply("logistic", u)
+        return self.lower + width * fraction, ex.log(fraction) + ex.log_complement(fraction) + math.log(width)
 
     def log_density_at(self, value: Expression) -> Expression:
         return substitute(self.log_density, {THETA: value})
 
     def unconstrained(self, value: Any, theta: Any) -> Any:
-        """`theta` has the parents' values along its first axis."""
+        """Return the position that gives `value`. The first axis of `theta` indexes the parents' values."""
         shift, scale = evaluate([self.shift, self.scale], {"theta": theta})
-        return (self._straightened(value) - shift) / scale
+        return (self._to_real_line(value) - shift) / scale
 
-    def _straightened(self, value: Any) -> Any:
+    def _to_real_line(self, value: Any) -> Any:
         below = 0 if math.isinf(self.lower) else np.log(value - self.lower)
         above = 0 if math.isinf(self.upper) else np.log(self.upper - value)
         if math.isinf(self.lower):
@@ -139,7 +145,7 @@ def _prior(law: Distribution, count: int, transform: Expression | None) -> Prior
 
 
 def up_to_date(name: str, law: Distribution) -> Distribution:
-    """The law, traced again if it is a Custom prior, since what its function reads may have changed."""
+    """Return the prior, traced again if it is Custom, since what its function reads may have changed."""
     if not isinstance(law, Custom) or (*map(id, now := law.traced_anew()),) == (*map(id, law.arguments),):
         return law
     warn(
@@ -162,7 +168,10 @@ def _transform(law: Distribution) -> Expression | None:
 
 @dataclass(frozen=True)
 class _Stated:
-    """A prior as it is stated now. Expressions are unique, so the ids of those held here identify it."""
+    """A cache key for a prior as it is now stated.
+
+    Expressions are unique, so their ids identify the prior. `held` keeps them alive, so that no id is reused.
+    """
 
     key: tuple[Any, ...]
     law: Distribution = field(compare=False)
@@ -177,9 +186,9 @@ def _priors(stated: _Stated) -> tuple[Prior, ...]:
 
 
 def priors_of(law: Distribution) -> tuple[Prior, ...]:
-    """One prior for each run of equal elements, so that a long vector costs one loop.
+    """Return one Prior for each run of elements with the same arguments, so a long vector costs one loop.
 
-    `on` is traced at every call, since what it closes over may have changed.
+    `on` is traced at every call, since the variables that it reads may have changed.
     """
     transform, held = _transform(law), [x for one in law.arguments for x in getattr(one, "flat", [one])]
     held += [ex.wrap(end) for end in law.support()] if isinstance(law, Custom) else []

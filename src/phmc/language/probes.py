@@ -22,11 +22,15 @@ from phmc.language.tracing import Trace
 
 Array = NDArray[np.float64]
 _FIT_POINTS, _CHECKPOINT_POINTS = 6, 256
-_JOINS = ("add", "multiply", "negative")  # what &, | and ~ come to
+_JOINS = ("add", "multiply", "negative")  # the operations that &, | and ~ are built from
 
 
 def _guarded_where(condition: Expression, yes: Expression, no: Expression) -> Expression:
-    """It was NaN if the condition compared a NaN that came of a draw, and knew no singular covariance."""
+    """Return `where` as the recorded values computed it.
+
+    It is NaN if the condition compares a NaN that comes from a draw, and it skips the tests for a singular
+    covariance.
+    """
     if condition.detail == SINGULAR:
         return no
     result = ex.where(condition, yes, no)
@@ -49,6 +53,7 @@ _AS_RECORDED: dict[str, Any] = {
 
 
 def _usual_variate(law: str, *arguments: Any) -> Any:
+    """Return a fixed stand-in for a variate: its mean if it has arguments, and otherwise 0.3."""
     return arguments[0] * arguments[-1] ** (len(arguments) - 1) if arguments else np.float64(0.3)
 
 
@@ -70,7 +75,7 @@ def _recorded_values(roots: Sequence[Expression], inputs: Mapping[str, Any]) -> 
 
 
 def _in_recorded_order(law: Law) -> Law:
-    """A law's draws are listed in the order in which a walk of its graph meets them."""
+    """Return the law with its draws in the recorded order, in which a walk of its graph meets them."""
     if not isinstance(law, Steps):
         return law
     became = _as_recorded(values := law.arguments[-law.size :])
@@ -80,7 +85,10 @@ def _in_recorded_order(law: Law) -> Law:
 
 
 def _named_points(shapes: Mapping[str, tuple[int, ...]], alike: bool) -> Array:
-    """Numbers in (0.2, 0.8) that follow from each name, so that the order of declaring them plays no part."""
+    """Return test points in (0.2, 0.8) that depend on each name, and not on the order of declaration.
+
+    With `alike`, all elements of a vector get the same points.
+    """
     phases = [
         zlib.crc32(name.encode()) % 997 + 1.7 * k * (not alike)
         for name, shape in shapes.items()
@@ -90,8 +98,9 @@ def _named_points(shapes: Mapping[str, tuple[int, ...]], alike: bool) -> Array:
 
 
 def matches_fit(trace: Trace, record: Mapping[str, Any], in_any_order: bool = False) -> bool:
-    """Whether the laws' arguments have the recorded values; `in_any_order` of a vector
-    parameter's elements.
+    """Return whether the laws' arguments have the values that a fit recorded.
+
+    With `in_any_order`, the elements of a vector parameter are not told apart.
     """
     inputs = dict.fromkeys(("source", "state", "probe"), _named_points({"state": (trace.dimension,)}, False))
     inputs["theta"] = _named_points(trace.parameters.shapes, in_any_order)
@@ -108,11 +117,11 @@ def matches_fit(trace: Trace, record: Mapping[str, Any], in_any_order: bool = Fa
 
 
 def checkpoint_record(trace: Trace, series: Series) -> dict[str, Any]:
-    """The priors' and the laws' values at fixed points of many sizes, and at every step's covariates."""
+    """Return the priors' and laws' values at fixed points of many sizes, and at every step's covariates."""
     count, parameters = max(series.steps, _CHECKPOINT_POINTS), trace.parameters
 
     def points(rows: int, phase: int) -> Array:
-        """Numbers strewn over (-1, 1), the same on every machine."""
+        """Return a golden-ratio sequence over (-1, 1), which is the same on every machine."""
         return (phase + np.arange(rows * count)).reshape(rows, count) * 0.6180339887498949 % 1 * 2 - 1
 
     sizes, weights = 4.0 ** (np.arange(count) % 11 - 1), 2 + points(1, 0)[0]

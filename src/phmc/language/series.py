@@ -1,4 +1,4 @@
-"""Check a series and its covariates against a model, and lay them out with time along the rows."""
+"""Check a series and its covariates against a model, and store them as arrays with a column for each step."""
 
 import math
 from collections.abc import Mapping
@@ -33,11 +33,11 @@ class Series:
 
     @property
     def seen(self) -> NDArray[np.bool_]:
-        """Whether each step has any observation."""
+        """This is true at each step where at least one component is observed."""
         return np.asarray((~np.isnan(self.y)).any(axis=0))
 
     def inputs(self) -> dict[str, NDArray[np.float64]]:
-        """The values of the data inputs. What is missing gets a harmless stand-in, which is never used."""
+        """Return the data as inputs for `evaluate`, with a harmless, unused value in place of each NaN."""
         missing, covariates = np.isnan(self.y), self.covariates.copy()
         for row in covariates:
             row[np.isnan(row)] = next(iter(row[~np.isnan(row)]), 1.0)
@@ -45,18 +45,22 @@ class Series:
 
 
 def _with_pandas(module: str) -> Any:
-    """A module that plain arrays never need, loaded by name to keep pandas out of the long chains' keys."""
+    """Import a module that needs pandas, which plain arrays never do.
+
+    The workflow hashes all that a job's `import` statements reach. An import by name keeps pandas out of the
+    cache keys of the long chains.
+    """
     return import_module(module)
 
 
 def _dates(values: Any) -> Any:
-    """The index of a pandas object, if it holds dates. Numbers there may be mere row labels."""
+    """Return a pandas object's index if it holds dates, else None, since numbers may be mere row labels."""
     index = getattr(values, "index", None)
     return index if getattr(index, "inferred_type", None) in _DATED else None
 
 
 def _column_names(values: Any) -> list[Any] | None:
-    """The names in a mapping, or in a table of pandas, polars, Arrow or NumPy."""
+    """Return the keys of a mapping, the column names of a pandas, polars, Arrow or NumPy table, or None."""
     if hasattr(values, "keys"):
         return list(values.keys())
     if not hasattr(values, "__len__"):  # a lazy table has no rows yet
@@ -71,7 +75,7 @@ def _numbers(values: Any, argument: str) -> NDArray[np.float64]:
             f"the dates of {argument} are not in rising order, and each row is taken as the next step; "
             "call .sort_index(), or .to_numpy() to keep the rows as they stand"
         )
-    # Taken whole, a table's dates could pass for numbers.
+    # Convert a table column by column: if it were converted whole, its dates could pass for numbers.
     if not hasattr(values, "keys") and (names := _column_names(values)):
         return np.column_stack([_numbers(values[name], argument) for name in names])
     try:
@@ -95,9 +99,10 @@ def covariate_rows(
     idle: Mapping[str, Any] | None = None,
     filled: Mapping[str, Any] | None = None,
 ) -> NDArray[np.float64]:
-    """The model's covariates as rows. `idle` marks the steps at which a method does not run.
+    """Check the model's covariates, and return them as an array of shape (columns, steps).
 
-    `filled` has those that phmc fills in; without it they are as for a series not yet seen.
+    `idle` marks, for each method, the steps at which it does not run, where its covariates may be missing.
+    `filled` holds the covariates that phmc fills in. By default they are those of a series with no data.
     """
     filled = filled or filled_rows(trace, np.full((trace.observation.size, steps), np.nan))
     given = [] if covariates is None else _column_names(covariates)
@@ -148,7 +153,11 @@ def covariate_rows(
 
 
 def warn_of_wrapping(trace: Trace, covariates: NDArray[np.float64]) -> None:
-    """`take` counts round and round, as a season needs. An index of another kind is then likely to be off."""
+    """Warn if a covariate gives `take` an index outside its vector.
+
+    `take` wraps such an index around, as a season needs. Unless it comes from a Clock, it is probably a
+    mistake.
+    """
     for law, item in trace.lookups:
         index, size = item.arguments[0], item.arguments[1].detail
         names = [labels(trace.covariates)[one.detail[1]] for one in inputs([index], "covariate")]
@@ -170,7 +179,7 @@ def warn_of_wrapping(trace: Trace, covariates: NDArray[np.float64]) -> None:
 
 
 def _check_arguments(trace: Trace, series: Series, idle: Mapping[str, Any]) -> None:
-    """An argument made of covariates alone, such as a Binomial's n, must be valid wherever it is used."""
+    """Check each argument that depends on covariates alone, such as a Binomial's n, wherever it is used."""
     for law in trace.laws if trace.covariates else ():
         observed = law is trace.observation
         for k, part in enumerate(law.parts):
@@ -210,7 +219,7 @@ def _check_support(trace: Trace, series: Series) -> None:
 
 
 def _check_alignment(trace: Trace, y: Any, covariates: Any) -> None:
-    """Rows are paired by position, which must not contradict their dates."""
+    """Refuse a covariate whose dates differ from those of y, since rows are paired by position."""
     ours = _dates(y)
     for name in trace.given if ours is not None else ():
         if (theirs := _dates(covariates[name])) is not None and not ours.equals(theirs):
@@ -235,14 +244,14 @@ def _warn_of_indexes(trace: Trace, y: Any, covariates: Any) -> None:
 
 
 def check_length(steps: int) -> None:
-    bytes_a_step = 1000  # the tables, a Laplace approximation and a filter of a few dozen particles
+    bytes_a_step = 1000  # for the tables, a Laplace approximation and a filter of a few dozen particles
     within_limit(
         "the series' length", steps, MAX_STEPS, steps * bytes_a_step, "aggregate it or take a window"
     )
 
 
 def checked_series(trace: Trace, y: Any, covariates: Mapping[str, Any] | None) -> Series:
-    with suppress(TypeError):  # before any copy is made
+    with suppress(TypeError):  # check the length before any copy is made
         check_length(len(y))
     values, width = _numbers(y, "y"), trace.observation.size
     if values.size == 0:

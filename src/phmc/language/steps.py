@@ -1,7 +1,12 @@
-"""`draw`, and the law of a method that draws and computes its way to the next state.
+"""`phmc.draw`, and the law of a method that computes the next state from random draws.
 
-Such a law has no density, but its draws have. Holding them, Fisher's identity gives the score from their
-log-densities, and from the way that the parameters move the state directly.
+Such a method gives x_t = f(x_{t-1}, z_t, theta), where z_t are its draws. The state need not have a density,
+but the draws have one. So Fisher's identity is applied with the draws as the latent variables:
+
+    grad log p(y | theta) = E[grad log p(z | theta) + grad log p(y | x, theta) | y].
+
+The gradients hold z fixed, and include the dependence of x on theta through f. A component of the state that
+has such a dependence is said to be moved by the parameters.
 """
 
 import math
@@ -27,7 +32,8 @@ from phmc.expressions.graph import evaluate, gradient, inputs, moved_by, ordered
 from phmc.language.laws import Law, is_listed, parts_of
 
 _CALL: ContextVar["Call | None"] = ContextVar("call", default=None)
-_SHORT = 60  # operations on a particle, besides a matrix product's, that compile quickly as a formula
+# A method compiles quickly as a formula up to this many operations on a particle, besides a matrix product's.
+_SHORT = 60
 _FEWER_COMPONENTS = "make a pattern that does not evolve a vector parameter, or use a few harmonics"
 
 
@@ -38,9 +44,9 @@ class _Draw(NamedTuple):
 
 
 def draw(law: Distribution) -> Any:
-    """A value from `law`, to compute with inside a model's `initial` or `transition`.
+    """Return a random value from `law`, to compute with inside a model's `initial` or `transition`.
 
-    Each call is a new, independent draw. A law of several numbers gives an array.
+    Each call is a new, independent draw. A distribution of several numbers gives an array.
     """
     call = _CALL.get()
     if call is None or call.method == "observation":
@@ -54,7 +60,7 @@ def draw(law: Distribution) -> Any:
 
 
 def _may_vanish(sd: Expression) -> bool:
-    """Whether the sd may be 0 over a whole range of states, where a distribution would have no score."""
+    """Return whether the sd may be 0 on a whole range of states, where a plain distribution has no score."""
     branches = (*COMPARISONS, "maximum", "minimum")
     return any(item.operation in branches and item.varies & ex.PARTICLE for item in ordered([sd]))
 
@@ -65,7 +71,7 @@ def _check_size(items: Sequence[Any]) -> None:
 
 
 def _hides_nan(item: Expression) -> bool:
-    """Whether the operation can give a number for a draw that is NaN."""
+    """Return whether the operation can turn a draw that is NaN into a number, as a comparison does."""
     exposed = item.arguments[:1] if item.operation == "where" else item.arguments
     if item.operation == "power":
         return bool(item.varies & ex.DRAWN and item.arguments[1].varies)
@@ -76,10 +82,14 @@ def _hides_nan(item: Expression) -> bool:
 
 
 def _uses_invalid_draw(values: Sequence[Expression], draws: Sequence[_Draw]) -> Expression:
-    """Not 0 if a draw is NaN and the values use it, other than in a branch of `where` that is not taken."""
+    """Return an expression that is nonzero where the values use a draw that is NaN.
+
+    A use in a branch of `where` that is not taken does not count.
+    """
     tests: dict[Expression, frozenset[Expression]] = {}
     items = ordered(values)
-    last = {value: one.values[-1] for one in draws if one.law.joint for value in one.values}  # NaN if any is
+    # The last number of a joint draw is NaN if any of its numbers is, so only that one is tested.
+    last = {value: one.values[-1] for one in draws if one.law.joint for value in one.values}
 
     def any_of(own: frozenset[Expression]) -> Expression:
         return sum((test for test in made if test in own), ex.ZERO)
@@ -98,7 +108,11 @@ def _uses_invalid_draw(values: Sequence[Expression], draws: Sequence[_Draw]) -> 
 
 
 class Call:
-    """What a method returned, and what it drew on the way."""
+    """One call of a model's method with symbols: its result, and the draws that it made.
+
+    `law` is the result as plain distributions, or None if it cannot be written so. `steps()` gives it in
+    terms of its draws.
+    """
 
     def __init__(self, method: str, function: Callable[[], Any]) -> None:
         self.method, self._noise, self._draws = method, Noise(), dict[Expression, _Draw]()
@@ -125,13 +139,13 @@ class Call:
             self.shape = (size,) if is_listed(result) or size > 1 else ()
             self.law = self._as_law()
 
-    def _one(self, law: Distribution) -> list[Expression]:
+    def _draw_part(self, law: Distribution) -> list[Expression]:
         if law.noiseless:
             return [law.arguments[0]]
         values = [
             ex.node("held", (value,), varies=ex.STATE | ex.DRAWN) for value in law.joint_draw(self._noise)
         ]
-        # A draw that is not valid has no density, and matters only if it reaches the state.
+        # An invalid draw is NaN. It adds nothing to the log-density, and matters only if the state uses it.
         log_density = ex.where(values[0] == values[0], law.drawn_log_density(values), 0)
         if (certain := law.certain()) is not None:
             vanished = ex.node("equal", (law.scales()[0], ex.ZERO), ex.HARMLESS)
@@ -140,13 +154,17 @@ class Call:
         return values
 
     def draw(self, law: Distribution) -> Any:
-        values = np.array([value for part in parts_of(law) for value in self._one(part)], dtype=object)
+        values = np.array([value for part in parts_of(law) for value in self._draw_part(part)], dtype=object)
         return values if law.joint else values.reshape(law.shape)[()]
 
     def _drawn(self, roots: Sequence[Expression]) -> list[Expression]:
         return [item for item in ordered(roots) if item in self._draws]
 
     def _law_of(self, item: Any) -> Distribution | None:
+        """Return the plain distribution of one returned item, or None if it cannot be written as one.
+
+        A value with no draw in it is Normal(value, 0), and an affine function of one normal draw is normal.
+        """
         if isinstance(item, Distribution):
             return None if self._drawn([x for part in item.parts() for x in part.arguments]) else item
         value = ex.wrap(item)
@@ -171,7 +189,7 @@ class Call:
         return None if _may_vanish(sd) else Normal(substitute(value, {noise: law.arguments[0]}), sd)
 
     def _as_law(self) -> Law | None:
-        """The same law as independent distributions, if it is short and can be written so."""
+        """Return the result as independent distributions if it is short and can be written so, else None."""
         values = [ex.wrap(item) for item in self._items if not isinstance(item, Distribution)]
         if sum(bool(item.varies & ex.PARTICLE) for item in ordered(values)) > _SHORT + 4 * len(values) ** 2:
             return None
@@ -188,7 +206,7 @@ class Call:
 
 
 class Steps(Law):
-    """`parts` are the laws of the draws, and `values` the state that comes of them."""
+    """A law that is given by draws: `parts` are their distributions, and `values` is the resulting state."""
 
     def __init__(
         self, method: str, shape: tuple[int, ...], values: list[Expression], draws: list[_Draw]
@@ -202,10 +220,10 @@ class Steps(Law):
 
     @cached_property
     def values(self) -> list[Expression]:
-        """A draw that is not valid makes the state NaN.
+        """The state's components, of which at least one is NaN if the state uses an invalid draw.
 
-        Arithmetic passes that on, but a comparison would not, nor would the use of only the first numbers of
-        a joint draw. For those, the first component gets a test of its own.
+        Arithmetic passes a NaN on, but a comparison does not, and nor does the use of only the first numbers
+        of a joint draw. In those cases the first component gets an explicit test.
         """
         values = self.arguments[-self.size :]
         used = ordered(self.arguments, descend=lambda item: item.operation != "held")
@@ -228,7 +246,7 @@ class Steps(Law):
 
 
 def _may_be_log_concave(observation: Law) -> bool:
-    """Whether it could be proved so, were the parameters and the data to turn out positive."""
+    """Return whether the observation could be proved log-concave if the parameters and data were positive."""
     ones: dict[str, Any] = defaultdict(lambda: defaultdict(lambda: 1.0), covariate=defaultdict(lambda: 2.0))
 
     def if_positive(x: Expression) -> Facts | None:
@@ -245,9 +263,10 @@ def _may_be_log_concave(observation: Law) -> bool:
 def dynamics(
     initial: Call, transition: Call, observation: Law, source: Sequence[Expression]
 ) -> tuple[Law, Law]:
-    """Distributions allow guides and every score, so they are taken unless that would lose the score.
+    """Return the laws of the first state and of the transition, as plain distributions or as `Steps`.
 
-    Both forms are the same model, so this choice affects only the speed.
+    Plain distributions allow guided proposals and every score estimator, so they are chosen unless that would
+    leave the model without a score. Both forms are the same model, so the choice affects only the speed.
     """
     if (first := initial.law) and (later := transition.law):
         moments = first.gaussian(singular=True) and later.gaussian(singular=True)
@@ -266,7 +285,10 @@ def dynamics(
 
 
 def _moved(law: Law, components: Sequence[int]) -> set[Expression]:
-    """What the parameters move while the draws are held, if they move these components of the given state."""
+    """Return the nodes that depend on the parameters, or on these components of the previous state.
+
+    The draws are held fixed.
+    """
     items = ordered([*law.arguments, *law.ends, *law.draw()])
     sources = [
         item
@@ -278,7 +300,7 @@ def _moved(law: Law, components: Sequence[int]) -> set[Expression]:
 
 
 def moved_components(laws: Sequence[Law]) -> list[int]:
-    """Those of the state that the parameters move, while the draws are held."""
+    """Return the indices of the state components that depend on the parameters when the draws are fixed."""
     found: list[int] = []
     while True:
         pairs = [(law.draw(), _moved(law, found)) for law in laws[:2]]

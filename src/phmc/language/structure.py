@@ -1,4 +1,4 @@
-"""What is proved of a model with its data, and so which methods are valid for it.
+"""Prove properties of a model with its data, which decide the methods that are valid for it.
 
 Every estimator that is quicker than the bootstrap filter assumes something of the model. This module is the
 one place that says whether the assumption holds. It asks `phmc.expressions.analysis` for a proof, and what is
@@ -34,27 +34,27 @@ from phmc.language.tracing import Trace, symbols
 class Structure:
     """Each flag is true only if it is proved for all states and all parameters that the priors allow."""
 
-    # The steps at which the covariates take a noise away, as a time of 0 between two observations does.
+    # This marks the steps at which the covariates make a noise scale 0, as an elapsed time of 0 does.
     noiseless_steps: NDArray[np.bool_]
-    gradient_obstacle: str | None  # why the likelihood's gradient cannot be had from those of the laws
+    gradient_obstacle: str | None  # why the likelihood's gradient does not follow from those of the laws
     score_obstacle: str | None  # why Fisher's identity, on which every particle score rests, does not hold
     fixed_domain: bool  # the parameters do not change which states give valid arguments
     linear: bool = False  # the first state and the transition are linear Gaussian
-    # These speak of the observation's log-density as a function of the state, and imply `linear`.
-    log_concave: bool = False  # so the states given the data have one mode, and light tails
+    # The next four describe the observation's log-density as a function of the state, and imply `linear`.
+    log_concave: bool = False  # it is concave, so the states' posterior has one mode and light tails
     smooth: bool = False  # it has no kink, so its curvature describes it
     gaussian: bool = False  # it is concave and quadratic
-    separable: bool = False  # each signal has a term of its own in it
-    contradiction: str | None = None  # a proof that numbers refuted; all the flags above are then withdrawn
+    separable: bool = False  # it is a sum of terms that read one signal each
+    contradiction: str | None = None  # a proof that `crosscheck` refuted; the five flags above are then false
 
     @property
     def suits_laplace(self) -> bool:
-        """Whether the Laplace approximation and its gradient can stand for the likelihood."""
+        """This is true if the Laplace approximation and its gradient can stand in for the likelihood."""
         return self.log_concave and self.smooth and not self.gradient_obstacle
 
 
 class _Bounds:
-    """The facts that the priors and the data give, for an `Analysis`. `steps` selects some of the data."""
+    """Gives an `Analysis` the priors' supports, and the ranges of the data at the chosen `steps`."""
 
     def __init__(self, trace: Trace, series: Series, steps: Any = slice(None)) -> None:
         self._parameters = trace.parameters
@@ -83,7 +83,7 @@ def _alike_steps(trace: Trace, series: Series, roots: Sequence[Expression], step
 
 
 def _without_noise(trace: Trace, series: Series, law: Law) -> NDArray[np.bool_]:
-    """As (components, steps): where the covariates take away a noise that the law has elsewhere."""
+    """Return a mask of shape (components, steps) that is true where the covariates make the law's scale 0."""
     found = np.zeros((law.size, series.steps), bool)
     scales = [scale for _, part in law.spans() for scale in part.scales()]
     used = np.arange(series.steps)[slice(1) if law is trace.initial else slice(1, None)]
@@ -96,7 +96,7 @@ def _without_noise(trace: Trace, series: Series, law: Law) -> NDArray[np.bool_]:
 
 
 def _is_free_of_parameters(trace: Trace, series: Series, steps: NDArray[np.intp]) -> bool:
-    """Whether the transition's result is free of the parameters at these steps, where it has no noise."""
+    """Return whether the next state is free of the parameters at these steps, which have no noise."""
     parts = trace.transition.parts
     means = [mean for part in parts for mean in part.means()]
     zeros = {scale: ex.ZERO for part in parts for scale in part.scales()}
@@ -109,7 +109,11 @@ def _is_free_of_parameters(trace: Trace, series: Series, steps: NDArray[np.intp]
 
 
 def _noiseless_obstacle(trace: Trace, series: Series, first: Any, later: Any) -> str | None:
-    """A step with no noise at all, whose result is free of the parameters, just adds nothing to the score."""
+    """Return the reason why a lack of noise makes Fisher's identity fail, or None if it does not.
+
+    `first` and `later` are the masks from `_without_noise`. A step is harmless if no component has noise and
+    the result is free of the parameters: it just adds nothing to the score.
+    """
     for law in trace.laws[:2]:
         if law.is_moved_by_parameters:
             return f"{law.method}() has no noise in a component that depends on a parameter"
@@ -125,7 +129,10 @@ def _noiseless_obstacle(trace: Trace, series: Series, first: Any, later: Any) ->
 
 
 def _in_parameters(trace: Trace, bounds: _Bounds) -> Analysis:
-    """The variables are the parameters and, in a model that draws, the components that they move directly."""
+    """Return an analysis whose variables are the parameters, and the state components that they move.
+
+    Such components are counted only in a model that draws step by step: see `steps.moved_components`.
+    """
     moved = moved_components(trace.laws) if trace.stepwise else []
     states = {x for k in moved for x in (trace.source[k], trace.state[k])}
     variables = [*symbols("theta", ex.PARAMETER, (trace.parameters.size,)), *states]
@@ -147,7 +154,7 @@ def _gradient_obstacle(trace: Trace, analysis: Analysis) -> str | None:
 
 
 def _is_fixed(requirement: Requirement, analysis: Analysis) -> bool:
-    """Whether it holds or fails whatever the parameters are."""
+    """Return whether it is proved that the parameters cannot change whether the requirement holds."""
     facts, rule = analysis[requirement.value], requirement.rule
     by_sign = abs(rule.low) <= math.ulp(0.0) and (facts.fixed_sign or facts.interval.low >= 0)
     within = (by_sign or facts.interval.low >= rule.low) and facts.interval.high <= rule.high
@@ -186,7 +193,7 @@ def _proved(trace: Trace, series: Series) -> Structure:
 
 @dataclass(frozen=True)
 class _Case:
-    """A model with its data, which is known by their digest."""
+    """A cache key for a model and its data, in which a hash stands for the data."""
 
     trace: Trace
     digest: bytes

@@ -1,4 +1,4 @@
-"""The times that label a fit's steps, and those of the steps after them."""
+"""Compute the times that label a fit's steps and its forecasts, and the covariates Clock and Elapsed."""
 
 import datetime
 import re
@@ -24,14 +24,14 @@ def _labels(y: Any) -> pd.Index | None:
 
 
 def fit_times(y: Any, steps: int) -> Any:
-    """The index, in UTC if it has a zone, where it can label time and be stored; else 0, 1, 2, ..."""
+    """Return the index of y, in UTC if it has a zone, or 0, 1, 2, ... if it cannot be stored as times."""
     if (times := _labels(y)) is None:
         return np.arange(steps)
     return (times.tz_convert(None) if isinstance(times, pd.DatetimeIndex) and times.tz else times).to_numpy()
 
 
 def time_attributes(y: Any) -> dict[str, str]:
-    """What `fit_times` leaves out and a forecast needs: the zone, by a name that pandas reads."""
+    """Return the name of the time zone, which `fit_times` drops and a forecast needs, as pandas reads it."""
     times = _labels(y)
     if not isinstance(times, pd.DatetimeIndex) or times.tz is None:
         return {}
@@ -41,22 +41,24 @@ def time_attributes(y: Any) -> dict[str, str]:
 
 
 def in_zone(times: pd.Index, attributes: Mapping[Any, Any]) -> pd.Index:
-    """A fit's times, back in the zone that `time_attributes` recorded."""
+    """Convert a fit's times back to the zone that `time_attributes` recorded."""
     if isinstance(times, pd.DatetimeIndex) and (zone := attributes.get("timezone")):
         return times.tz_localize("UTC").tz_convert(zone)
     return times
 
 
 def later_times(times: pd.Index, steps: int, attributes: Mapping[Any, Any] | None = None) -> Any:
-    """Go on by the calendar that the times follow, in the zone that their `attributes` name."""
+    """Return the next `steps` times of the calendar that `times` follow in the zone of `attributes`."""
     calendar = find_calendar(in_zone(times, attributes or {}))
     return calendar.at(calendar.steps[-1] + np.arange(1, steps + 1))
 
 
 def _clock(times: pd.Index | None, steps: int, known: int) -> Any:
-    """Each row's step: by the wall clock from Monday at 00:00 if rows are less than a day apart, else by
-    their calendar from the first. The first `known` rows set the unit. A row that is a little off its step is
-    rounded.
+    """Return the value of a Clock at each row.
+
+    Rows less than a day apart are counted by the local clock from Monday at 00:00, and others by their
+    calendar from the first row. The first `known` rows set the length of a step. A row that is a little off
+    its step is rounded to it.
     """
     if not isinstance(times, pd.DatetimeIndex) or known < 2:
         return np.arange(steps, dtype=float)
@@ -96,6 +98,6 @@ def elapsed_of(y: Any, steps: int, unit: str) -> Any:
 
 
 def later_clock(times: pd.Index, later: Any, attributes: Mapping[Any, Any]) -> Any:
-    """The clock at the times that `later_times` gave."""
+    """Return the values of a Clock at the times that `later_times` gave."""
     both = in_zone(times.append(pd.Index(later)), attributes)
     return _clock(both, len(both), len(times))[len(times) :]

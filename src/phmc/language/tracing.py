@@ -1,15 +1,10 @@
-"""Call a model's three methods with symbols, and keep the laws that they return."""
+"""Trace a model: call its three methods once with symbols, and keep the laws that they return."""
 
-import inspect
 import math
-import pickle
-import random
-import sys
 import threading
-import time
 from collections import OrderedDict
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from copy import copy
 from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple
@@ -27,23 +22,23 @@ from phmc.language.parameters import Parameters, axes, checked_priors
 from phmc.language.parents import with_parents
 from phmc.language.priors import up_to_date
 from phmc.language.steps import Call, Steps, dynamics
+from phmc.language.stray_randomness import refuse_random_numbers
 
 _RESERVED = ("h", "chain", "draw", "time", "state")  # names that a fit uses for itself
 _RECENT: OrderedDict[tuple[Any, ...], "Trace"] = OrderedDict()
 _REMEMBERING = threading.Lock()
-_RETRACES = 5  # of a model during whose trace a random generator moved
 
 
 @lru_cache(maxsize=256)
 def symbols(name: str, varies: int, shape: tuple[int, ...], start: int = 0) -> Any:
-    """One input, or a read-only array of them, numbered from `start`."""
+    """Return one input symbol, or a read-only array of them, numbered from `start`."""
     array = np.array([ex.symbol(name, start + k, varies) for k in range(math.prod(shape))], dtype=object)
     array.flags.writeable = False
     return array.reshape(shape)[()]
 
 
 class Trace:
-    """A model as expressions in the inputs theta, covariate, source (the state before) and state."""
+    """A model as expressions in the inputs theta, covariate, source (the previous state) and state."""
 
     def __init__(
         self, priors: dict[str, Distribution], covariates: dict[str, Covariate], laws: Sequence[Law]
@@ -65,17 +60,17 @@ class Trace:
 
     @cached_property
     def observed_arguments(self) -> list[ex.Expression]:
-        """The expressions that the observation's log-density is made of."""
+        """The expressions through which the observation's log-density depends on the model."""
         return [x for span, part in self.observation.spans() for x in part.arguments_at(self.y[span])]
 
     @cached_property
     def lookups(self) -> list[tuple[Law, ex.Expression]]:
-        """Each index that `take` wraps round its vector, with the law that it is in."""
+        """The indices that `take` wraps around the length of a vector, each with the law that it is in."""
         return [(law, x) for law in self.laws for x in ordered(law.arguments) if x.operation == "wrapped"]
 
     @cached_property
     def is_deterministic(self) -> bool:
-        """Whether the parameters settle the states, so that one particle is exact."""
+        """This is true if the parameters determine the states, so that a filter of one particle is exact."""
         return all(part.noiseless for law in self.laws[:2] for part in law.parts)
 
     @property
@@ -122,7 +117,7 @@ def symbolic(model: Model) -> Model:
 
 
 def _check_names(model: Model, priors: dict[str, Distribution]) -> None:
-    """A parameter's name must be able to label its draws in a fit, and in a file."""
+    """Refuse a parameter's name that could not label its draws in a fit or in a file."""
     dimensions = [axis for name, prior in priors.items() for axis in axes(name, len(prior.shape))]
     for name in priors:
         if name in _RESERVED or name in dimensions:
@@ -140,7 +135,10 @@ class _Parts(NamedTuple):
     laws: Sequence[Law]
 
     def keys(self) -> dict[str, tuple[Any, ...]]:
-        """Expressions are unique, and a stored trace keeps its own alive, so their ids identify the model."""
+        """Return a key for each prior, covariate and method, under the name that messages give it.
+
+        Expressions are unique, and a stored trace keeps its own alive, so their ids identify the model.
+        """
         return {
             **{
                 f"the prior of {name}": (name, law.shape, *checked_priors(name, law))
@@ -201,54 +199,10 @@ def _parts(model: Model, stepwise: bool) -> _Parts:
     return _Parts(priors, covariates, (initial, transition, observation))
 
 
-def _generators(model: Model) -> list[Any]:
-    """The global random generators, and those that the model's attributes and functions can name."""
-    values = list(declared(model, object).values())
-    for function in [value for value in values if inspect.isfunction(value)]:
-        values += list(function.__globals__.values())
-        with suppress(ValueError):  # a variable that has no value yet
-            values += [cell.cell_contents for cell in function.__closure__ or ()]
-    kinds = np.random.Generator, np.random.RandomState, random.Random
-    return [np.random, random, *(value for value in values if isinstance(value, kinds))]
-
-
-def _state(generator: Any) -> bytes:
-    if generator is np.random or generator is random:
-        return pickle.dumps(random.getstate() if generator is random else generator.get_state())
-    return b"" if isinstance(generator, random.SystemRandom) else pickle.dumps(generator)
-
-
-def _refuse_random_numbers(model: Model, stepwise: bool, keys: dict[str, tuple[Any, ...]]) -> None:
-    """A method is not called at every step, so a random number in it would become a constant.
-
-    Two traces can agree by chance, as those of a rare event do. So a generator must not move at every trace
-    either, unless it also moves without one, in another thread.
-    """
-    generators, culprit = _generators(model), "a method"
-    for _ in range(_RETRACES):
-        before = list(map(_state, generators))
-        again = _parts(model, stepwise).keys()
-        if changed := [part for part in keys if keys[part] != again.get(part)]:
-            culprit = changed[0]
-            break
-        if (after := list(map(_state, generators))) == before:
-            return
-    else:
-        time.sleep(2 * sys.getswitchinterval())
-        if list(map(_state, generators)) != after:
-            return
-    raise ModelError(
-        f"{type(model).__name__}: {culprit} takes a random number of its own, as from np.random or "
-        "random, or changes between calls. phmc does not call it at every step, so that number would become "
-        "a constant. In initial() and transition(), take random numbers from phmc.draw(dist.Normal()) and "
-        "the like"
-    )
-
-
 def trace(model: Model, stepwise: bool = False) -> Trace:
-    """The model's trace; the same object as before if nothing in the model has changed.
+    """Return the model's trace, which is the same object as before if nothing in the model has changed.
 
-    `stepwise` keeps the draws as they were written, even where they come to plain distributions.
+    `stepwise` keeps the draws as they were written, even where plain distributions could replace them.
     """
     if not isinstance(model, Model):
         hint = f"call it, as in {model.__name__}()" if isinstance(model, type) else "subclass phmc.Model"
@@ -257,7 +211,7 @@ def trace(model: Model, stepwise: bool = False) -> Trace:
     keys = parts.keys()
     key = tuple(keys.values())
     if not (found := _RECENT.get(key)):
-        _refuse_random_numbers(model, stepwise, keys)
+        refuse_random_numbers(model, keys, lambda: _parts(model, stepwise).keys())
         found = Trace(*parts)
     with _REMEMBERING:
         _RECENT[key] = found = _RECENT.pop(key, found)

@@ -1,4 +1,4 @@
-"""Find the argument that made a model's law invalid, so that a likelihood of 0 comes with its reason."""
+"""Find the argument that made a model's law invalid, so that a likelihood of 0 is reported with its cause."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -15,11 +15,11 @@ from phmc.language.tracing import Trace
 from phmc.language.variates import variates
 
 Array = NDArray[np.float64]
-_DRAWS = 256  # at least, from the law of a step that is looked at
+_DRAWS = 256  # the least number of states that are drawn at each step
 
 
 def _broken(law: Law, parts: list[Distribution], inputs: Mapping[str, Any], count: int) -> tuple[str, Array]:
-    """The requirement that fails first, in words or as "", and the states that the law gives."""
+    """Return a description of the first requirement that fails, or "", and the states drawn from the law."""
     observed = law.method == "observation"
     required = [(part, one) for part in parts for one in part.requirements(observed)]
     roots = [*(one.value for _, one in required), *([] if observed else law.draw())]
@@ -43,7 +43,10 @@ def _broken(law: Law, parts: list[Distribution], inputs: Mapping[str, Any], coun
 def step_fault(
     trace: Trace, series: Series, theta: Array, step: int, sources: Array
 ) -> tuple[str | None, Array]:
-    """What is invalid in one step from `sources`, a column for each; and the valid states that it reaches."""
+    """Return a description of what is invalid in one step, or None, and the valid states that it reaches.
+
+    `sources` holds the previous states, one in each column.
+    """
     sources = sources[:, np.arange(max(_DRAWS, sources.shape[1])) % sources.shape[1]]
     law = trace.transition if step else trace.initial
     inputs = {name: rows[:, step] for name, rows in series.inputs().items()} | {"theta": theta}
@@ -52,18 +55,18 @@ def step_fault(
     if states.size:
         parts = [part for span, part in trace.observation.spans() if inputs["present"][span].any()]
         inputs["state"] = states
-        seen, _ = _broken(trace.observation, parts, inputs, states.shape[1])
+        observed_fault, _ = _broken(trace.observation, parts, inputs, states.shape[1])
         undefined = np.isnan(evaluate([trace.observed], inputs)[0] + np.zeros(states.shape[1]))
-        if not seen and undefined.all():
-            seen = "the log-density is NaN, as that of a logarithm or root of a negative number is"
-        if seen and (undefined.all() or not fault):
-            fault, method = seen, "observation"
+        if not observed_fault and undefined.all():
+            observed_fault = "the log-density is NaN, as that of a logarithm or root of a negative number is"
+        if observed_fault and (undefined.all() or not fault):
+            fault, method = observed_fault, "observation"
         states = states[:, ~undefined]
     return f"in {method}() at step {step}, {fault}" if fault else None, states
 
 
 def first_fault(trace: Trace, series: Series, theta: Array) -> str | None:
-    """Draw states from the model step by step, and say what is invalid at the step that none survives."""
+    """Simulate states, and describe the fault at the first step where none is valid, or return None."""
     states = np.zeros((trace.dimension, 1))
     for step in range(series.steps):
         fault, states = step_fault(trace, series, theta, step, states)

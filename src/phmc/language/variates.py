@@ -1,17 +1,17 @@
-"""The random variates behind a model's draws, in NumPy."""
+"""Generate the random variates behind a model's draws with NumPy, for the code that is not compiled."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-_LARGEST_RATE = 1e18  # NumPy's limit; beyond it a Poisson count is normal to every digit
+_LARGEST_RATE = 1e18  # NumPy's limit; beyond it, a normal approximation is as good as exact
 
 
 def variates(
     rng: np.random.Generator, shape: tuple[int, ...], law: str, *arguments: Any
 ) -> NDArray[np.float64]:
-    """Draws of the laws that `Noise` names; NaN where an argument is not valid."""
+    """Return variates of one of the laws that `Noise` names, with NaN where an argument is not valid."""
     if not arguments:
         return rng.standard_normal(shape) if law == "normal" else 1 - rng.random(shape)
     first = arguments[0]
