@@ -10,6 +10,9 @@ from scipy import stats
 from scipy.special import softmax
 
 import phmc
+from benchmarks.generated.fitting import as_model, worst_error
+from benchmarks.generated.problems import problem as generated_problem
+from benchmarks.generated.quadrature import posterior
 from phmc import dist
 from phmc.math import sqrt
 
@@ -139,3 +142,11 @@ def test_the_method_and_the_modes_are_recorded():
     tuning = json.loads(phmc.sample(model, y, seed=1, progress=False).attrs["tuning"])
     assert tuning["method"] == "jumps"
     assert [np.sign(mode["at"][0]) for mode in tuning["modes"]] == [1, -1]
+
+
+def test_a_guide_that_loses_the_states_only_in_a_tail_is_passed_over():
+    """In the long upper tail of sigma, the periodic observation leaves the states many modes."""
+    case = generated_problem(20260)
+    model, y, covariates = as_model(case)
+    fit = phmc.sample(model, y, covariates=covariates, seed=case.seed, progress=False)
+    assert worst_error(fit, posterior(case))[0] < 1

@@ -28,7 +28,8 @@ def _call(model: Any, y: np.ndarray, settings: Mapping[str, Any]) -> dict[str, A
         draws = fit["posterior"][name].to_numpy()
         stored |= stored_draws(name, draws, vector=draws.ndim > 2)
     tuning = json.loads(fit.attrs["tuning"])
-    stored |= {name: np.array(tuning[name] or "none") for name in ("particles", "proposal", "score")}
+    stored |= {"particles": np.array(tuning["particles"])}
+    stored |= {name: np.array(tuning[name] or "none") for name in ("proposal", "score")}
     return stored | {
         name: fit["sample_stats"][name].to_numpy().sum(1) for name in ("filter_runs", "diverging")
     }

@@ -45,7 +45,7 @@ def _curvature(function: WithGradient, centre: Array, factor: Array, both_sides:
     for axis in _STEP * factor.T:
         value, above = function(centre + axis)
         other, below = function(centre - axis) if both_sides or value == -inf else (-inf, here)
-        span = max((value > -inf) + (other > -inf), 1) * _STEP
+        span = _STEP * (2 if min(value, other) > -inf else 1)
         rows.append((below if other > -inf else here, above if value > -inf else here, span))
     below, above, spans = map(np.array, zip(*rows, strict=True))
     return (below - above) @ factor / spans[:, None]

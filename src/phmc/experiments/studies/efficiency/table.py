@@ -67,6 +67,5 @@ def table(spec: Mapping[str, Any], inputs: Mapping[str, Any]) -> pd.DataFrame:
     rows = [_fixed(Cell(results, spec["burn_in"])) for name, results in inputs.items() if name != "tuned"]
     frame = pd.DataFrame([*rows, *(row for result in inputs["tuned"] for row in _tuned(result))])
     frame = frame.sort_values(["settings", "sampler", "parameters"], ignore_index=True)
-    return frame.assign(
-        per_second=frame["ess"] / frame["cpu_seconds"], per_filter_run=frame["ess"] / frame["filter_runs"]
-    )
+    runs = frame["filter_runs"].where(frame["filter_runs"] > 0)  # the Kalman filter runs no particles
+    return frame.assign(per_second=frame["ess"] / frame["cpu_seconds"], per_filter_run=frame["ess"] / runs)
