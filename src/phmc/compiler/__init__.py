@@ -1,1 +1,1 @@
-"""From a traced model to numba kernels, and the records through which the engine calls them."""
+"""This package turns a traced model into numba kernels, and defines the records that they work on."""

@@ -1,4 +1,4 @@
-"""Write expressions out as the source of a numba kernel."""
+"""Write a model's expressions out as the source code of a numba kernel."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -27,8 +27,10 @@ Assignments = Iterable[tuple[str, Expression]]
 
 
 @dataclass(frozen=True)
-class Reading:
-    """The source text of each input, with {} for its index: those that move with the loop, and the rest."""
+class Accessors:
+    """The source text that reads each input, with {} for its index. The `moving` inputs change with the
+    loop's counter, and the `steady` ones do not.
+    """
 
     moving: Mapping[str, str]
     steady: Mapping[str, str]
@@ -43,7 +45,7 @@ def _subscript(index: int | tuple[int, ...]) -> str:
 
 
 def operation_text(item: Expression, arguments: Sequence[str]) -> str:
-    """For anything but an input, a constant or a normal draw."""
+    """Return the source text of any operation but an input, a constant or a normal draw."""
     if item.operation == "draw":
         return f"{_DRAWS[item.detail[0]]}({', '.join(['s.random', *arguments])})"
     if item.operation == "power" and item.arguments[1].detail in range(1, 9):
@@ -55,7 +57,7 @@ def operation_text(item: Expression, arguments: Sequence[str]) -> str:
 
 
 class Kernel:
-    """Collects the body of one kernel, whose argument is the record `s`."""
+    """This collects the body of one kernel, whose only argument is the record `s`."""
 
     def __init__(self, record: type, *preamble: str) -> None:
         self._record = record.__name__
@@ -67,7 +69,7 @@ class Kernel:
         self._lines.append(indent(text, "    " * self._depth))
 
     def branch(self, header: str) -> None:
-        """Put what follows under `header`, such as an `if` or its `else`."""
+        """Indent the lines that follow under `header`, such as an `if` or its `else`."""
         self._lines += [header, "    pass"]
         self._depth = 1
 
@@ -76,7 +78,7 @@ class Kernel:
         return f"v{self._names}"
 
     def _text(
-        self, item: Expression, arguments: Sequence[str], reading: Reading, normals: list[Expression]
+        self, item: Expression, arguments: Sequence[str], reading: Accessors, normals: list[Expression]
     ) -> str:
         if item.operation == "input":
             name, index = item.detail
@@ -90,10 +92,12 @@ class Kernel:
         )
 
     def loop(
-        self, header: str | None, reading: Reading, sets: Assignments = (), sums: Assignments = ()
+        self, header: str | None, reading: Accessors, sets: Assignments = (), sums: Assignments = ()
     ) -> None:
-        """Emit one loop. Each of `sets` is a statement with {} for its value; each of `sums` is a place
-        that gains its value's total over all lanes. What does not move with the loop comes before it.
+        """Emit one loop, and compute before it whatever does not change within it.
+
+        Each of `sets` is a statement with {} for its value. Each of `sums` is a variable to which the total
+        of its value over the whole loop is added.
         """
         sets, sums = list(sets), [(place, value) for place, value in sums if value is not ZERO]
         names: dict[Expression, str] = {}

@@ -1,10 +1,13 @@
-"""Kernels that expand a model with a scalar normal state around a path, eight time steps at once."""
+"""Kernels that expand a model with a scalar normal state around a path, eight time steps at once.
+
+They fill an `Expansion`, whose docstring defines H. phmc.laplace.base gives the formulas that they serve.
+"""
 
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
-from phmc.compiler.emitter import Assignments, Kernel, Reading
+from phmc.compiler.emitter import Accessors, Assignments, Kernel
 from phmc.compiler.frames import Expansion
 from phmc.compiler.parameter_kernels import OVER_TIME
 from phmc.compiler.program import Program
@@ -12,39 +15,56 @@ from phmc.expressions import expression as ex
 from phmc.expressions.expression import Expression
 from phmc.expressions.graph import gradient, inputs
 
-_READING = Reading(
-    moving={
-        **{name: f"load({name}, {{}}, i)" for name in ("data", "table")},
-        **{name: f"load(s.{name}, i)" for name in ("covariance", "residual_covariance", "slope_adjoint")},
-        "source": "load(s.path, 0, i)",
-        "state": "load(s.path, 0, i + 1)",
-        "source_drift": "load(s.drift, 0, i)",
-        "state_drift": "load(s.drift, 0, i + 1)",
-    },
-    steady={"shared": "s.tables.shared[{}]"},
-)
+_INPUTS = {
+    **{name: f"load(s.{name}, i)" for name in ("covariance", "residual_covariance", "slope_adjoint")},
+    "source": "load(s.path, 0, i)",
+    "state": "load(s.path, 0, i + 1)",
+    "source_shift": "load(s.mode_shift, 0, i)",
+    "state_shift": "load(s.mode_shift, 0, i + 1)",
+}
 
 
-class _Terms(NamedTuple):
-    """Named as in Expansion, after the state's log-density."""
+def loop_over_time(record: type, reads: Mapping[str, str], sets: Assignments, sums: Assignments = ()) -> str:
+    """Return a kernel that is one loop over time. `reads` has the text of each input but the tables."""
+    kernel = Kernel(record, "data, table = s.tables.data, s.tables.table")
+    tables = {name: f"load({name}, {{}}, i)" for name in ("data", "table")}
+    kernel.loop(OVER_TIME, Accessors({**tables, **reads}, {"shared": "s.tables.shared[{}]"}), sets, sums)
+    return kernel.source()
+
+
+def adjoint_updates(program: Program, total: Expression) -> tuple[Assignments, Assignments]:
+    """Return the sets and the sums that add the gradient of `total` at each step to the tables' adjoints."""
+    leaves, sets, sums = inputs([total], "shared") + inputs([total], "table"), [], []
+    for leaf, derivative in zip(leaves, gradient(total, leaves), strict=True):
+        (name, k), value = leaf.detail, ex.where(program.inside, derivative, 0)
+        if name == "shared":
+            sums.append((f"s.tables.shared_adjoint[{k}]", value))
+        else:
+            row = f"s.tables.table_adjoint, {k}, i"
+            sets.append((f"store(load({row}) + {{}}, {row})", value))
+    return sets, sums
+
+
+class _Coefficients(NamedTuple):
+    """The state's log-density, and then the fields of `Expansion` that have these names."""
 
     log_density: Expression
     residual: Expression
     slope: Expression
     precision: Expression
-    pull: Expression
+    gradient: Expression
     curvature: Expression
 
 
 @lru_cache(maxsize=32)
-def _terms(program: Program) -> _Terms:
+def _coefficients(program: Program) -> _Coefficients:
     source, state = program.trace.source, program.trace.state
     log_density, mean, precision = (
         ex.where(program.first, getattr(program.initial, name)[0], getattr(program.transition, name)[0])
         for name in ("log_density", "mean", "precision")
     )
-    (slope,), (pull,) = gradient(mean, source), gradient(program.observation, state)
-    return _Terms(log_density, state[0] - mean, slope, precision, pull, -gradient(pull, state)[0])
+    (slope,), (first,) = gradient(mean, source), gradient(program.observation, state)
+    return _Coefficients(log_density, state[0] - mean, slope, precision, first, -gradient(first, state)[0])
 
 
 def _input(name: str) -> Expression:
@@ -52,57 +72,41 @@ def _input(name: str) -> Expression:
 
 
 def _stores(program: Program, values: Mapping[str, Expression]) -> Assignments:
-    """The padding gets a precision of 1, and 0 for the rest."""
+    """Store each value in the field that its key names. The padding gets a precision of 1, and else 0."""
     return [
         (f"store({{}}, s.{place}, i)", ex.where(program.inside, value, place == "precision"))
         for place, value in values.items()
     ]
 
 
-def _source(sets: Assignments, sums: Assignments = ()) -> str:
-    kernel = Kernel(Expansion, "data, table = s.tables.data, s.tables.table")
-    kernel.loop(OVER_TIME, _READING, sets, sums)
-    return kernel.source()
-
-
 def expand(program: Program) -> str:
-    """The values and derivatives at `path`."""
-    terms = _terms(program)._asdict()
-    values = {"value, 0": terms.pop("log_density"), "value, 1": program.observation}
-    return _source(_stores(program, values | terms))
+    """Compute the log-densities and their derivatives at `path`."""
+    parts = _coefficients(program)._asdict()
+    values = {"value, 0": parts.pop("log_density"), "value, 1": program.observation}
+    return loop_over_time(Expansion, _INPUTS, _stores(program, values | parts))
 
 
-def _spread_penalty(program: Program) -> Expression:
-    """-curvature variance / 2: the observation's share in the change of -log det(Hessian) / 2."""
-    return -0.5 * (_terms(program).curvature * _input("covariance"))
+def _observed_determinant(program: Program) -> Expression:
+    """At a fixed variance, this has the derivative that -log det(H) / 2 has through the curvature."""
+    return -0.5 * (_coefficients(program).curvature * _input("covariance"))
 
 
-def skew(program: Program) -> str:
-    """The gradient of -log det(Hessian) / 2 in the path."""
-    return _source(_stores(program, {"skew": gradient(_spread_penalty(program), program.trace.state)[0]}))
+def determinant_gradient(program: Program) -> str:
+    """Set `full_gradient` to the gradient of -log det(H) / 2 in the path. The caller adds `gradient`."""
+    (derivative,) = gradient(_observed_determinant(program), program.trace.state)
+    return loop_over_time(Expansion, _INPUTS, _stores(program, {"full_gradient": derivative}))
 
 
 def laplace_gradient(program: Program) -> str:
-    """Adds the gradient of the Laplace approximation to the adjoints, for a linear transition.
+    """Add the gradient of the Laplace approximation to the adjoints, for a linear transition.
 
-    It has three parts: the log-density at the mode; the log-determinant at a fixed mode; and the mode's
-    own movement, which is the derivative of (the log-density's slope along `drift`).
+    It has three parts, which come from the log-density at the mode, the log-determinant at a fixed mode, and
+    the movement of the mode. The last is the gradient of the log-density's derivative along `mode_shift`.
     """
-    terms, drift = _terms(program), _input("state_drift")
-    residual_drift = drift - terms.slope * _input("source_drift")
-    determinant = _spread_penalty(program) + terms.slope * _input("slope_adjoint")
-    determinant -= 0.5 * (terms.precision * _input("residual_covariance"))
-    movement = terms.pull * drift - terms.residual * terms.precision * residual_drift
-    total = terms.log_density + program.observation + determinant + movement
-    shared, table = inputs([total], "shared"), inputs([total], "table")
-    slopes = [ex.where(program.inside, slope, 0) for slope in gradient(total, shared + table)]
-    return _source(
-        [
-            (f"store({{}}, s.tables.table_adjoint, {item.detail[1]}, i)", slope)
-            for item, slope in zip(table, slopes[len(shared) :], strict=True)
-        ],
-        [
-            (f"s.tables.shared_adjoint[{item.detail[1]}]", slope)
-            for item, slope in zip(shared, slopes, strict=False)
-        ],
-    )
+    parts, shift = _coefficients(program), _input("state_shift")
+    residual_shift = shift - parts.slope * _input("source_shift")
+    determinant = _observed_determinant(program) + parts.slope * _input("slope_adjoint")
+    determinant -= 0.5 * (parts.precision * _input("residual_covariance"))
+    movement = parts.gradient * shift - parts.residual * parts.precision * residual_shift
+    total = parts.log_density + program.observation + determinant + movement
+    return loop_over_time(Expansion, _INPUTS, *adjoint_updates(program, total))

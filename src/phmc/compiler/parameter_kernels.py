@@ -1,8 +1,12 @@
-"""Kernels that run once for each value of the parameters: the prior, the tables and the chain rule."""
+"""Kernels that run once for each value of the parameters: the prior, the tables and the chain rule.
+
+Here and in the other kernel modules, a function that returns a kernel's source has a docstring that says what
+the kernel does.
+"""
 
 import math
 
-from phmc.compiler.emitter import Kernel, Reading
+from phmc.compiler.emitter import Accessors, Kernel
 from phmc.compiler.frames import PriorFrame, Tables
 from phmc.compiler.program import Program
 from phmc.expressions import expression as ex
@@ -12,7 +16,7 @@ from phmc.language.priors import Prior
 
 OVER_TIME = "for i in range(0, data.shape[1], 8):"
 _TABLES = "theta, score, data, table = s.theta, s.score, s.data, s.table"
-_READING = Reading(
+_READING = Accessors(
     moving={
         "taken": "gather(theta[{0[0]}:], load(data, {0[1]}, i))",
         "data": "load(data, {}, i)",
@@ -21,28 +25,28 @@ _READING = Reading(
     steady={"theta": "theta[{}]", "shared_adjoint": "s.shared_adjoint[{}]"},
 )
 _POSITION = ex.symbol("position", 0, ex.PARAMETER)
-_PRIOR_READING = Reading(
+_PRIOR_READING = Accessors(
     {"position": "s.position[i]", "score": "s.score[i]"}, {"jacobian": "s.jacobian", "theta": "s.theta[{}]"}
 )
 
 
-def _prior_terms(prior: Prior, transform: bool) -> tuple[Expression, Expression]:
-    """The parameter and its log-density at the position."""
+def _prior_at(prior: Prior, transform: bool) -> tuple[Expression, Expression]:
+    """Return the parameter and its log prior density, as expressions in the position."""
     if not transform:
         return _POSITION, prior.log_density_at(_POSITION)
-    theta, log_stretch = prior.constrained(_POSITION)
+    theta, log_jacobian = prior.constrained(_POSITION)
     jacobian = ex.symbol("jacobian", 0, ex.PARAMETER)
-    return theta, prior.log_density_at(theta) + jacobian * log_stretch + ex.log(prior.scale)
+    return theta, prior.log_density_at(theta) + jacobian * log_jacobian + ex.log(prior.scale)
 
 
 def _prior(program: Program, transform: bool) -> str:
     kernel = Kernel(PriorFrame, "s.log_density[0] = 0.0")
     for part, prior in program.trace.parameters.priors:
-        theta, log_density = _prior_terms(prior, transform)
+        theta, log_density = _prior_at(prior, transform)
         inside = (theta > prior.lower) & (theta < prior.upper)
         sets = {
             "s.theta[i] = {}": theta,
-            "s.stretch[i] = {}": gradient(theta, [_POSITION])[0],
+            "s.derivative[i] = {}": gradient(theta, [_POSITION])[0],
             "s.gradient[i] = {}": gradient(log_density, [_POSITION])[0],
             "s.log_density[0] += {}": ex.where(inside, log_density, -math.inf),
         }
@@ -53,38 +57,38 @@ def _prior(program: Program, transform: bool) -> str:
 def _parents(program: Program, transform: bool) -> str:
     kernel = Kernel(PriorFrame)
     for part, prior in reversed(program.trace.parameters.priors):
-        theta, log_density = _prior_terms(prior, transform)
-        slopes = gradient(ex.symbol("score", 0, ex.PARAMETER) * theta + log_density, prior.parents)
+        theta, log_density = _prior_at(prior, transform)
+        derivatives = gradient(ex.symbol("score", 0, ex.PARAMETER) * theta + log_density, prior.parents)
         sets = [
-            (f"s.score[{one.detail[1]}] += {{}}", slope)
-            for one, slope in zip(prior.parents, slopes, strict=True)
+            (f"s.score[{one.detail[1]}] += {{}}", derivative)
+            for one, derivative in zip(prior.parents, derivatives, strict=True)
         ]
         kernel.loop(f"for i in range({part.start}, {part.stop}):", _PRIOR_READING, sets)
     return kernel.source()
 
 
 def natural_parents(program: Program) -> str:
-    """Add each prior's slope in its parents to their score."""
+    """Add to the score the gradient of each prior in its parents, the parameters that it depends on."""
     return _parents(program, transform=False)
 
 
 def unconstrained_parents(program: Program) -> str:
-    """Likewise, with the score of the parameters that they shift and scale."""
+    """Do as `natural_parents`, and also pass a parameter's score on to the parents that shift or scale it."""
     return _parents(program, transform=True)
 
 
 def natural_prior(program: Program) -> str:
-    """The log-prior when the position is the parameters themselves."""
+    """Compute the log-prior and its gradient when the position is the parameters themselves."""
     return _prior(program, transform=False)
 
 
 def unconstrained_prior(program: Program) -> str:
-    """The parameters and log-prior at a position on the real line."""
+    """Compute the parameters, the log-prior and its gradient at a position on the unconstrained scale."""
     return _prior(program, transform=True)
 
 
 def fill_tables(program: Program) -> str:
-    """The tables at theta, with their adjoints cleared."""
+    """Compute the tables at theta, and clear their adjoints."""
     kernel = Kernel(Tables, _TABLES, "for k in range(s.shared.size):\n    s.shared_adjoint[k] = 0.0")
     kernel.loop(None, _READING, [(f"s.shared[{k}] = {{}}", item) for k, item in enumerate(program.shared)])
     sets = [(f"store({{}}, table, {k}, i)", item) for k, item in enumerate(program.table)]
@@ -94,22 +98,22 @@ def fill_tables(program: Program) -> str:
 
 
 def chain_rule(program: Program) -> str:
-    """The score, from the adjoints of the tables."""
+    """Compute the score from the adjoints of the tables."""
     kernel = Kernel(Tables, _TABLES, "for k in range(score.size):\n    score[k] = 0.0")
     for name, items in (("shared", program.shared), ("table", program.table)):
         adjoints = [ex.symbol(f"{name}_adjoint", k, ex.DATA) for k in range(len(items))]
         linear, theta = sum(map(ex.multiply, adjoints, items), ex.ZERO), inputs(items, "theta")
-        # An entry may be NaN where nothing reads it: in the padding, or at a step of no transition.
+        # An entry may be NaN where nothing reads it: in the padding, or at a step without a transition.
         taken = inputs(items, "taken")
-        slopes = gradient(linear, theta + taken, careful=name == "table")
+        derivatives = gradient(linear, theta + taken, careful=name == "table")
         lookups = [
             "scatter(spread(0.0) + {{}}, score[{}:], load(data, {}, i))".format(*item.detail[1])
             for item in taken
         ]
-        sets, slopes = list(zip(lookups, slopes[len(theta) :], strict=True)), slopes[: len(theta)]
-        places = [f"score[{item.detail[1]}]" for item in theta]
+        sets = list(zip(lookups, derivatives[len(theta) :], strict=True))
+        sums = [(f"score[{item.detail[1]}]", derivatives[k]) for k, item in enumerate(theta)]
         if name == "shared":
-            kernel.loop(None, _READING, zip((f"{place} += {{}}" for place in places), slopes, strict=True))
+            kernel.loop(None, _READING, [(f"{place} += {{}}", value) for place, value in sums])
         else:
-            kernel.loop(OVER_TIME, _READING, sets, zip(places, slopes, strict=True))
+            kernel.loop(OVER_TIME, _READING, sets, sums)
     return kernel.source()

@@ -1,7 +1,7 @@
-"""A model in the form that kernels are written from: all that particles share is lifted into tables.
+"""A model in the form from which kernels are written, with all that the particles share moved into tables.
 
-The mean of a hundred parameters is then one number for each filter run, and the chain rule back to
-those parameters is applied once, at the end.
+The mean of a hundred parameters, say, is then computed once for each filter run, and the chain rule from the
+tables back to the parameters is applied once, at the end.
 """
 
 import math
@@ -26,12 +26,16 @@ from phmc.native.lanes import padded
 from phmc.native.records import Record, zeros
 from phmc.native.tasks import Routine, Task, routine_from_source
 
+# The cost of an operation, in the units of `Program.effort`, and that of any operation that is not listed.
 _COSTS = {"binomial": 1.2, "poisson": 1.0, "gamma": 1.0, "normal": 0.25, "exp": 0.1, "log": 0.1}
+_OTHER_COST = 0.02
 
 
 @dataclass(frozen=True, eq=False)
 class Dynamics:
-    """The law of the state at one step. The last four have one item if it is a scalar normal, else none."""
+    """The law of the state at one step. The last four fields have one item if the law is a scalar normal, and
+    are empty otherwise.
+    """
 
     draw: Sequence[Expression]
     log_density: Sequence[Expression]  # one item
@@ -43,19 +47,21 @@ class Dynamics:
 
 @dataclass(frozen=True, eq=False)
 class Drawing:
-    """A law that draws and computes, in the state before and the program's `leaves`."""
+    """A law that draws step by step, as expressions in the previous state and the program's `leaves`."""
 
     values: Sequence[Expression]
     drawn: Sequence[Expression]
-    log_density: Sequence[Expression]  # one item: of the draws
+    log_density: Sequence[Expression]  # one item, the log-density of the draws
 
 
 def _leaf_name(item: Expression) -> str | None:
-    """Little else goes into the tables, which would have to be compiled anew for each sub-step."""
+    """Name the parts of a step-by-step law that are read from the tables: its leaves.
+
+    Only data, inputs, look-ups and sums qualify. More would have to be compiled anew for each sub-step.
+    """
     shared = item.varies and not item.varies & ex.PARTICLE
-    return (
-        "leaf" if shared and (item.varies == ex.DATA or item.operation in ("input", "take", "sum")) else None
-    )
+    simple = item.varies == ex.DATA or item.operation in ("input", "take", "sum")
+    return "leaf" if shared and simple else None
 
 
 def _drawings(laws: Sequence[Law]) -> tuple[list[Drawing], list[Expression]]:
@@ -76,6 +82,8 @@ def _dynamics(law: Law, state: Sequence[Expression]) -> Dynamics:
 
 
 def _rebuilt(form: LinearForm, new: Callable[[Expression], Expression]) -> LinearForm:
+    """Return the linear form with `new` applied to each of its expressions."""
+
     def entries(old: Entries) -> Entries:
         return [(i, j, new(value)) for i, j, value in old]
 
@@ -85,14 +93,11 @@ def _rebuilt(form: LinearForm, new: Callable[[Expression], Expression]) -> Linea
 
 
 def _looked_up(item: Expression) -> Expression:
-    """Each `take` becomes an input that names its vector's start in theta and its index's row of data."""
+    """Replace each `take` by an input that names its vector's start in theta and its index's row of data."""
     takes = [one for one in ordered([item]) if one.operation == "take"]
     places = {one: tuple(argument.detail[1] for argument in one.arguments[1::-1]) for one in takes}
-    return (
-        substitute(item, {one: ex.symbol("taken", place, one.varies) for one, place in places.items()})
-        if takes
-        else item
-    )
+    lookups = {one: ex.symbol("taken", place, one.varies) for one, place in places.items()}
+    return substitute(item, lookups) if takes else item
 
 
 def _table_name(item: Expression) -> str | None:
@@ -102,19 +107,22 @@ def _table_name(item: Expression) -> str | None:
 
 
 class Program:
-    """`has_linear_transition` and `is_gaussian` are as the model's `Structure` has proved them."""
+    """A traced model whose expressions read from `Tables`, with the kernels compiled for it so far.
+
+    `has_linear_transition` and `is_gaussian` are what the model's `Structure` has proved.
+    """
 
     def __init__(
         self, trace: Trace, has_linear_transition: bool, is_gaussian: bool, in_matrices: bool
     ) -> None:
         self.trace, self.has_linear_transition, self.is_gaussian = trace, has_linear_transition, is_gaussian
         laws = [_dynamics(law, trace.state) for law in (trace.initial, trace.transition)]
-        # Whether a step is the first, and whether it is a step at all and not padding.
+        # The clock's two rows tell whether a step is the first, and whether it is a real step or padding.
         roots = [trace.observed, *symbols("clock", ex.DATA, (2,))]
         roots += [item for law in laws for items in vars(law).values() for item in items]
         self.steps, leaves = _drawings(trace.laws)
         roots += leaves
-        # The scalar approximation is quicker, and then these would be computed for nothing.
+        # A scalar normal state takes the quicker scalar approximation, which needs no matrices.
         in_matrices = in_matrices or not (laws[0].mean and laws[1].mean)
         form = linear_form(trace) if has_linear_transition and in_matrices else None
         if form:
@@ -135,25 +143,23 @@ class Program:
 
     @cached_property
     def effort(self) -> float:
-        """The cost of a particle's step, for each component, where one normal draw and its weight cost 1."""
+        """The cost of moving one component of a particle, where a normal draw and its weight cost 1."""
         items = ordered(self.steps[1].values) if self.steps else []
-        cost = sum(
-            _COSTS.get(item.detail[0] if item.operation == "draw" else item.operation, 0.02) for item in items
-        )
-        return max(1.0, cost / self.trace.dimension)
+        kinds = (item.detail[0] if item.operation == "draw" else item.operation for item in items)
+        return max(1.0, sum(_COSTS.get(kind, _OTHER_COST) for kind in kinds) / self.trace.dimension)
 
     @property
     def has_scalar_gaussian_transition(self) -> bool:
-        """With an sd that is free of the state."""
+        """Whether the transition is a scalar normal whose sd does not depend on the state."""
         return bool(self.transition.mean) and not self.transition.scale[0].varies & ex.PARTICLE
 
     @property
     def has_gaussian_states(self) -> bool:
-        """Scalar ones, with noise."""
+        """Whether the initial law and the transition are both scalar normals with noise."""
         return bool(self.initial.mean and self.transition.mean)
 
     def task(self, write: Callable[["Program"], str], record: Record) -> Task:
-        """The kernel that `write` generates for this model, bound to `record`."""
+        """Return the kernel that `write` generates for this model, bound to `record`."""
         if write not in self._routines:
             self._routines[write] = routine_from_source(write(self))
         return self._routines[write](record)
@@ -180,6 +186,10 @@ _program = lru_cache(maxsize=32)(Program)
 
 
 def program_of(trace: Trace, structure: Structure, in_matrices: bool = False) -> Program:
-    """`in_matrices` asks for the linear form of a scalar model too, which a step without noise needs."""
+    """Return the model's program.
+
+    `in_matrices` asks for the linear form even of a scalar model. A model with a noiseless step always gets
+    it.
+    """
     in_matrices = in_matrices or bool(structure.noiseless_steps.any())
     return _program(trace, structure.linear, structure.gaussian, in_matrices)

@@ -1,7 +1,8 @@
-"""Run a model that draws and computes from a list of instructions, so that its length costs no compiling.
+"""Run a model that draws step by step (with phmc.draw) from a list of instructions, called a tape.
 
-The kernel knows only the kinds of operation that the model uses. Each instruction is a loop over a block of
-particles, which leaves little for choosing it to add.
+Such a model may have many sub-steps, and numba would compile each of them anew. The tape's kernel knows only
+the kinds of operation that the model uses, so the model's length costs no compile time. Each instruction
+loops over a block of particles, which makes the cost of dispatching it small.
 """
 
 from collections.abc import Iterable, Sequence
@@ -20,7 +21,7 @@ from phmc.native.lanes import BROAD, WIDTH
 from phmc.native.records import Matrix, zeros
 from phmc.native.tasks import Task, routine_from_source
 
-_BLOCK = 128  # particles, whose registers stay in the nearest cache
+_BLOCK = 128  # particles in a block: few enough for their registers to stay in the nearest cache
 _ARGUMENTS = [f"load(r, {name}, i)" for name in "abc"]
 _EACH = "for i in range(0, width, 8):\n    "
 _EACH_REAL = "for i in range(0, min(width, f.out.size - at), 8):\n    "
@@ -42,7 +43,7 @@ _OUTPUTS = {
     "table": "f.tables.table_adjoint[out, t] += total({})",
 }
 
-Output = tuple[str, int, Expression]  # a place in _OUTPUTS, its row, and the value
+Output = tuple[str, int, Expression]  # a key of _OUTPUTS, the row to write, and the value
 _Instruction = tuple[str, list[int]]  # a statement, and the numbers that it calls out, a, b and c
 
 
@@ -69,18 +70,22 @@ class _Assembler:
         return f"{_EACH}store({text}, r, out, i)", [out, *arguments]
 
     def assemble(self, drawn: Sequence[Expression], outputs: Sequence[Output]) -> list[_Instruction]:
-        """All of `drawn` is drawn, and first, so that every tape of one law takes the same random numbers."""
+        """Return the instructions that compute `outputs`.
+
+        Every draw in `drawn` is made, and made first, so that all tapes of one law use the same random
+        numbers.
+        """
         items = ordered([*drawn, *(value for *_, value in outputs)])
         last_use = {argument: item for item in items for argument in item.arguments}
         writes: dict[Expression, list[tuple[str, int]]] = {}
         for place, row, value in outputs:
             writes.setdefault(value, []).append((place, row))
-        held: dict[Expression, int] = {}
+        register: dict[Expression, int] = {}
         code, free = [], list[int]()
         for item in items:
-            arguments = [held[argument] for argument in item.arguments]
-            free += [held.pop(one) for one in dict.fromkeys(item.arguments) if last_use[one] is item]
-            held[item] = out = free.pop() if free else len(held)
+            arguments = [register[argument] for argument in item.arguments]
+            free += [register.pop(one) for one in dict.fromkeys(item.arguments) if last_use[one] is item]
+            register[item] = out = free.pop() if free else len(register)
             self.registers = max(self.registers, out + 1)
             if item.operation != "held" or [out] != arguments:
                 code.append(self._instruction(item, out, arguments))
@@ -89,7 +94,7 @@ class _Assembler:
                 for to, row in writes.get(item, ())
             ]
             if item not in last_use:
-                free.append(held.pop(item))
+                free.append(register.pop(item))
         return code
 
 
@@ -107,17 +112,21 @@ def _kernel(kinds: Iterable[str]) -> str:
     return kernel.source()
 
 
-def _slopes(program: Program, values: Sequence[Expression], log_density: Expression) -> list[Output]:
-    """Of the draws' weighted log-density, and of all that follows the state as far as it moves."""
+def _gradients(program: Program, values: Sequence[Expression], log_density: Expression) -> list[Output]:
+    """Return the outputs of the backward tape: derivatives in the tables and in the previous state.
+
+    What is differentiated is the weighted log-density of the draws, plus the log-densities that follow the
+    state, through those of its components that the parameters move while the draws are fixed.
+    """
     weight, moved = ex.symbol("weight", 0, ex.STATE), moved_components(program.trace.laws)
-    pulls = gradient(program.observation, program.trace.state)
+    observed = gradient(program.observation, program.trace.state)
     total = weight * log_density
     for k in moved:
-        total += (ex.symbol("adjoint", k, ex.STATE) + ex.where(weight, weight * pulls[k], 0)) * values[k]
+        total += (ex.symbol("adjoint", k, ex.STATE) + ex.where(weight, weight * observed[k], 0)) * values[k]
     leaves = [leaf for leaf in inputs([total], "leaf") if leaf.varies & ex.PARAMETER]
     places = [*(program.leaves[leaf.detail[1]].detail for leaf in leaves), *(("source", k) for k in moved)]
-    slopes = gradient(total, [*leaves, *(program.trace.source[k] for k in moved)], careful=True)
-    return [(name, row, slope) for (name, row), slope in zip(places, slopes, strict=True)]
+    derivatives = gradient(total, [*leaves, *(program.trace.source[k] for k in moved)], careful=True)
+    return [(name, row, derivative) for (name, row), derivative in zip(places, derivatives, strict=True)]
 
 
 @lru_cache(maxsize=32)
@@ -125,7 +134,7 @@ def _assembled(program: Program, backward: bool) -> tuple[_Assembler, list[str],
     assembler, listings = _Assembler(program.leaves), []
     for law in program.steps:
         states: list[Output] = [("state", k, value) for k, value in enumerate(law.values)]
-        outputs = _slopes(program, law.values, law.log_density[0]) if backward else states
+        outputs = _gradients(program, law.values, law.log_density[0]) if backward else states
         listings.append(assembler.assemble(law.drawn, outputs))
     kinds = sorted({text for listing in listings for text, _ in listing})
     rows = ([[kinds.index(text), *numbers, 0, 0, 0][:5] for text, numbers in listing] for listing in listings)
@@ -133,8 +142,10 @@ def _assembled(program: Program, backward: bool) -> tuple[_Assembler, list[str],
 
 
 def tape_task(program: Program, frame: Frame, adjoints: Sequence[Matrix] = ()) -> Task:
-    """Draws frame.state. With `adjoints`, the state's and the source's, it draws the same again from the same
-    random numbers, and takes the gradient.
+    """Return a task that draws frame.state.
+
+    Given `adjoints`, which are those of the state and of the source, the task instead repeats that draw from
+    the same random numbers and takes its gradient.
     """
     assembler, kinds, (first, later) = _assembled(program, bool(adjoints))
     adjoint, source_adjoint = adjoints or [zeros(0, 0)] * 2

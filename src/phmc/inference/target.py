@@ -50,7 +50,7 @@ def _evaluate(s: _Posterior) -> int:
             point.log_likelihood = likelihood.log_likelihood[0]
         point.log_density = point.log_likelihood + prior.log_density[0]
     for k in range(prior.theta.size):
-        slope = likelihood.tables.score[k] * prior.stretch[k] + prior.gradient[k]
+        slope = likelihood.tables.score[k] * prior.derivative[k] + prior.gradient[k]
         point.gradient[k] = slope if point.log_density > -inf and abs(slope) < inf else 0.0
     return DONE
 
@@ -70,7 +70,7 @@ def posterior(
         jacobian=jacobian,
         theta=likelihood.tables.theta,
         score=likelihood.tables.score,
-        stretch=zeros(size),
+        derivative=zeros(size),
         gradient=zeros(size),
         log_density=zeros(1),
     )

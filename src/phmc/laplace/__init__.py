@@ -1,1 +1,1 @@
-"""The Gaussian approximation of the states around their mode, in time linear in the series' length."""
+"""This package approximates the states by a normal law around their mode, in time linear in their number."""

@@ -1,4 +1,4 @@
-"""Put a Laplace approximation together for one model and series."""
+"""Assemble the Laplace approximation for a scalar state, and choose between it and the one for a vector."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,19 +8,20 @@ from phmc.compiler.frames import Expansion, Tables
 from phmc.compiler.program import Program
 from phmc.laplace import scalar
 from phmc.laplace.base import GaussianApproximation
-from phmc.laplace.newton import ENOUGH, Newton, approximate
-from phmc.laplace.system import System
+from phmc.laplace.newton import ENOUGH, ScalarNewton, approximate
+from phmc.laplace.rows import add
+from phmc.laplace.system import TridiagonalSystem
 from phmc.laplace.vector.approximation import VectorApproximation
-from phmc.native.lanes import WIDTH, load, store
+from phmc.native.lanes import WIDTH
 from phmc.native.random import fill_normal
 from phmc.native.records import Matrix, Record, Vector, Words, zeros
 from phmc.native.tasks import DONE, Routine, Task, run
 
 
 class _Gradient(Record):
-    newton: Newton
+    newton: ScalarNewton
     marginals: Task
-    skew: Task
+    determinant_gradient: Task
     adjoints: Task
 
 
@@ -28,56 +29,59 @@ class _Gradient(Record):
 def _gradient(s: _Gradient) -> int:
     system, e = s.newton.system, s.newton.system.expansion
     run(s.marginals)
-    run(s.skew)
-    # Solving for the expansion's own pull too adds the last Newton step to the drift. That cancels the
-    # first-order error of stopping short of the mode, which would grow with the observation's curvature.
-    for t in range(0, e.skew.size, WIDTH):
-        store(load(e.skew, t) + load(e.pull, t), e.skew, t)
-    system.pull, system.solution = e.skew, e.drift
+    run(s.determinant_gradient)
+    # Solving for the expansion's own gradient too adds the last Newton step to the mode's shift. That cancels
+    # the first-order error of stopping short of the mode, which would grow with the curvature.
+    add(e.gradient, 1.0, e.full_gradient)
+    system.gradient, system.solution = e.full_gradient, e.mode_shift
     run(s.newton.solve)
     run(s.adjoints)
     return DONE
 
 
-class _Draw(Record):
-    newton: Newton
+class _ScalarDraw(Record):
+    newton: ScalarNewton
     random: Words
     normals: Vector
     path: Matrix
 
 
 @Routine
-def _draw(s: _Draw) -> int:
-    """Draw each state's distance from the mode given the distance of the one before."""
+def _draw(s: _ScalarDraw) -> int:
+    """Draw a path: each state's distance from the mode, given the distance of the state before."""
     system, e = s.newton.system, s.newton.system.expansion
     first, distance = e.tables.steps - s.path.shape[1], 0.0
     fill_normal(s.random, s.normals)
     for t in range(e.tables.steps):
-        distance = system.root[t] * s.normals[t] + (system.regression[t] * distance if t else 0.0)
+        distance = system.sd[t] * s.normals[t] + (system.regression[t] * distance if t else 0.0)
         if t >= first:
             s.path[0, t - first] = e.path[0, t + 1] + s.newton.step[0, t + 1] + distance
     return DONE
 
 
-def _system(tables: Tables) -> System:
+def _system(tables: Tables) -> TridiagonalSystem:
     width = tables.data.shape[1]
 
     def rows(names: str) -> dict[str, Vector]:
         return {name: zeros(width) for name in names.split()}
 
-    expansion = Expansion(
+    e = Expansion(
         tables=tables,
         value=zeros(2, width),
         path=zeros(1, width + WIDTH),
-        drift=zeros(1, width + WIDTH),
-        **rows("residual slope precision pull curvature covariance skew residual_covariance slope_adjoint"),
+        mode_shift=zeros(1, width + WIDTH),
+        **rows("residual slope precision gradient curvature"),
+        **rows("covariance full_gradient residual_covariance slope_adjoint"),
     )
-    own = rows("information variance gain regression root log_root linear rise")
-    return System(expansion=expansion, pull=expansion.pull, solution=expansion.drift, **own)
+    own = rows("information variance gain regression sd log_sd information_vector improvement")
+    return TridiagonalSystem(expansion=e, gradient=e.gradient, solution=e.mode_shift, **own)
 
 
 class ScalarApproximation(GaussianApproximation):
-    """For a model whose `has_gaussian_states` holds. `anchor` is a state path to start from, or several."""
+    """The approximation for a program whose `has_gaussian_states` holds.
+
+    `anchor` is a state path, or several, from which Newton's method starts.
+    """
 
     def __init__(
         self,
@@ -90,16 +94,16 @@ class ScalarApproximation(GaussianApproximation):
         system = _system(tables)
         shape = system.expansion.path.shape
         anchors = np.reshape(() if anchor is None else anchor, (-1, 1, tables.steps))
-        self.newton: Newton = Newton(
+        self.newton: ScalarNewton = ScalarNewton(
             system=system,
             expand=program.task(expansion_kernels.expand, system.expansion),
-            **{name: getattr(scalar, name)(system) for name in ("factor", "solve", "roots")},
+            **{name: getattr(scalar, name)(system) for name in ("factor", "solve", "fill_sds")},
             anchors=zeros(len(anchors), *shape),
             base=zeros(*shape),
             step=zeros(*shape),
-            held=zeros(0 if program.has_scalar_gaussian_transition else tables.data.shape[1]),
+            fixed_precision=zeros(0 if program.has_scalar_gaussian_transition else tables.data.shape[1]),
             tolerance=tolerance,
-            terms=zeros(tables.data.shape[1]),
+            log_factors=zeros(tables.data.shape[1]),
         )
         self.newton.anchors[:, :, 1 : tables.steps + 1] = anchors
         self.task = approximate(self.newton)
@@ -112,19 +116,19 @@ class ScalarApproximation(GaussianApproximation):
         gradient = _Gradient(
             newton=self.newton,
             marginals=scalar.marginals(system),
-            skew=program.task(expansion_kernels.skew, system.expansion),
+            determinant_gradient=program.task(expansion_kernels.determinant_gradient, system.expansion),
             adjoints=program.task(expansion_kernels.laplace_gradient, system.expansion),
         )
         return _gradient(gradient)
 
     def _draw_task(self, random: Words, path: Matrix) -> Task:
-        normals = zeros(self.newton.terms.size)
-        return _draw(_Draw(newton=self.newton, random=random, normals=normals, path=path))
+        normals = zeros(self.newton.log_factors.size)
+        return _draw(_ScalarDraw(newton=self.newton, random=random, normals=normals, path=path))
 
 
 def approximation_of(
     program: Program, tables: Tables, anchor: NDArray[np.float64] | None = None, tolerance: float = ENOUGH
 ) -> GaussianApproximation:
-    return (VectorApproximation if program.linear else ScalarApproximation)(
-        program, tables, anchor, tolerance
-    )
+    """Return the vector approximation if the program has a linear form, and the scalar one otherwise."""
+    kind = VectorApproximation if program.linear else ScalarApproximation
+    return kind(program, tables, anchor, tolerance)

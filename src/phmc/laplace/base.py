@@ -1,4 +1,14 @@
-"""The one face of the Gaussian approximation, whether the state is a scalar or a vector."""
+"""The interface of the Gaussian approximation, which is the same for a scalar and a vector state.
+
+Let m be the mode of p(x, y) in the n unknowns x, and H minus the Hessian of its logarithm there. The states
+given the data are approximated by N(m, H⁻¹), and the log-likelihood by Laplace's formula
+
+    log p(m, y) - log det(H) / 2 + n log(2 pi) / 2.
+
+The mode is found as in Durbin and Koopman (2012, section 10.6). The formula's gradient in the parameters
+includes the movement of m, which the implicit function theorem gives for one more solve with H (Kristensen,
+Nielsen, Berg, Skaug and Bell, 2016).
+"""
 
 from abc import ABC, abstractmethod
 from math import inf

@@ -1,1 +1,1 @@
-"""The particle filter, its score estimators, and simulation."""
+"""This package holds the particle filters, their score estimators, and simulation from a model."""

@@ -1,4 +1,8 @@
-"""A particle filter for one model and series, ready to run at any parameters."""
+"""A particle filter for one model and one series, ready to run at any parameters.
+
+A run fills the model's tables, prepares the proposal, and makes the forward pass (phmc.smc.forward). If a
+score is wanted, the backward pass (phmc.smc.backward) and the chain rule follow.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,7 +13,7 @@ from numpy.typing import NDArray
 
 from phmc import checks
 from phmc.compiler import parameter_kernels, particle_kernels
-from phmc.compiler.frames import Frame
+from phmc.compiler.frames import Frame, new_frame
 from phmc.compiler.likelihood import Likelihood
 from phmc.compiler.program import Program
 from phmc.compiler.tape import tape_task
@@ -25,31 +29,32 @@ from phmc.native.threads import Stop, run_jobs
 from phmc.smc.forward import Cloud, forward
 from phmc.smc.scores import backward_task, chosen_score
 
-_QUICK = 1e7  # particle-steps or pairs that are over before anyone presses Ctrl-C
-_LOOKED_AT = 1000  # particles whose step is repeated, to find why a run failed
+_QUICK = 1e7  # a run with fewer particle-steps or pairs than this is over before anyone presses Ctrl-C
+_RETRIED = 1000  # the most particles whose step is repeated to find why a run failed
 
 
 @dataclass(frozen=True)
-class Moves:
-    """What a proposal does in a run."""
+class ProposalTasks:
+    """The tasks that a proposal contributes to a run. `Cloud` describes the first two."""
 
     propose: Task
     weigh: Task
-    prepare: Task = NOTHING  # before the forward pass
-    restore: Task = NOTHING  # before the backward pass: leave the filter's own weights in the cloud
+    prepare: Task = NOTHING  # runs before the forward pass
+    untwist: Task = NOTHING  # runs before the backward pass, and leaves the filtering weights in the cloud
 
 
-Proposal = Callable[[Program, Cloud], Moves]
+Proposal = Callable[[Program, Cloud], ProposalTasks]
 
 
 def transition_task(program: Program, frame: Frame) -> Task:
-    """Draws the frame's states from the model's own law."""
+    """Return a task that draws the frame's states from the model's own law."""
     return tape_task(program, frame) if program.steps else program.task(particle_kernels.draw_states, frame)
 
 
-def bootstrap(program: Program, cloud: Cloud) -> Moves:
-    """Propose from the transition, and weigh by the observation."""
-    return Moves(transition_task(program, cloud.frame), program.task(particle_kernels.observe, cloud.frame))
+def bootstrap(program: Program, cloud: Cloud) -> ProposalTasks:
+    """Propose from the transition and weigh by the observation (Gordon, Salmond and Smith, 1993)."""
+    observe = program.task(particle_kernels.observe, cloud.frame)
+    return ProposalTasks(transition_task(program, cloud.frame), observe)
 
 
 class _Run(Record):
@@ -58,7 +63,7 @@ class _Run(Record):
     fill_tables: Task
     prepare: Task
     forward: Task
-    restore: Task
+    untwist: Task
     backward: Task
     chain_rule: Task
 
@@ -70,14 +75,14 @@ def _run(s: _Run) -> int:
     run(s.forward)
     s.log_likelihood[0] = s.cloud.log_likelihood
     if s.cloud.log_likelihood > -inf:
-        run(s.restore)
+        run(s.untwist)
         run(s.backward)
         run(s.chain_rule)
     return DONE
 
 
 def filter_memory(program: Program, steps: int, particles: int, history: bool) -> int:
-    """The bytes that one filter needs; a size past the limits is refused."""
+    """Return the bytes that one filter needs, and refuse a size that is past the limits."""
     row = padded(particles) * (8 * program.trace.dimension + 12)
     needed = row * ((steps if history else 2) + 12)
     checks.within_limit("particles", particles, checks.MAX_PARTICLES, needed, "use fewer")
@@ -92,19 +97,8 @@ def filter_memory(program: Program, steps: int, particles: int, history: bool) -
 
 def _cloud(program: Program, series: Series, particles: int, rows: int, random: Words, stop: Stop) -> Cloud:
     d, n, steps = program.trace.dimension, padded(particles), series.steps
-    parents, weights, equal = zeros(d, n), zeros(n), zeros(n)
+    frame, equal = new_frame(program.tables(series), random, d, n), zeros(n)
     equal[particles:] = -inf
-    frame = Frame(
-        tables=program.tables(series),
-        random=random,
-        source=parents,
-        state=parents,
-        noise=zeros(d, n),
-        features=zeros(0, n),
-        weight=weights,
-        out=zeros(n),
-        log_sd=zeros(1),
-    )
     return Cloud(
         frame=frame,
         stop=stop,
@@ -115,9 +109,9 @@ def _cloud(program: Program, series: Series, particles: int, rows: int, random: 
         log_weights=zeros(rows, n),
         ancestors=np.zeros((rows, n + 1), np.int32),
         resampled=np.zeros(steps, np.int32),
-        weights=weights,
+        weights=frame.weight,
         equal=equal,
-        parents=parents,
+        parents=frame.source,
         seeds=np.zeros(0, np.uint64),
         ess=zeros(steps),
         increments=zeros(steps),
@@ -126,13 +120,14 @@ def _cloud(program: Program, series: Series, particles: int, rows: int, random: 
 
 
 class ParticleFilter:
-    """Allocates once, then runs any number of times.
+    """A filter that allocates its memory once, and then runs any number of times.
 
         problem = Problem(model, y, covariates)
         pf = ParticleFilter(problem.program, problem.series, 500, score="fast")
         pf.run(problem.parameters.flatten(params), generator(seed)), pf.score
 
-    Without `path` just the last state is drawn; without a score too, only two steps of particles are held.
+    Without `path`, only the last state is drawn. If there is no score either, only two steps of particles are
+    kept.
     """
 
     def __init__(
@@ -154,23 +149,22 @@ class ParticleFilter:
         history = path or score is not None
         filter_memory(program, steps, particles, history)
         random = generator(0) if random is None else random
-        self.cloud = cloud = _cloud(
-            program, series, particles, steps if history else 2, random, stop or Stop()
-        )
+        rows = steps if history else 2
+        self.cloud = cloud = _cloud(program, series, particles, rows, random, stop or Stop())
         if not path:
             cloud.path = zeros(program.trace.dimension, 1)
         cloud.threshold = checks.fraction("threshold", threshold)
         cloud.scored = score is not None
-        moves, tables = proposal(program, cloud), cloud.frame.tables
-        cloud.propose, cloud.weigh = moves.propose, moves.weigh
+        tasks, tables = proposal(program, cloud), cloud.frame.tables
+        cloud.propose, cloud.weigh = tasks.propose, tasks.weigh
         method, log_likelihood = self.score_method, zeros(1)
         whole = _Run(
             cloud=cloud,
             log_likelihood=log_likelihood,
             fill_tables=program.task(parameter_kernels.fill_tables, tables),
-            prepare=moves.prepare,
+            prepare=tasks.prepare,
             forward=forward(cloud),
-            restore=moves.restore if method else NOTHING,
+            untwist=tasks.untwist if method else NOTHING,
             backward=backward_task(program, series, method, cloud) if method else NOTHING,
             chain_rule=program.task(parameter_kernels.chain_rule, tables) if method else NOTHING,
         )
@@ -180,7 +174,10 @@ class ParticleFilter:
         self._slow = steps * program.effort * particles ** (2 if method == "dense" else 1) > _QUICK
 
     def run(self, theta: NDArray[np.float64], random: Words | None = None) -> float:
-        """The log of an unbiased estimate of the likelihood. Without `random`, the last stream goes on."""
+        """Return the log of an unbiased estimate of the likelihood.
+
+        Without `random`, the random numbers carry on from the last run.
+        """
         self.likelihood.tables.theta[:] = theta
         self.likelihood.tables.score[:] = self.cloud.stop.requested = 0
         if random is not None:
@@ -196,19 +193,19 @@ class ParticleFilter:
             task()
 
     def fault(self) -> str | None:
-        """What was invalid at the step that ended the last run with a likelihood of 0, if anything was."""
+        """Describe what was invalid, if anything, at the step where the last run's likelihood became 0."""
         cloud, theta = self.cloud, self.likelihood.tables.theta
         step = int(cloud.increments.argmin())
         before = (step - 1) % len(cloud.states)
         alive = np.flatnonzero(cloud.log_weights[before] > -inf) if step else np.arange(cloud.count)
-        sources = cloud.states[before][:, alive[:_LOOKED_AT]]
+        sources = cloud.states[before][:, alive[:_RETRIED]]
         return step_fault(self._trace, self._series, theta, step, sources)[0]
 
     def met_moving_edge(self) -> bool:
-        """Whether the last run, with a score, lost particles at an edge of validity that the parameters may
-        move.
+        """Tell whether the last run, if it had a score, lost particles at a boundary that may move.
 
-        Fisher's identity leaves out the mass that crosses such an edge.
+        The boundary is that of the states at which the model's arguments are valid. If the parameters move
+        it, Fisher's identity leaves out the mass that crosses it.
         """
         cloud = self.cloud
         if not cloud.scored or structure_of(self._trace, self._series).fixed_domain:
@@ -222,5 +219,5 @@ class ParticleFilter:
 
     @property
     def score(self) -> NDArray[np.float64]:
-        """The last run's estimate; zeros if its likelihood was 0."""
+        """The last run's estimate of the score, or zeros if its likelihood was 0."""
         return self.likelihood.tables.score.copy()

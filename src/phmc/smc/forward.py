@@ -1,22 +1,18 @@
-"""The forward pass: sequential importance sampling with adaptive resampling."""
+"""The forward pass of a particle filter: sequential importance sampling with adaptive resampling.
+
+With unnormalised weights w, which resampling resets to 1, the likelihood's unbiased estimate is
+
+    the product over t of  sum(w_t) / sum(w_{t-1}).
+
+This is algorithm 1 and equations 2 and 3 of Amri, Elvira and Wilson (2025), except that the observation's
+density is evaluated at the new particle, where the paper prints its ancestor.
+"""
 
 from math import inf
 
 from phmc.compiler.frames import Frame
-from phmc.native.lanes import (
-    WIDTH,
-    absolute,
-    exp,
-    fma,
-    highest,
-    larger,
-    load,
-    log,
-    spread,
-    store,
-    total,
-    where,
-)
+from phmc.laplace.rows import add_log_weights, clear, exponentiate
+from phmc.native.lanes import WIDTH, load, log, store
 from phmc.native.random import uniform
 from phmc.native.records import Cube, IndexMatrix, Indices, Matrix, Record, Vector, Words
 from phmc.native.tasks import DONE, Routine, Task, copy, helper, inline, run
@@ -25,25 +21,28 @@ from phmc.smc.resampling import pick, systematic
 
 
 class Cloud(Record):
-    """The particles of a run. The three histories have a row for each step, or two rows used in turn."""
+    """The particles of one run, with their weights and ancestors.
+
+    `states`, `log_weights` and `ancestors` have a row for each step, or else two rows that are used in turn.
+    """
 
     frame: Frame
     stop: Stop
-    propose: Task  # frame.source to frame.state
-    weigh: Task  # frame.state to the log-weight's increment, in frame.out
-    count: int
+    propose: Task  # draws frame.state given frame.source
+    weigh: Task  # writes the log of each particle's incremental weight to frame.out
+    count: int  # the number of particles, without the padding
     scored: int  # whether a backward pass follows
-    threshold: float  # resample when the ESS is at most this share of the count
+    threshold: float  # resample when the effective sample size is at most this fraction of the count
     states: Cube
-    log_weights: Matrix  # less their largest; -inf in the padding and for a state that is not valid
+    log_weights: Matrix  # shifted to a maximum of 0; -inf in the padding and for a state that is not valid
     ancestors: IndexMatrix
-    resampled: Indices
+    resampled: Indices  # whether each step began by resampling
     weights: Vector  # exp(log_weights) of the latest step
     equal: Vector  # the log-weights after resampling
-    parents: Matrix
+    parents: Matrix  # the states that resampling chose
     seeds: Words  # the random state before each step's draws, if the backward pass is to repeat them
     ess: Vector
-    increments: Vector  # of the log-likelihood
+    increments: Vector  # each step's term in the log-likelihood
     log_likelihood: float
     path: Matrix  # one draw of the states, or of the last one alone
 
@@ -61,32 +60,28 @@ def gather(source: Matrix, ancestors: Indices, parents: Matrix) -> None:
 
 
 @inline
-def add_log_weights(first: Vector, second: Vector, out: Vector) -> float:
-    """out = first + second, and -inf where that is not finite; returns the largest."""
-    top = spread(-inf)
-    for i in range(0, out.size, WIDTH):
-        value = load(first, i) + load(second, i)
-        value = where(absolute(value) < inf, value, -inf)
-        top = larger(top, value)
-        store(value, out, i)
-    return highest(top)
+def sum_by_ancestor(s: Cloud, t: int, values: Vector, out: Vector) -> None:
+    """Give each particle at t - 1 the sum of the values of its children at t."""
+    clear(out)
+    for i in range(s.count):
+        out[ancestor_of(s, t, i)] += values[i]
 
 
 @inline
-def exponentiate(log_weights: Vector, top: float, weights: Vector) -> tuple[float, float]:
-    """Take `top` off the log-weights and fill `weights`; returns their sum and their sum of squares."""
-    mass = squares = spread(0.0)
-    for i in range(0, weights.size, WIDTH):
-        shifted = load(log_weights, i) - top
-        weight = exp(shifted)
-        store(shifted, log_weights, i)
-        store(weight, weights, i)
-        mass, squares = mass + weight, fma(weight, weight, squares)
-    return total(mass), total(squares)
+def remove_twist(log_weights: Vector, minus_log_twist: Vector) -> None:
+    """Divide one step's weights by the twist, and rescale them so that the largest is 1 again.
+
+    A guided filter multiplies the filtering weights by a twist, which approximates the likelihood of the
+    later observations. The backward pass needs the weights without it.
+    """
+    top = add_log_weights(log_weights, minus_log_twist, log_weights)
+    for i in range(0, log_weights.size, WIDTH):
+        store(load(log_weights, i) - top, log_weights, i)
 
 
 @helper
 def _draw_path(s: Cloud, mass: float) -> None:
+    """Choose a last particle by its weight, and follow its ancestors back."""
     steps, rows, states, path = s.ess.size, s.states.shape[0], s.states, s.path
     i = pick(s.weights, s.count, mass, uniform(s.frame.random))
     for k in range(path.shape[0]):
@@ -99,7 +94,7 @@ def _draw_path(s: Cloud, mass: float) -> None:
 
 @Routine
 def forward(s: Cloud) -> int:
-    """The likelihood's factor at step t is sum(w_t) / sum(w_{t-1}), where resampling sets each w to 1."""
+    """Run the filter. If all weights vanish, or a stop is requested, the log-likelihood is -inf."""
     frame, count, steps, rows = s.frame, s.count, s.ess.size, s.states.shape[0]
     carried, mass, row = s.equal, float(count), -1
     s.log_likelihood = 0.0

@@ -1,12 +1,16 @@
-"""The backward step for a scalar Gaussian transition whose sd all particles share.
+"""The backward step for a scalar Gaussian transition whose sd is the same for all particles.
 
-The transition's gradient is r d(mean) / sd + (r² - 1) d(log sd), for the residual r in sds. So it needs
-only two moments of r under the pair weights, however many parameters there are. This module takes them
-pair by pair, for `dense`; phmc.smc.fast takes them in linear time.
+For the residual r = (state - mean) / sd, the gradient of the transition's log-density is
+
+    r grad(mean) / sd + (r² - 1) grad(log sd).
+
+So the score needs only two moments of r under the pair weights P of phmc.smc.dense, however many parameters
+there are. This module sums them pair by pair, for score="dense". phmc.smc.fast sums them in linear time.
 """
 
 from math import inf, nan
 
+from phmc.laplace.rows import assign
 from phmc.native.lanes import (
     WIDTH,
     absolute,
@@ -25,29 +29,30 @@ from phmc.native.records import Record, Vector
 from phmc.native.tasks import DONE, Routine, Task, copy, inline, run
 from phmc.smc.backward import Smoothing
 
-_HUGE = 1e150  # its square is still a double
+_HUGE = 1e150  # the square of a smaller number does not overflow
+_LARGEST_LOG_SD = 300  # beyond this in either direction, the sd counts as infinite or 0
 
 
-class Moments(Record):
-    """An estimator reads the sources' means in frame.out, and fills these and smoothing.earlier."""
+class ResidualMoments(Record):
+    """An estimator reads the transition's means from frame.out, and fills these and smoothing.earlier."""
 
     smoothing: Smoothing
     first: Vector  # sum_i P_ij r_ij / sd, for each source j
     second: float  # sum_ij P_ij r_ij²
 
 
-class Gaussian(Record):
-    moments: Moments
+class GaussianStep(Record):
+    moments: ResidualMoments
     mean: Task
     estimator: Task
     gradient: Task
 
 
 @Routine
-def gaussian_step(s: Gaussian) -> int:
+def gaussian_step(s: GaussianStep) -> int:
     moments, frame, first = s.moments, s.moments.smoothing.cloud.frame, s.moments.first
     run(s.mean)
-    if abs(frame.log_sd[0]) < 300:
+    if abs(frame.log_sd[0]) < _LARGEST_LOG_SD:
         run(s.estimator)
     else:  # an sd of 0 or infinity has no score
         copy(moments.smoothing.current, moments.smoothing.earlier)
@@ -60,19 +65,19 @@ def gaussian_step(s: Gaussian) -> int:
 
 
 class AllPairs(Record):
-    moments: Moments
+    moments: ResidualMoments
     log_weights: Vector
     pairs: Vector  # one row of P
 
 
 @inline
-def _kernel_row(s: AllPairs, x: float, mean: Vector, bend: float, top: float) -> tuple[float, float]:
-    """pairs = W_j K_ij / exp(top); returns their sum, and their sum with (x - mean)²."""
+def _kernel_row(s: AllPairs, x: float, mean: Vector, coefficient: float, top: float) -> tuple[float, float]:
+    """Set `pairs` to W_j K_ij / exp(top). Return their sum, and their sum weighted by (x - mean)²."""
     log_weights, pairs, mass, squares = s.log_weights, s.pairs, spread(0.0), spread(0.0)
     for j in range(0, pairs.size, WIDTH):
         gap = x - load(mean, j)
         square = gap * gap
-        log_pair = fma(square, bend, load(log_weights, j))
+        log_pair = fma(square, coefficient, load(log_weights, j))
         pair = rough_exp(smaller(0.0, log_pair - top) if top else log_pair)
         store(pair, pairs, j)
         mass, squares = mass + pair, fma(pair, square, squares)
@@ -81,7 +86,7 @@ def _kernel_row(s: AllPairs, x: float, mean: Vector, bend: float, top: float) ->
 
 @Routine
 def all_pairs(s: AllPairs) -> int:
-    """P_ij = S_i W_j K_ij / sum_j W_j K_ij, with K_ij = exp(-r_ij² / 2); one row i at a time."""
+    """Compute the moments from one row i of P at a time, with K_ij = exp(-r_ij² / 2)."""
     smoothing, first, pairs, log_weights = s.moments.smoothing, s.moments.first, s.pairs, s.log_weights
     cloud, frame, earlier = smoothing.cloud, smoothing.cloud.frame, smoothing.earlier
     mean, scale, second = frame.out, exp(-frame.log_sd[0]), 0.0
@@ -94,20 +99,20 @@ def all_pairs(s: AllPairs) -> int:
     for i in range(cloud.count):
         if smoothing.current[i] == 0 or cloud.stop.requested:
             continue
-        x, bend = frame.state[0, i], -0.5 * scale**2
-        mass, squares = _kernel_row(s, x, mean, bend, 0.0)
-        if mass < 1 / _HUGE:  # far from every source: take the row again, relative to its largest term
+        x, coefficient = frame.state[0, i], -0.5 * scale**2
+        mass, squares = _kernel_row(s, x, mean, coefficient, 0.0)
+        # A state far from every mean underflows, so its row is taken again relative to its largest term.
+        if mass < 1 / _HUGE:
             top = -inf
             for j in range(cloud.count):
-                top = larger(top, fma((x - mean[j]) ** 2, bend, log_weights[j]))
-            mass, squares = _kernel_row(s, x, mean, bend, top)
-        share = smoothing.current[i] / mass
-        second += share * squares * scale**2
+                top = larger(top, fma((x - mean[j]) ** 2, coefficient, log_weights[j]))
+            mass, squares = _kernel_row(s, x, mean, coefficient, top)
+        factor = smoothing.current[i] / mass
+        second += factor * squares * scale**2
         for j in range(0, first.size, WIDTH):
-            pair = load(pairs, j) * share
+            pair = load(pairs, j) * factor
             store(load(earlier, j) + pair, earlier, j)
             store(fma(pair, x - load(mean, j), load(first, j)), first, j)
-    for j in range(0, first.size, WIDTH):
-        store(load(first, j) * scale**2, first, j)
+    assign(first, scale**2, first)
     s.moments.second = second
     return DONE

@@ -1,4 +1,4 @@
-"""What a filter knew at each step, and a particle filter that writes it down as it goes."""
+"""A filter's history of predictive and filtering laws, and a particle filter that records it as it runs."""
 
 from dataclasses import replace
 from math import inf
@@ -6,25 +6,26 @@ from math import inf
 import numpy as np
 from numpy.typing import NDArray
 
-from phmc.compiler.frames import Frame
+from phmc.compiler.frames import Frame, new_frame
 from phmc.compiler.program import Program
 from phmc.language.series import Series
+from phmc.laplace.rows import sum_of
 from phmc.native.lanes import WIDTH, load, spread, total, where
 from phmc.native.random import uniform
 from phmc.native.records import Matrix, Record, Vector, Words, zeros
 from phmc.native.tasks import DONE, Routine, Task, helper, run
-from phmc.smc.filter import Moves, ParticleFilter, Proposal, transition_task
+from phmc.smc.filter import ParticleFilter, Proposal, ProposalTasks, transition_task
 from phmc.smc.forward import Cloud
 from phmc.smc.resampling import pick
 
 
 class FilterHistory(Record):
-    """A row for each component of the state, and a column for each step."""
+    """Each matrix has a row for each component of the state, and a column for each step."""
 
-    log_density: Vector  # of y_t, given the observations before it
-    predicted: Matrix  # one draw of the state, given those
-    filtered: Matrix  # one draw of it, given y_t too
-    mean: Matrix  # of that last law
+    log_density: Vector  # log p(y_t | the observations before t)
+    predicted: Matrix  # one draw of the state, given the observations before t
+    filtered: Matrix  # one draw of the state, given y_t too
+    mean: Matrix  # the mean and variance of the state, given y_t too
     variance: Matrix
 
 
@@ -33,28 +34,19 @@ def new_history(dimension: int, steps: int) -> FilterHistory:
     return FilterHistory(log_density=zeros(steps), **rows)
 
 
-def _side_frame(frame: Frame) -> Frame:
-    """For one vector of particles, beside those of `frame`."""
-    fields = {name: getattr(frame, name) for name in Frame.numba_type.fields}
-    rows = {name: zeros(len(fields[name]), WIDTH) for name in ("source", "state", "noise", "features")}
-    return Frame(**fields | rows | {"weight": zeros(WIDTH), "out": zeros(WIDTH)})
-
-
 class _Recorder(Record):
     cloud: Cloud
     history: FilterHistory
-    side: Frame
-    draw: Task  # from the transition, in the side frame
+    side: Frame  # one vector of particles, apart from the filter's own
+    draw: Task  # draws `side` from the transition
     propose: Task
 
 
 @helper
 def _note_filtered(s: _Recorder, t: int) -> None:
-    cloud, history, weights, running = s.cloud, s.history, s.cloud.weights, spread(0.0)
+    """Record one draw and the moments of the filtering law at t, and make that draw the source of `side`."""
+    cloud, history, weights, mass = s.cloud, s.history, s.cloud.weights, sum_of(s.cloud.weights)
     states = cloud.states[t % cloud.states.shape[0]]
-    for i in range(0, weights.size, WIDTH):
-        running += load(weights, i)
-    mass = total(running)
     chosen = pick(weights, cloud.count, mass, uniform(cloud.frame.random))
     for k in range(states.shape[0]):
         centre, first, second = states[k, chosen], spread(0.0), spread(0.0)
@@ -71,7 +63,10 @@ def _note_filtered(s: _Recorder, t: int) -> None:
 
 @Routine
 def _record_and_propose(s: _Recorder) -> int:
-    """At step t the cloud still holds step t - 1. It is called once more, after the last step."""
+    """Record the filtering law of step t - 1, which the cloud still holds, and a prediction of step t.
+
+    It runs in place of the proposal at each step t, and once more after the last step.
+    """
     t, predicted = s.cloud.frame.t, s.history.predicted
     if t > 0:
         _note_filtered(s, t - 1)
@@ -85,7 +80,7 @@ def _record_and_propose(s: _Recorder) -> int:
 
 
 class RecordingFilter:
-    """Its `proposal` must not look past the current step, or the weights would not be the filter's own."""
+    """The proposal must not look past the current step, or the weights would not be the filtering weights."""
 
     method = "particles"
 
@@ -94,20 +89,18 @@ class RecordingFilter:
     ) -> None:
         self.history, self.particles = new_history(program.trace.dimension, series.steps), particles
 
-        def recorded(program: Program, cloud: Cloud) -> Moves:
-            moves, side = proposal(program, cloud), _side_frame(cloud.frame)
-            draw = transition_task(program, side)
-            recorder = _Recorder(
-                cloud=cloud, history=self.history, side=side, draw=draw, propose=moves.propose
-            )
-            return replace(moves, propose=_record_and_propose(recorder))
+        def recorded(program: Program, cloud: Cloud) -> ProposalTasks:
+            side = new_frame(cloud.frame.tables, random, program.trace.dimension, WIDTH)
+            own, draw = proposal(program, cloud), transition_task(program, side)
+            recorder = _Recorder(cloud=cloud, history=self.history, side=side, draw=draw, propose=own.propose)
+            return replace(own, propose=_record_and_propose(recorder))
 
         self._filter = ParticleFilter(
             program, series, particles, proposal=recorded, path=False, random=random
         )
 
     def run(self, theta: NDArray[np.float64]) -> bool:
-        """Fill the history. False if no particle fits some step, whose log-density is then -inf."""
+        """Fill the history. Return False if no particle fits some step, whose log-density is then -inf."""
         cloud, alive = self._filter.cloud, self._filter.run(theta) > -inf
         self.history.log_density[:] = cloud.increments
         if alive:

@@ -1,16 +1,18 @@
-"""The score's terms for a model that draws and computes.
+"""The terms of the score for a model that draws step by step, where Fisher's identity is taken over the
+draws.
 
-No draw is stored: each step is drawn again from its random state. Where the parameters move the state
-directly, the slope of all that follows is passed back from each particle to its ancestor.
+No draw is stored: each step is drawn again from its saved random state. Where the parameters move the state
+directly, the derivative of all later log-densities is passed back from each particle to its ancestor.
 """
 
 import numpy as np
 
 from phmc.compiler.program import Program
 from phmc.compiler.tape import tape_task
+from phmc.laplace.rows import clear_rows
 from phmc.native.records import Matrix, Record, Words, zeros
 from phmc.native.tasks import DONE, Routine, Task, copy, run
-from phmc.smc.forward import Cloud, ancestor_of, gather
+from phmc.smc.forward import Cloud, gather, sum_by_ancestor
 
 
 class _Retrace(Record):
@@ -19,7 +21,7 @@ class _Retrace(Record):
     tape: Task
     adjoint: Matrix
     source_adjoint: Matrix
-    onward: Words  # the random state to go on from
+    onward: Words  # the random state to restore once a step has been drawn again
 
 
 @Routine
@@ -31,32 +33,27 @@ def _retrace(s: _Retrace) -> int:
     if cloud.resampled[t]:
         gather(frame.source, cloud.ancestors[t], cloud.parents)
         frame.source = cloud.parents
-    for k in range(adjoint.shape[0] if t == cloud.ess.size - 1 else 0):
-        for i in range(adjoint.shape[1]):
-            adjoint[k, i] = 0.0
+    if t == cloud.ess.size - 1:
+        clear_rows(adjoint)
     copy(frame.random, s.onward)
     copy(cloud.seeds[t * s.onward.size : (t + 1) * s.onward.size], frame.random)
     run(s.tape)
     copy(s.onward, frame.random)
     for k in range(adjoint.shape[0]):
-        for i in range(adjoint.shape[1]):
-            adjoint[k, i] = 0.0
-        for i in range(cloud.count):
-            adjoint[k, ancestor_of(cloud, t, i)] += s.source_adjoint[k, i]
+        sum_by_ancestor(cloud, t, s.source_adjoint[k], adjoint[k])
     return DONE
 
 
 def retracing(program: Program, cloud: Cloud, observation_gradient: Task) -> Task:
-    """Adds the gradients of the observation and of the draws at frame.t, under frame.weight."""
+    """Return a task that adds the observation's and the draws' gradients at frame.t, under frame.weight."""
     cloud.seeds = np.zeros(cloud.ess.size * cloud.frame.random.size, np.uint64)
     adjoint, source_adjoint = zeros(*cloud.parents.shape), zeros(*cloud.parents.shape)
-    return _retrace(
-        _Retrace(
-            cloud=cloud,
-            observation_gradient=observation_gradient,
-            tape=tape_task(program, cloud.frame, (adjoint, source_adjoint)),
-            adjoint=adjoint,
-            source_adjoint=source_adjoint,
-            onward=cloud.frame.random.copy(),
-        )
+    record = _Retrace(
+        cloud=cloud,
+        observation_gradient=observation_gradient,
+        tape=tape_task(program, cloud.frame, (adjoint, source_adjoint)),
+        adjoint=adjoint,
+        source_adjoint=source_adjoint,
+        onward=cloud.frame.random.copy(),
     )
+    return _retrace(record)

@@ -1,4 +1,4 @@
-"""Choose a score estimator for a model, and put its backward pass together."""
+"""Choose a score estimator for a model, and assemble its backward pass (phmc.smc.backward)."""
 
 import numpy as np
 
@@ -12,17 +12,17 @@ from phmc.native.lanes import WIDTH
 from phmc.native.records import zeros
 from phmc.native.tasks import NOTHING, Task
 from phmc.smc.backward import Ancestral, Backward, Smoothing, ancestral_step, backward
+from phmc.smc.bins import in_bins, new_binned_sums
 from phmc.smc.block import new_block
 from phmc.smc.dense import Dense, dense_step
 from phmc.smc.fast import Fast, fast
 from phmc.smc.forward import Cloud
-from phmc.smc.gaussian import AllPairs, Gaussian, Moments, all_pairs, gaussian_step
-from phmc.smc.panels import in_panels, new_wide
+from phmc.smc.gaussian import AllPairs, GaussianStep, ResidualMoments, all_pairs, gaussian_step
 from phmc.smc.retrace import retracing
 
 SCORES = ("path", "dense", "fast", "shrinkage", "auto")
-_SHRINKAGE = 0.95  # its authors' advice
-_DENSE_BUDGET = 1e8  # pairs in one run, about a tenth of a second
+_SHRINKAGE = 0.95  # the lambda that Nemeth, Fearnhead and Mihaylova (2016) advise
+_DENSE_BUDGET = 1e8  # the most pairs in a run for "auto" to choose "dense": about a tenth of a second
 
 
 def require_score(program: Program, series: Series) -> None:
@@ -34,18 +34,13 @@ def require_score(program: Program, series: Series) -> None:
 
 
 def chosen_score(program: Program, score: str, series: Series, particles: int) -> str:
-    """The estimator that runs for `score`, which must be valid for the model."""
+    """Return the estimator that runs for `score`, and refuse one that is not valid for the model."""
     one_of("score", score, SCORES)
     require_score(program, series)
     fast, dense = program.has_scalar_gaussian_transition, program.trace.has_transition_density
     if score == "auto":
-        return (
-            "fast"
-            if fast
-            else "dense"
-            if dense and series.steps * particles**2 <= _DENSE_BUDGET
-            else "shrinkage"
-        )
+        affordable = dense and series.steps * particles**2 <= _DENSE_BUDGET
+        return "fast" if fast else "dense" if affordable else "shrinkage"
     if score in ("fast", "dense") and not dense:
         raise ModelError(
             f"score={score!r} needs transition() to have a density: distributions with noise in every "
@@ -61,19 +56,15 @@ def chosen_score(program: Program, score: str, series: Series, particles: int) -
 
 def _gaussian_step(program: Program, score: str, smoothing: Smoothing) -> Task:
     frame, size = smoothing.cloud.frame, smoothing.current.size
-    moments = Moments(smoothing=smoothing, first=zeros(size))
+    moments = ResidualMoments(smoothing=smoothing, first=zeros(size))
     if score == "dense":
         estimator = all_pairs(AllPairs(moments=moments, log_weights=zeros(size), pairs=zeros(size)))
     else:
         block = new_block(size)
-        panels = in_panels(new_wide(moments, block))
-        estimator = fast(
-            Fast(moments=moments, block=block, panels=panels, linear=program.has_linear_transition)
-        )
-    mean, gradient = (
-        program.task(kernel, frame) for kernel in (kernels.transition_mean, kernels.mean_gradient)
-    )
-    return gaussian_step(Gaussian(moments=moments, mean=mean, estimator=estimator, gradient=gradient))
+        bins = in_bins(new_binned_sums(moments, block))
+        estimator = fast(Fast(moments=moments, block=block, bins=bins, linear=program.has_linear_transition))
+    mean, gradient = program.task(kernels.transition_mean, frame), program.task(kernels.mean_gradient, frame)
+    return gaussian_step(GaussianStep(moments=moments, mean=mean, estimator=estimator, gradient=gradient))
 
 
 def _step(program: Program, score: str, smoothing: Smoothing) -> Task:
@@ -97,7 +88,7 @@ def _step(program: Program, score: str, smoothing: Smoothing) -> Task:
 
 
 def backward_task(program: Program, series: Series, score: str, cloud: Cloud) -> Task:
-    """Adds the score to the adjoints of the cloud's tables, after a forward pass of finite likelihood."""
+    """Return a task that adds the score to the adjoints, after a forward pass of finite likelihood."""
     smoothing = Smoothing(cloud=cloud, current=zeros(cloud.weights.size), earlier=zeros(cloud.weights.size))
     state_gradient = program.task(kernels.state_gradient, cloud.frame)
     if program.steps:

@@ -22,18 +22,18 @@ from phmc.language.variates import variates
 
 @dataclass(frozen=True)
 class Simulation:
-    """Time runs along the first axis; a vector's components along the second."""
+    """The observations `y` and states `h`, with time on the first axis and any components on the second."""
 
     y: NDArray[np.float64]
     h: NDArray[np.float64]
 
 
 def _draw(
-    roots: list[Expression], shape: tuple[int, ...], rng: np.random.Generator, **inputs: Any
+    expressions: list[Expression], shape: tuple[int, ...], rng: np.random.Generator, **inputs: Any
 ) -> NDArray[np.float64]:
-    """An array of (components, *shape), NaN where a draw is not finite."""
-    drawn = np.empty((len(roots), *shape))
-    for row, value in zip(drawn, evaluate(roots, inputs, partial(variates, rng, shape)), strict=True):
+    """Return draws with the shape (components, *shape), and NaN where a draw is not finite."""
+    drawn = np.empty((len(expressions), *shape))
+    for row, value in zip(drawn, evaluate(expressions, inputs, partial(variates, rng, shape)), strict=True):
         row[...] = np.where(np.isfinite(value), value, np.nan)
     return drawn
 
@@ -41,9 +41,9 @@ def _draw(
 def draw_states(
     traced: Trace, theta: Any, covariates: Any, start: Any, rng: np.random.Generator
 ) -> NDArray[np.float64]:
-    """Paths of (components, steps, replicates), for theta of (parameters, replicates).
+    """Return paths with the shape (components, steps, replicates), for theta as (parameters, replicates).
 
-    They go on from the states `start`, or begin from the initial law if it is None.
+    They continue from the states `start`, or begin from the initial law if that is None.
     """
     steps, replicates = covariates.shape[1], theta.shape[1]
     initial, transition = traced.initial.draw(), traced.transition.draw()
@@ -59,7 +59,7 @@ def draw_states(
 def draw_observations(
     traced: Trace, theta: Any, covariates: Any, paths: Any, rng: np.random.Generator
 ) -> NDArray[np.float64]:
-    """Observations of (components, steps, replicates), for such paths."""
+    """Return observations with the shape (components, steps, replicates), for paths from `draw_states`."""
     inputs = {"theta": theta, "covariate": covariates[:, :, None], "state": paths}
     return _draw(traced.observation.draw(), paths.shape[1:], rng, **inputs)
 
@@ -67,7 +67,7 @@ def draw_observations(
 def draw_series(
     traced: Trace, theta: Any, covariates: Any, start: Any, rng: np.random.Generator
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """States and observations together, so that each observation can be the next step's Previous."""
+    """Draw the states and observations together, so that each observation can be the next step's Previous."""
     if not (places := previous_places(traced)):
         h = draw_states(traced, theta, covariates, start, rng)
         return h, draw_observations(traced, theta, covariates, h, rng)
@@ -84,7 +84,7 @@ def draw_series(
 
 
 def along_paths(term: Any, theta: Any, covariates: Any, paths: Any) -> NDArray[np.float64]:
-    """An expression in the state, as (steps, replicates), for such paths."""
+    """Evaluate an expression in the state along paths from `draw_states`, as (steps, replicates)."""
     inputs = {"theta": theta, "covariate": covariates[:, :, None], "state": paths}
     return np.broadcast_to(evaluate([wrap(term)], inputs)[0], paths.shape[1:])
 
@@ -97,7 +97,7 @@ def simulate(
     seed: int | None = None,
     covariates: Mapping[str, Any] | None = None,
 ) -> Simulation:
-    """One series of `steps` observations `y`, with its states `h`."""
+    """Simulate one series of `steps` observations `y`, with its states `h`."""
     traced, rng = trace(model), np.random.default_rng(checks.chosen_seed(seed))
     check_length(steps := checks.whole("steps", steps, 1))
     theta, rows = traced.parameters.flatten(params)[:, None], covariate_rows(traced, covariates, steps)

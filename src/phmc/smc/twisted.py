@@ -1,44 +1,51 @@
-"""The Laplace-guided filter for a log-concave model: the psi-auxiliary filter of Vihola, Helske and Franks.
+"""The Laplace-guided filter for a log-concave model with a scalar state.
 
-Particles follow the Gaussian approximation of the states given all the data. The transition is linear,
-so the approximation errs only in the observation's density, and the weight is that density over its
-second-order expansion. The estimate is unbiased wherever the expansion is taken, and exact for a Gaussian
-model. If there is no approximation at some parameters, the bootstrap filter runs.
+This is the psi-auxiliary particle filter of Vihola, Helske and Franks (2020). The particles are drawn from
+the Gaussian approximation of each state given the previous one and all the data. The transition is linear, so
+the approximation errs only in the observation's density g, and the incremental weight is
+
+    g(y_t | x_t) / exp(the second-order expansion of log g at x_t),
+
+times that step's factor of the Laplace likelihood. The estimate is unbiased wherever the expansion is taken,
+and exact for a Gaussian model. At parameters where there is no approximation, the bootstrap filter runs.
 """
 
 from math import inf
 
-from phmc.laplace.newton import Newton
+from phmc.laplace.newton import ScalarNewton
+from phmc.laplace.rows import clear
 from phmc.native.lanes import WIDTH, fma, load, store
 from phmc.native.random import fill_normal
 from phmc.native.records import Record, Vector
 from phmc.native.tasks import DONE, Routine, Task, inline, run
-from phmc.smc.forward import Cloud, add_log_weights
+from phmc.smc.forward import Cloud, remove_twist
 
 
-class Guided(Record):
+class ScalarTwist(Record):
     cloud: Cloud
-    newton: Newton
-    draw: Task  # from the transition
+    newton: ScalarNewton
+    draw: Task  # draws from the transition
     observe: Task
     work: Vector
 
 
 @inline
-def _add_quadratic(s: Guided, t: int, sign: float, whole_future: bool, out: Vector) -> None:
-    """out += sign * (b u - B u² / 2), with u a particle's distance from the path. (b, B) is what the
-    observation at t says of u, or with `whole_future` what all the observations from t on say.
+def _add_quadratic(s: ScalarTwist, t: int, sign: float, whole_future: bool, out: Vector) -> None:
+    """Add sign * (b u - c u² / 2) to `out`, where u is a particle's distance from the expansion's path.
+
+    The quadratic is the expanded log-likelihood of the observation at t, or with `whole_future` of all the
+    observations from t on.
     """
     system, e, state = s.newton.system, s.newton.system.expansion, s.cloud.frame.state
-    linear, quadratic = (system.linear, system.information) if whole_future else (e.pull, e.curvature)
-    slope, bend, centre = sign * linear[t], -sign * quadratic[t] * 0.5, e.path[0, t + 1]
+    b, c = (system.information_vector, system.information) if whole_future else (e.gradient, e.curvature)
+    linear, quadratic, centre = sign * b[t], -sign * c[t] * 0.5, e.path[0, t + 1]
     for i in range(0, out.size, WIDTH):
         u = load(state, 0, i) - centre
-        store(fma(u, fma(bend, u, slope), load(out, i)), out, i)
+        store(fma(u, fma(quadratic, u, linear), load(out, i)), out, i)
 
 
 @Routine
-def propose(s: Guided) -> int:
+def propose(s: ScalarTwist) -> int:
     if s.newton.log_likelihood == -inf:
         run(s.draw)
         return DONE
@@ -46,9 +53,9 @@ def propose(s: Guided) -> int:
     t, state, source, noise = frame.t, frame.state, frame.source, frame.noise
     fill_normal(frame.random, noise[0])
     mean, mean_before = path[0, t + 1] + step[0, t + 1], path[0, t] + step[0, t]
-    root, regression = system.root[t], system.regression[t]
+    sd, regression = system.sd[t], system.regression[t]
     for i in range(0, state.shape[1], WIDTH):
-        change = root * load(noise, 0, i)
+        change = sd * load(noise, 0, i)
         if t > 0:
             change = fma(regression, load(source, 0, i) - mean_before, change)
         store(mean + change, state, 0, i)
@@ -56,11 +63,11 @@ def propose(s: Guided) -> int:
 
 
 @Routine
-def weigh(s: Guided) -> int:
+def weigh(s: ScalarTwist) -> int:
     run(s.observe)
     if s.newton.log_likelihood > -inf:
         t, out = s.cloud.frame.t, s.cloud.frame.out
-        observed, term = s.newton.system.expansion.value[1, t], s.newton.terms[t]
+        observed, term = s.newton.system.expansion.value[1, t], s.newton.log_factors[t]
         for i in range(0, out.size, WIDTH):
             store(load(out, i) - observed + term, out, i)
         _add_quadratic(s, t, -1.0, False, out)
@@ -68,18 +75,15 @@ def weigh(s: Guided) -> int:
 
 
 @Routine
-def remove_look_ahead(s: Guided) -> int:
-    """The weights at t lean toward the observations after t; the backward pass needs them without that."""
+def untwist(s: ScalarTwist) -> int:
+    """Divide the weights at each step t by the twist: the expanded likelihood of the observations after t."""
     if s.newton.log_likelihood == -inf:
         return DONE
     cloud, work = s.cloud, s.work
     for t in range(cloud.ess.size - 1):
-        cloud.frame.state, log_weights = cloud.states[t], cloud.log_weights[t]
-        for i in range(0, work.size, WIDTH):
-            store(0.0, work, i)
+        cloud.frame.state = cloud.states[t]
+        clear(work)
         _add_quadratic(s, t, 1.0, False, work)
         _add_quadratic(s, t, -1.0, True, work)
-        top = add_log_weights(log_weights, work, log_weights)
-        for i in range(0, work.size, WIDTH):
-            store(load(log_weights, i) - top, log_weights, i)
+        remove_twist(cloud.log_weights[t], work)
     return DONE

@@ -1,61 +1,65 @@
-"""The guided filter of `twisted` for any linear Gaussian transition, drawing the noises in turn.
+"""The guided filter of phmc.smc.twisted, for any linear Gaussian transition.
 
-Where log-concavity is not proved, a share of the particles takes each step's noises from the transition.
+Each step's noises are drawn in turn, from the conditional normal laws of phmc.laplace.vector.passes. Where
+log-concavity is not proved, the proposal after the first step is the defensive mixture (Hesterberg, 1995)
+
+    (1 - c) q + c f
+
+of that guide q and the transition f, and the weight is divided by 1 - c + c f / q.
 """
 
 from math import inf
 
-from phmc.laplace.vector.matrices import add, assign, clear
-from phmc.laplace.vector.newton import Newton
-from phmc.laplace.vector.passes import first_noise, move_at
+from phmc.laplace.rows import add, clear_rows
+from phmc.laplace.vector.matrices import first_noise, transition_at
+from phmc.laplace.vector.newton import VectorNewton
 from phmc.native.lanes import WIDTH, fma, load, log, softplus, spread, sqrt, store, where
 from phmc.native.random import fill_normal, uniforms
 from phmc.native.records import Matrix, Record, Vector
 from phmc.native.tasks import DONE, Routine, Task, run
-from phmc.smc.forward import Cloud, add_log_weights
+from phmc.smc.forward import Cloud, remove_twist
 
 
-class Guided(Record):
+class VectorTwist(Record):
     cloud: Cloud
-    newton: Newton
-    draw: Task  # from the transition
+    newton: VectorNewton
+    draw: Task  # draws from the transition
     observe: Task
-    share: float  # of unguided particles
-    unguided: Vector  # 1 for those
-    log_odds: Vector  # of the transition's density against the guide's, at each particle
-    gaps: Matrix  # each signal's distance from the expansion
+    probability: float  # c, the probability that a particle is unguided
+    unguided: Vector  # 1 for a particle that is drawn from the transition
+    log_odds: Vector  # log(f / q) at each particle
+    gaps: Matrix  # each signal's distance from the expansion's path
 
 
 @Routine
-def propose(s: Guided) -> int:
+def propose(s: VectorTwist) -> int:
     if s.newton.log_likelihood == -inf:
         run(s.draw)
         return DONE
     frame, p, path, step = s.cloud.frame, s.newton.passes, s.newton.path, s.newton.step
     t, state, source, noise, count = frame.t, frame.state, frame.source, frame.noise[0], frame.out.size
-    move, n, share = move_at(p, t), first_noise(p, t), s.share if t else 0.0
-    slope, row, value, ends = move.slope, move.noise.row, move.noise.value, move.ends
-    for j in range(state.shape[0]):  # until the end, `state` is the distance from the mode
-        clear(state[j])
+    law, n, probability = transition_at(p.model, t), first_noise(p.model, t), s.probability if t else 0.0
+    slope, row, value, ends = law.slope, law.noise.row, law.noise.value, law.ends
+    clear_rows(state)  # until the last loop, `state` holds the distance from the mode
     for e in range(slope.row.size):
         j, k = slope.row[e], slope.column[e]
         centre = path.state[t - 1, k] + step.state[t - 1, k]
         for i in range(0, count, WIDTH):
             store(fma(slope.value[e], load(source, k, i) - centre, load(state, j, i)), state, j, i)
-    for i in range(0, count if s.share else 0, WIDTH):
-        store(uniforms(frame.random) < share, s.unguided, i)
+    for i in range(0, count if s.probability else 0, WIDTH):
+        store(uniforms(frame.random) < probability, s.unguided, i)
         store(0.0, s.log_odds, i)
     for k in range(ends.size - 1):
         fill_normal(frame.random, noise)
         gain, g, centre = p.gain[n + k], p.variance[n + k], path.noise[n + k] + step.noise[n + k]
         for i in range(0, count, WIDTH):
-            lean = spread(0.0)
+            mean = spread(0.0)
             for j in range(state.shape[0]):
-                lean = fma(-g * gain[j], load(state, j, i), lean)
-            change = fma(sqrt(g), load(noise, i), lean)
-            if share:
+                mean = fma(-g * gain[j], load(state, j, i), mean)
+            change = fma(sqrt(g), load(noise, i), mean)
+            if probability:
                 change = where(load(s.unguided, i), load(noise, i) - centre, change)
-                odds = (change - lean) * (change - lean) / g + log(g) - (change + centre) * (change + centre)
+                odds = (change - mean) * (change - mean) / g + log(g) - (change + centre) * (change + centre)
                 store(load(s.log_odds, i) + odds / 2, s.log_odds, i)
             for e in range(ends[k], ends[k + 1]):
                 store(fma(value[e], change, load(state, row[e], i)), state, row[e], i)
@@ -67,14 +71,14 @@ def propose(s: Guided) -> int:
 
 
 @Routine
-def weigh(s: Guided) -> int:
+def weigh(s: VectorTwist) -> int:
     run(s.observe)
     if s.newton.log_likelihood == -inf:
         return DONE
-    frame, p, gaps, loading = s.cloud.frame, s.newton.passes, s.gaps, s.newton.passes.loading
-    t, out, e, term = frame.t, frame.out, p.signals, 0.0
-    for n in range(first_noise(p, t), first_noise(p, t + 1)):
-        term += s.newton.terms[n]
+    frame, model, gaps, e = s.cloud.frame, s.newton.passes.model, s.gaps, s.newton.passes.signals
+    t, out, loading, left, right, term = frame.t, frame.out, model.loading, model.left, model.right, 0.0
+    for n in range(first_noise(model, t), first_noise(model, t + 1)):
+        term += s.newton.log_factors[n]
     for a in range(gaps.shape[0]):
         for i in range(0, out.size, WIDTH):
             store(-e.signal[a, t], gaps, a, i)
@@ -83,33 +87,31 @@ def weigh(s: Guided) -> int:
     for i in range(0, out.size, WIDTH):
         weight = load(out, i) + term
         for a in range(gaps.shape[0]):
-            weight = fma(-e.pull[a, t], load(gaps, a, i), weight)
-        for pair in range(p.left.size):
-            weight += e.curvature[pair, t] / 2 * load(gaps, p.left[pair], i) * load(gaps, p.right[pair], i)
-        if s.share and t:
-            weight -= log(1 - s.share) + softplus(load(s.log_odds, i) + log(s.share / (1 - s.share)))
+            weight = fma(-e.gradient[a, t], load(gaps, a, i), weight)
+        for pair in range(left.size):
+            weight += e.curvature[pair, t] / 2 * load(gaps, left[pair], i) * load(gaps, right[pair], i)
+        if s.probability and t:
+            odds = s.probability / (1 - s.probability)
+            weight -= log(1 - s.probability) + softplus(load(s.log_odds, i) + log(odds))
         store(weight, out, i)
     return DONE
 
 
 @Routine
-def remove_look_ahead(s: Guided) -> int:
-    """The weights at t lean toward the observations after t; the backward pass needs them without that."""
+def untwist(s: VectorTwist) -> int:
+    """Divide the weights at each step t by the twist exp(h' z - z' S z / 2) of the observations after t."""
     if s.newton.log_likelihood == -inf:
         return DONE
     cloud, p, centre, work = s.cloud, s.newton.passes, s.newton.path.state, s.log_odds
     for t in range(cloud.ess.size - 1):
-        state, log_weights = cloud.states[t], cloud.log_weights[t]
+        state = cloud.states[t]
         for i in range(0, work.size, WIDTH):
-            lean = spread(0.0)
+            minus_log_twist = spread(0.0)
             for j in range(state.shape[0]):
-                inner = spread(-p.future_pull[t, j])
+                inner = spread(-p.future_gradient[t, j])
                 for k in range(state.shape[0]):
-                    inner = fma(p.future[t, j, k] / 2, load(state, k, i) - centre[t, k], inner)
-                lean = fma(load(state, j, i) - centre[t, j], inner, lean)
-            store(lean, work, i)
-        top = add_log_weights(log_weights, work, work)
-        assign(work, 1.0, log_weights)
-        for i in range(0, work.size, WIDTH):
-            store(load(log_weights, i) - top, log_weights, i)
+                    inner = fma(p.future_information[t, j, k] / 2, load(state, k, i) - centre[t, k], inner)
+                minus_log_twist = fma(load(state, j, i) - centre[t, j], inner, minus_log_twist)
+            store(minus_log_twist, work, i)
+        remove_twist(cloud.log_weights[t], work)
     return DONE

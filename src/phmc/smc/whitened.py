@@ -1,12 +1,16 @@
-"""For long series: the states in place of particles, as standard normal numbers that a chain carries along.
+"""For long series, the chain carries the states as standard normal numbers u, and runs no particle filter.
 
-The Laplace approximation maps those numbers u to a state path. The target is then the joint posterior of the
-parameters and u: the approximate likelihood, times the weight w of that one path, times the normal density of
-u. Parameters move at fixed u. Over a posterior of width 1 / sqrt(T), the noise in log w changes by an amount
-that does not grow with T, where a particle filter would need N to grow with it (Osmundsen, Kleppe and
-Liesenfeld).
+The Laplace approximation maps u to a state path, and the chain targets the joint posterior
 
-u is renewed by Hamiltonian steps that turn the normal part exactly, and so feel only the small log w.
+    prior(theta) * the Laplace likelihood(theta) * w(theta, u) * N(u; 0, I),
+
+where the importance weight w is the observations' density at that path over its second-order expansion. This
+is the transport map of Osmundsen, Kleppe and Liesenfeld (2021). The parameters move at a fixed u. Over a
+posterior of width 1 / sqrt(T), the noise in log w changes by an amount that does not grow with T, whereas a
+particle filter would need N to grow with T.
+
+u is renewed by split Hamiltonian Monte Carlo (Shahbaba, Lan, Johnson and Neal, 2014). The normal part of the
+dynamics is an exact rotation, so only the small log w is integrated numerically.
 """
 
 from math import inf, pi
@@ -15,10 +19,9 @@ from phmc.compiler import signal_kernels
 from phmc.compiler.frames import Signals
 from phmc.compiler.likelihood import Likelihood
 from phmc.compiler.program import Program
-from phmc.laplace.newton import move_along, sum_of
+from phmc.laplace.rows import assign, clear, move_along, sum_of
 from phmc.laplace.vector.approximation import VectorApproximation
-from phmc.laplace.vector.matrices import assign, clear
-from phmc.laplace.vector.newton import Newton, add_mode, deviate
+from phmc.laplace.vector.newton import VectorNewton, add_mode, draw_deviation
 from phmc.laplace.vector.passes import Path
 from phmc.native.lanes import WIDTH, cos, exp, load, sin, spread, sqrt, store, total
 from phmc.native.random import fill_normal, uniform
@@ -27,50 +30,52 @@ from phmc.native.tasks import DONE, Routine, Task, copy, dot, helper, run
 
 
 class Whitened(Record):
-    newton: Newton
+    newton: VectorNewton
     fill_tables: Task
     approximate: Task
-    theta: Vector  # at which the approximation stands
+    theta: Vector  # the parameters at which the approximation was last computed
     normals: Vector  # u
-    gap: Path  # of its path from the mode
-    signals: Signals  # at its path
+    gap: Path  # the distance from the mode of the path that u gives
+    signals: Signals  # the observations' expansion at that path
     expand: Task
     log_likelihood: Vector
     path: Matrix
     random: Words
     renewing: int  # whether the next evaluation first renews u
-    steps: int
+    steps: int  # the leapfrog steps in one renewal
     trial: Vector
     momentum: Vector
-    acceptance: float
+    acceptance: float  # the acceptance probability of the last renewal
 
 
 @helper
 def _log_weight(s: Whitened, normals: Vector) -> float:
-    """Leaves the gradient of log w in the signals in `signals.pull`."""
-    newton, p, here, there = s.newton, s.newton.passes, s.signals, s.newton.passes.signals
-    deviate(newton, normals, s.gap)
+    """Return log w, and leave its gradient in the signals in `signals.gradient`."""
+    newton, model, drawn, centre = s.newton, s.newton.passes.model, s.signals, s.newton.passes.signals
+    draw_deviation(newton, normals, s.gap)
     gaps, expansion = s.gap.signal, spread(0.0)
     move_along(gaps, newton.step.signal, 1.0, gaps)
-    move_along(there.signal, gaps, 1.0, here.signal)
+    move_along(centre.signal, gaps, 1.0, drawn.signal)
     run(s.expand)
     for t in range(0, gaps.shape[1], WIDTH):
         for a in range(gaps.shape[0]):
-            expansion += load(there.pull, a, t) * load(gaps, a, t)
-            store(load(here.pull, a, t) - load(there.pull, a, t), here.pull, a, t)
-        for pair in range(p.left.size):
-            bend = load(there.curvature, pair, t) * load(gaps, p.right[pair], t)
-            expansion -= bend * load(gaps, p.left[pair], t) / 2
-            store(load(here.pull, p.left[pair], t) + bend, here.pull, p.left[pair], t)
-    result = sum_of(here.value[0]) - sum_of(there.value[0]) - total(expansion)
+            expansion += load(centre.gradient, a, t) * load(gaps, a, t)
+            store(load(drawn.gradient, a, t) - load(centre.gradient, a, t), drawn.gradient, a, t)
+        for pair in range(model.left.size):
+            a, b = model.left[pair], model.right[pair]
+            change = load(centre.curvature, pair, t) * load(gaps, b, t)
+            expansion -= change * load(gaps, a, t) / 2
+            store(load(drawn.gradient, a, t) + change, drawn.gradient, a, t)
+    result = sum_of(drawn.value[0]) - sum_of(centre.value[0]) - total(expansion)
     return result if result < inf else -inf
 
 
 @helper
 def _kick(s: Whitened, length: float) -> None:
+    """Add `length` times the gradient of log w in u to the momentum."""
     p = s.newton.passes
-    p.pull = s.signals.pull
-    clear(p.noise_pull)
+    p.gradient = s.signals.gradient
+    clear(p.noise_gradient)
     clear(p.mean)
     run(s.newton.backward)
     for n in range(0, s.momentum.size, WIDTH):
@@ -79,6 +84,7 @@ def _kick(s: Whitened, length: float) -> None:
 
 @helper
 def _renew(s: Whitened, log_weight: float) -> float:
+    """Make one Hamiltonian move of u, through 0.7 to 1 of a quarter turn, and return the new log w."""
     u, v, angle = s.trial, s.momentum, (0.7 + 0.3 * uniform(s.random)) * pi / 2 / s.steps
     assign(s.normals, 1.0, u)
     fill_normal(s.random, v)
@@ -91,8 +97,8 @@ def _renew(s: Whitened, log_weight: float) -> float:
             store(cos(angle) * y - sin(angle) * x, v, n)
         after = _log_weight(s, u)
     _kick(s, angle / 2)
-    gain = after - (dot(u, u) + dot(v, v)) / 2 - before
-    s.acceptance = 1.0 if gain >= 0 else exp(gain) if gain < 0 else 0.0
+    log_ratio = after - (dot(u, u) + dot(v, v)) / 2 - before
+    s.acceptance = 1.0 if log_ratio >= 0 else exp(log_ratio) if log_ratio < 0 else 0.0
     if uniform(s.random) < s.acceptance:
         assign(u, 1.0, s.normals)
         return after
@@ -123,7 +129,7 @@ def _ask_for_renewal(s: Whitened) -> int:
 
 
 class WhitenedStates:
-    """`likelihood` is a fixed function of the parameters, but for an evaluation that follows `renew()`."""
+    """`likelihood` is a fixed function of the parameters, except that after `renew()` it first moves u."""
 
     def __init__(
         self, program: Program, approximation: VectorApproximation, steps: int, random: Words, path: bool

@@ -1,1 +1,4 @@
-"""The approximation for any linear Gaussian transition, in its noises: so a component may have none."""
+"""This package handles any linear Gaussian transition.
+
+Its unknowns are the transition's noises and not the states, so a component of the state may have no noise.
+"""

@@ -1,25 +1,35 @@
-"""Newton's method for the mode of the noises, the Laplace approximation there, and its gradient."""
+"""Newton's method for the mode of the noises, with the Laplace approximation there and its gradient.
+
+In the standard normal noises e, the log-density is log p(y | signals) - e'e / 2 up to a constant. With the a
+and g of phmc.laplace.vector.passes, a Newton step promises the improvement sum(a² / g) / 2, and Laplace's
+formula (phmc.laplace.base) becomes
+
+    log p(y | signals) + sum(log g + a² / g - e²) / 2.
+"""
 
 from math import inf
 
-from phmc.laplace.newton import CLOSE, HALVINGS, ITERATIONS, LOST, clear_rows, move_along, sum_of
-from phmc.laplace.vector.matrices import assign, clear, credit, read, read_move, times
-from phmc.laplace.vector.passes import Passes, Path, first_noise, move_at
+from phmc.laplace.newton import HALVINGS, ITERATIONS, TOO_FAR, accepts_step, should_stop
+from phmc.laplace.rows import assign, clear, clear_rows, move_along, sum_of, sum_of_rows
+from phmc.laplace.vector.matrices import add_adjoint, first_noise, multiply, read_constants, transition_at
+from phmc.laplace.vector.passes import Passes, Path
 from phmc.native.lanes import WIDTH, absolute, highest, larger, load, log, spread, sqrt, store, total
 from phmc.native.random import fill_normal
 from phmc.native.records import Cube, Matrix, Record, Vector, Words
 from phmc.native.tasks import DONE, Routine, Task, dot, helper, inline, run
 
-# The noises' mean square past which a step may have overshot by orders of magnitude, as one does from where
-# the observation's log-density is nearly a straight line. It stands for 100 sds in every noise.
-_WILD = 1e4
+# A step whose noises have a mean square above this, which is 100 sds in every noise, may have overshot by
+# orders of magnitude. That happens where the observation's log-density is nearly a straight line.
+_OVERSHOOT = 1e4
 _EPSILON = 2.0**-52  # the relative rounding error of a float
-_MOST_ROUNDING = 1.0  # in the log-likelihood; a smaller error does less harm than giving up the approximation
+# A smaller rounding error in the log-likelihood does less harm than giving up the approximation.
+_MOST_ROUNDING = 1.0
 
 
-class Newton(Record):
-    """As for a scalar state, the search sets out from fixed paths. Only their signals are used, since a path
-    of the states need not be possible at other parameters.
+class VectorNewton(Record):
+    """As for a scalar state, the search starts from fixed paths, the `anchors`.
+
+    Only their signals are used, since a path of the states need not be possible at other parameters.
     """
 
     passes: Passes
@@ -28,18 +38,18 @@ class Newton(Record):
     backward: Task
     forward: Task
     anchors: Cube
-    path: Path  # where the expansion is taken
-    base: Path  # the noises and the signals from which a line search sets out
+    path: Path  # the path at which the expansion is taken
+    base: Path  # the noises and the signals from which a line search starts
     step: Path  # from `path` to the expansion's own mode
-    quadratic: int  # whether one step reaches the mode
+    quadratic: int  # whether the log-density is quadratic, so that one step reaches the mode
     tolerance: float
-    terms: Vector  # each noise's part of the result; the observations' values are the rest
-    log_likelihood: float  # -inf if there is none
+    log_factors: Vector  # each noise's term in the log-likelihood; the observations' values are the rest
+    log_likelihood: float  # -inf if the search failed
 
 
 @helper
-def _advance(s: Newton, length: float) -> float:
-    """Put the signals and the noises so far along the step from the base, and give the log-density there."""
+def _advance(s: VectorNewton, length: float) -> float:
+    """Move the signals and the noises `length` along the step from the base, and return the log-density."""
     noise, base, change = s.path.noise, s.base.noise, s.step.noise
     move_along(s.base.signal, s.step.signal, length, s.path.signal)
     for n in range(0, noise.size, WIDTH):
@@ -49,18 +59,22 @@ def _advance(s: Newton, length: float) -> float:
 
 
 @helper
-def _line_search(s: Newton, value: float, rise: float) -> float:
-    """Halve the step until it beats `value`, and a wild one for as long as that gains. Take that step."""
+def _line_search(s: VectorNewton, value: float, improvement: float) -> float:
+    """Take a step, and return the new log-density.
+
+    The step is halved until it improves on `value`. One that may have overshot is then halved for as long as
+    that improves it further.
+    """
     move_along(s.path.signal, s.step.signal, 0.0, s.base.signal)
     assign(s.path.noise, 1.0, s.base.noise)
     length, trial = 1.0, _advance(s, 1.0)
     for _ in range(HALVINGS):
-        if trial > value or (rise < CLOSE and trial > -inf):
+        if accepts_step(trial, value, improvement):
             break
         length /= 2
         trial = _advance(s, length)
-    wild = not s.quadratic and dot(s.step.noise, s.step.noise) > _WILD * s.step.noise.size
-    for _ in range(HALVINGS if wild else 0):
+    overshot = not s.quadratic and dot(s.step.noise, s.step.noise) > _OVERSHOOT * s.step.noise.size
+    for _ in range(HALVINGS if overshot else 0):
         shorter = _advance(s, length / 2)
         if not shorter > trial:
             _advance(s, length)
@@ -68,15 +82,6 @@ def _line_search(s: Newton, value: float, rise: float) -> float:
         length, trial = length / 2, shorter
     move_along(s.path.state, s.step.state, length, s.path.state)
     return trial
-
-
-@helper
-def _total(rows: Matrix) -> float:
-    running = spread(0.0)
-    for k in range(rows.shape[0]):
-        for j in range(0, rows.shape[1], WIDTH):
-            running += load(rows, k, j)
-    return total(running)
 
 
 @helper
@@ -89,75 +94,77 @@ def _largest(rows: Matrix) -> float:
 
 
 @helper
-def _rounding(s: Newton, farthest: float) -> float:
-    """About the most that rounding has done to the result, if no signal was ever larger than `farthest`.
+def _rounding(s: VectorNewton, farthest: float) -> float:
+    """Return a rough bound on the result's rounding error, if no signal was ever larger than `farthest`.
 
     The noises, the states and the signals are each a sum of steps, so they agree only to the last digit of
-    the largest term. The result, and the weights of a filter that follows it, take them to agree exactly.
+    the largest term. The result, and the weights of a filter that it guides, assume that they agree exactly.
     """
     e, error = s.passes.signals, _EPSILON * farthest
     squares = curvatures = spread(0.0)
-    for t in range(0, e.pull.shape[1], WIDTH):
-        for a in range(e.pull.shape[0]):
-            squares += load(e.pull, a, t) * load(e.pull, a, t)
+    for t in range(0, e.gradient.shape[1], WIDTH):
+        for a in range(e.gradient.shape[0]):
+            squares += load(e.gradient, a, t) * load(e.gradient, a, t)
         for pair in range(e.curvature.shape[0]):
             curvatures += absolute(load(e.curvature, pair, t))
     return error * (sqrt(total(squares)) + error * total(curvatures))
 
 
 @inline
-def _solve(s: Newton) -> None:
-    assign(s.path.noise, -1.0, s.passes.noise_pull)
+def _solve(s: VectorNewton) -> None:
+    assign(s.path.noise, -1.0, s.passes.noise_gradient)
     run(s.backward)
     run(s.forward)
 
 
 @helper
-def _expand_at_anchor(s: Newton) -> bool:
-    """At the likeliest anchor, with the pull carried to the path of the means. False if none is possible."""
-    p, e, loading, best, top = s.passes, s.passes.signals, s.passes.loading, 0, -inf
+def _expand_at_anchor(s: VectorNewton) -> bool:
+    """Expand at the likeliest anchor, and extrapolate the gradient from there to the path of the prior means.
+
+    Return False if no anchor has a finite log-density.
+    """
+    model, e, loading, best, top = s.passes.model, s.passes.signals, s.passes.model.loading, 0, -inf
     count, means = s.anchors.shape[0], s.step.signal
     move_along(e.signal, means, 0.0, means)
     for turn in range(count + (count > 1)):
         anchor = s.anchors[turn if turn < count else best]
         clear_rows(e.signal)
         for t in range(e.tables.steps):
-            move_at(p, t)
+            transition_at(model, t)
             for k in range(loading.row.size):
                 e.signal[loading.row[k], t] += loading.value[k] * anchor[loading.column[k], t]
         run(s.expand)
         if top < sum_of(e.value[0]) < inf:
             best, top = turn, sum_of(e.value[0])
-    for pair in range(p.left.size):
+    for pair in range(model.left.size):
+        a, b = model.left[pair], model.right[pair]
         for t in range(0, e.signal.shape[1], WIDTH):
-            gap = load(e.signal, p.right[pair], t) - load(means, p.right[pair], t)
-            store(load(e.pull, p.left[pair], t) + load(e.curvature, pair, t) * gap, e.pull, p.left[pair], t)
+            gap = load(e.signal, b, t) - load(means, b, t)
+            store(load(e.gradient, a, t) + load(e.curvature, pair, t) * gap, e.gradient, a, t)
     move_along(means, means, 0.0, e.signal)
     return top > -inf
 
 
 @Routine
-def approximate(s: Newton) -> int:
-    p, tables = s.passes, s.passes.signals.tables
-    read_move(p.first, tables, -1)
-    read_move(p.later, tables, -1)
-    read(p.loading, tables, -1)
-    p.out, p.shifted, p.pull, s.log_likelihood = s.path, 1, p.signals.pull, -inf
-    if p.first.shift.row.size or p.later.shift.row.size:
+def approximate(s: VectorNewton) -> int:
+    p = s.passes
+    read_constants(p.model)
+    p.out, p.means_only, p.gradient, s.log_likelihood = s.path, 1, p.signals.gradient, -inf
+    if p.model.first.shift.row.size or p.model.later.shift.row.size:
         run(s.forward)
     else:
         clear_rows(s.path.state)
         clear_rows(s.path.signal)
     clear(s.path.noise)
-    clear(p.mean)  # its padding is summed below, and others use it as scratch space
-    p.out, p.shifted = s.step, 0
-    leap = s.anchors.size > 0 and not s.quadratic and _expand_at_anchor(s)
-    value, previous, rise, farthest = -inf, inf, inf, _largest(s.path.signal)
-    if not leap:
+    clear(p.mean)  # its padding is summed below, and other routines use it as scratch space
+    p.out, p.means_only = s.step, 0
+    from_anchor = s.anchors.size > 0 and not s.quadratic and _expand_at_anchor(s)
+    value, previous, improvement, farthest = -inf, inf, inf, _largest(s.path.signal)
+    if not from_anchor:
         run(s.expand)
         value = sum_of(p.signals.value[0])
     for iteration in range(ITERATIONS):
-        if iteration and s.quadratic and not p.future.size:  # the first step reached the mode
+        if iteration and s.quadratic and not p.future_information.size:  # the first step reached the mode
             clear(p.mean)
             clear(s.step.noise)
             clear_rows(s.step.state)
@@ -165,34 +172,31 @@ def approximate(s: Newton) -> int:
         else:
             run(s.factor)
             _solve(s)
-        for n in range(0, s.terms.size, WIDTH):
-            store(load(p.mean, n) * load(p.mean, n) / load(p.variance, n), s.terms, n)
-        rise = sum_of(s.terms) / 2
-        if not rise < inf:
+        for n in range(0, s.log_factors.size, WIDTH):
+            store(load(p.mean, n) * load(p.mean, n) / load(p.variance, n), s.log_factors, n)
+        improvement = sum_of(s.log_factors) / 2
+        if not improvement < inf:
             return DONE
-        if value > -inf and (rise < s.tolerance or previous <= rise < CLOSE or iteration == ITERATIONS - 1):
+        if value > -inf and should_stop(improvement, previous, s.tolerance, iteration):
             break
-        value, previous = _line_search(s, value, rise), rise
+        value, previous = _line_search(s, value, improvement), improvement
         farthest = max(farthest, _largest(s.path.signal))
         if not value > -inf:
             return DONE
-    for n in range(0, s.terms.size, WIDTH):
+    for n in range(0, s.log_factors.size, WIDTH):
         e = load(s.path.noise, n)
-        store((log(load(p.variance, n)) + load(s.terms, n) - e * e) / 2, s.terms, n)
-    result = sum_of(p.signals.value[0]) + sum_of(s.terms)
-    # A NaN among the states is an argument that is not valid, which counts though no signal may read it.
-    if (
-        rise < LOST
-        and abs(result + 0 * _total(s.path.state)) < inf
-        and _rounding(s, farthest) < _MOST_ROUNDING
-    ):
+        store((log(load(p.variance, n)) + load(s.log_factors, n) - e * e) / 2, s.log_factors, n)
+    result = sum_of(p.signals.value[0]) + sum_of(s.log_factors)
+    # A NaN among the states comes from an invalid argument, which counts even if no signal reads it.
+    finite = abs(result + 0 * sum_of_rows(s.path.state)) < inf
+    if improvement < TOO_FAR and finite and _rounding(s, farthest) < _MOST_ROUNDING:
         s.log_likelihood = result
     return DONE
 
 
 @helper
-def deviate(s: Newton, normals: Vector, out: Path) -> None:
-    """Map standard normal numbers to a draw from the approximation, as its distance from the mode."""
+def draw_deviation(s: VectorNewton, normals: Vector, out: Path) -> None:
+    """Map standard normal numbers to a draw from the approximation, given as its distance from the mode."""
     p = s.passes
     for n in range(0, normals.size, WIDTH):
         store(sqrt(load(p.variance, n)) * load(normals, n), p.mean, n)
@@ -201,7 +205,7 @@ def deviate(s: Newton, normals: Vector, out: Path) -> None:
 
 
 @helper
-def add_mode(s: Newton, deviation: Path, path: Matrix) -> None:
+def add_mode(s: VectorNewton, deviation: Path, path: Matrix) -> None:
     """Write the last steps of the mode plus `deviation` into `path`, as many as it has columns."""
     steps = deviation.state.shape[0]
     first = steps - path.shape[1]
@@ -211,7 +215,7 @@ def add_mode(s: Newton, deviation: Path, path: Matrix) -> None:
 
 
 class Draw(Record):
-    newton: Newton
+    newton: VectorNewton
     random: Words
     normals: Vector
     deviation: Path
@@ -221,53 +225,58 @@ class Draw(Record):
 @Routine
 def draw(s: Draw) -> int:
     fill_normal(s.random, s.normals)
-    deviate(s.newton, s.normals, s.deviation)
+    draw_deviation(s.newton, s.normals, s.deviation)
     add_mode(s.newton, s.deviation, s.path)
     return DONE
 
 
 class Gradient(Record):
-    newton: Newton
+    newton: VectorNewton
     covariances: Task
-    skew: Task
+    full_gradient: Task
     observation: Task
 
 
 @Routine
 def gradient(s: Gradient) -> int:
-    """The mode answers the log-determinant's pull with a drift. Solving for its own pull too adds the last
-    Newton step to that, which cancels the first-order error of stopping short.
+    """Add the gradient of the Laplace approximation to the adjoints of the tables.
+
+    The mode's shift is the Newton step for `full_gradient`, and is left in `newton.step`. That includes the
+    last step of the search itself, which cancels the first-order error of stopping short of the mode.
     """
-    p, path, drift = s.newton.passes, s.newton.path, s.newton.step
-    e, tables, loading, size = p.signals, p.signals.tables, p.loading, p.square.shape[0]
+    p, model, path, step = s.newton.passes, s.newton.passes.model, s.newton.path, s.newton.step
+    e, tables, loading, size = p.signals, model.tables, model.loading, p.matrix.shape[0]
     run(s.covariances)
-    run(s.skew)
-    p.pull = e.skew
+    run(s.full_gradient)
+    p.gradient = e.full_gradient
     _solve(s.newton)
     run(s.observation)
-    plain, moved, spare = p.vectors[0], p.vectors[1], p.vectors[2]  # costates: at the mode, after the drift
-    clear(plain)
-    clear(moved)
+    # `costate` is taken at the mode, and `shifted` is the costate after the mode's shift.
+    costate, shifted, spare = p.vectors[0], p.vectors[1], p.vectors[2]
+    clear(costate)
+    clear(shifted)
     for t in range(tables.steps - 1, -1, -1):
-        move, n = move_at(p, t), first_noise(p, t)
-        shift, slope, noise = move.shift, move.slope, move.noise
-        for pair in range(p.left.size):
-            e.skew[p.left[pair], t] -= e.curvature[pair, t] * drift.signal[p.right[pair], t]
+        law, n = transition_at(model, t), first_noise(model, t)
+        shift, slope, noise = law.shift, law.slope, law.noise
+        for pair in range(model.left.size):
+            e.full_gradient[model.left[pair], t] -= e.curvature[pair, t] * step.signal[model.right[pair], t]
         for k in range(loading.row.size):
-            plain[loading.column[k]] += loading.value[k] * e.pull[loading.row[k], t]
-            moved[loading.column[k]] += loading.value[k] * e.skew[loading.row[k], t]
+            costate[loading.column[k]] += loading.value[k] * e.gradient[loading.row[k], t]
+            shifted[loading.column[k]] += loading.value[k] * e.full_gradient[loading.row[k], t]
         for k in loading.fitted:
             a, j = loading.row[k], loading.column[k]
-            credit(loading, k, tables, t, e.skew[a, t] * path.state[t, j] + e.pull[a, t] * drift.state[t, j])
+            value = e.full_gradient[a, t] * path.state[t, j] + e.gradient[a, t] * step.state[t, j]
+            add_adjoint(loading, k, tables, t, value)
         for k in shift.fitted:
-            credit(shift, k, tables, t, moved[shift.row[k]])
+            add_adjoint(shift, k, tables, t, shifted[shift.row[k]])
         for k in noise.fitted:
             i, j = noise.row[k], n + noise.column[k]
-            credit(noise, k, tables, t, moved[i] * path.noise[j] + plain[i] * drift.noise[j])
+            add_adjoint(noise, k, tables, t, shifted[i] * path.noise[j] + costate[i] * step.noise[j])
         for k in slope.fitted:
             i, j = slope.row[k], slope.column[k]
-            credit(slope, k, tables, t, moved[i] * path.state[t - 1, j] + plain[i] * drift.state[t - 1, j])
-        times(slope.column, slope.row, slope.value, plain, spare, size)
-        times(slope.column, slope.row, slope.value, moved, plain, size)
-        plain, moved, spare = spare, plain, moved
+            value = shifted[i] * path.state[t - 1, j] + costate[i] * step.state[t - 1, j]
+            add_adjoint(slope, k, tables, t, value)
+        multiply(slope.column, slope.row, slope.value, costate, spare, size)
+        multiply(slope.column, slope.row, slope.value, shifted, costate, size)
+        costate, shifted, spare = spare, costate, shifted
     return DONE

@@ -1,172 +1,144 @@
-"""The passes over time, for the quadratic expansion of the observations.
+"""The backward information filter and the forward passes that solve for the mode of a quadratic expansion.
 
-The unknowns are the standard normal noises e, taken one at a time: each moves the state by z += l e. Going
-backwards, all that follows says exp(h' z - z' S z / 2) of the state. Integrating out one noise, whose own
-pull is p,
+The unknowns are the standard normal noises e, taken one at a time. Each moves the state by z += l e, where l
+is a column of the noise matrix. Going backwards, as in Mayne (1966), the likelihood of z from all later
+observations is exp(h' z - z' S z / 2). Integrating out one noise, whose own linear coefficient is p, gives
 
-    v = S l,   g = 1 / (1 + l' v),   a = g (l' h + p),   S -= g v v',   h -= a v,
+    v = S l,   g = 1 / (1 + l' v),   a = g (l' h + p),   S -= g v v',   h -= a v.
 
-and going forwards that noise is normal, with mean a - g v' z and variance g. No matrix is inverted, and a
-vague first state costs no precision.
+Going forwards, that noise is normal with mean a - g v' z and variance g. No matrix is inverted, and a vague
+first state costs no precision.
 """
 
 from math import inf
 
 from phmc.compiler.frames import Signals
+from phmc.laplace.rows import add, assign, clear, clear_rows
 from phmc.laplace.vector.matrices import (
-    Move,
-    Sparse,
-    add,
-    assign,
-    clear,
-    credit,
-    read,
-    read_move,
-    sandwich,
-    times,
+    LinearModel,
+    add_adjoint,
+    fill_loading,
+    first_noise,
+    multiply,
+    transition_at,
 )
-from phmc.native.records import Cube, Indices, Matrix, Record, Vector
-from phmc.native.tasks import DONE, Routine, dot, inline
+from phmc.laplace.vector.riccati import add_outer, downdate, product, propagate
+from phmc.native.records import Cube, Matrix, Record, Vector
+from phmc.native.tasks import DONE, Routine, dot
 
-_SHARPEST = 1e-13  # the least g that leaves S some digits
+# With a smaller g the downdate would leave too few correct digits in S. The first step is exempt.
+_LEAST_G = 1e-13
 
 
 class Path(Record):
     state: Matrix  # a row for each step
-    noise: Vector  # all the steps' noises, in order
+    noise: Vector  # the noises of all steps, in order
     signal: Matrix  # a column for each step
 
 
 class Passes(Record):
+    model: LinearModel
     signals: Signals
-    first: Move
-    later: Move
-    loading: Sparse
-    left: Indices  # the pairs of signals that have a curvature
-    right: Indices
-    # Written by `factor`:
+    # `factor` writes these.
     gain: Matrix  # v, for each noise
-    variance: Vector  # g; NaN if the system is not positive definite
-    rows: Cube  # by step: the rows of S that the fitted entries of `noise`, then of `slope`, need
-    first_rows: Matrix
-    future: Cube  # by step: S before its own observation. Empty unless a filter's score needs it
-    # Read by `backward`:
-    pull: Matrix
-    noise_pull: Vector
-    # Written by it:
-    mean: Vector  # a
-    future_pull: Matrix  # h, likewise
-    # Written by `forward`, from `mean`:
+    variance: Vector  # g, or NaN if the system is not positive definite
+    rows: Cube  # for each step, the rows of S that the fitted entries of `noise` and then of `slope` need
+    first_rows: Matrix  # the same for t = 0
+    future_information: Cube  # each step's S before its own observation; empty unless a score needs it
+    # `backward` reads these.
+    gradient: Matrix  # the linear coefficients of the signals
+    noise_gradient: Vector  # p, for each noise
+    # `backward` writes these.
+    mean: Vector  # a, for each noise
+    future_gradient: Matrix  # each step's h before its own observation; empty unless a score needs it
+    # `forward` writes `out` from `mean`.
     out: Path
-    shifted: int  # whether that path includes the shifts, or is a change of one
-    square: Matrix
+    means_only: int  # 1 for the path of the prior means; 0 for a change of path, which leaves out the shifts
+    # The rest is scratch space.
+    matrix: Matrix  # S in `factor`, and the state's covariance in `covariances`
     work: Matrix
-    dense: Matrix  # the loading
-    vectors: Matrix  # four, of scratch space
-
-
-@inline
-def move_at(s: Passes, t: int) -> Move:
-    """The step's matrices, with their values read."""
-    move = s.later if t else s.first
-    if move.moves:
-        read_move(move, s.signals.tables, t)
-    if s.loading.moving.size:
-        read(s.loading, s.signals.tables, t)
-    return move
-
-
-@inline
-def first_noise(s: Passes, t: int) -> int:
-    return s.first.ends.size - 1 + (t - 1) * (s.later.ends.size - 1) if t else 0
-
-
-@inline
-def _spread_loading(s: Passes) -> None:
-    for e in range(s.loading.row.size):
-        s.dense[s.loading.row[e], s.loading.column[e]] = s.loading.value[e]
+    vectors: Matrix
 
 
 @Routine
 def factor(s: Passes) -> int:
-    tables, square, dense, curvature, gain = s.signals.tables, s.square, s.dense, s.signals.curvature, s.gain
-    size, left, right, variance, rows = square.shape[0], s.left, s.right, s.variance, s.rows
-    for i in range(size):
-        clear(square[i])
+    """Run the recursion for S backwards, and keep v and g for each noise."""
+    model, tables, matrix, curvature, gain = s.model, s.model.tables, s.matrix, s.signals.curvature, s.gain
+    dense, left, right, variance, rows = model.dense_loading, model.left, model.right, s.variance, s.rows
+    clear_rows(matrix)
     for t in range(tables.steps - 1, -1, -1):
-        move, n = move_at(s, t), first_noise(s, t)
-        row, value, ends, fitted = move.noise.row, move.noise.value, move.ends, move.noise.fitted
-        if s.loading.moving.size or t == tables.steps - 1:
-            _spread_loading(s)
-        for i in range(size if s.future.size else 0):
-            assign(square[i], 1.0, s.future[t, i])
+        law, n = transition_at(model, t), first_noise(model, t)
+        row, value, ends, fitted = law.noise.row, law.noise.value, law.ends, law.noise.fitted
+        if model.loading.moving.size or t == tables.steps - 1:
+            fill_loading(model)
+        for i in range(matrix.shape[0] if s.future_information.size else 0):
+            assign(matrix[i], 1.0, s.future_information[t, i])
         for pair in range(left.size):
-            for i in range(size):
-                if dense[left[pair], i]:
-                    add(dense[right[pair]], dense[left[pair], i] * curvature[pair, t], square[i])
+            add_outer(matrix, curvature[pair, t], dense[left[pair]], dense[right[pair]])
         kept = fitted.size - 1
         for k in range(ends.size - 2, -1, -1):
-            v, spread = gain[n + k], 1.0
-            assign(square[row[ends[k]]], value[ends[k]], v)
+            v, precision = gain[n + k], 1.0
+            assign(matrix[row[ends[k]]], value[ends[k]], v)
             for e in range(ends[k] + 1, ends[k + 1]):
-                add(square[row[e]], value[e], v)
+                add(matrix[row[e]], value[e], v)
             for e in range(ends[k], ends[k + 1]):
-                spread += value[e] * v[row[e]]
+                precision += value[e] * v[row[e]]
             while kept >= 0 and fitted[kept] >= ends[k]:
-                assign(square[row[fitted[kept]]], 1.0, rows[t, kept] if t else s.first_rows[kept])
+                assign(matrix[row[fitted[kept]]], 1.0, rows[t, kept] if t else s.first_rows[kept])
                 kept -= 1
-            variance[n + k] = g = 1 / spread if 0 < spread < (1 / _SHARPEST if t else inf) else inf - inf
-            for i in range(size):
-                add(v, -g * v[i], square[i])
+            variance[n + k] = g = 1 / precision if 0 < precision < (1 / _LEAST_G if t else inf) else inf - inf
+            downdate(matrix, g, v, v)
         if t:
-            for kept in range(move.slope.fitted.size):
-                assign(square[move.slope.row[move.slope.fitted[kept]]], 1.0, rows[t, fitted.size + kept])
-            sandwich(move.slope.column, move.slope.row, move, square, s.work)
+            for kept in range(law.slope.fitted.size):
+                assign(matrix[law.slope.row[law.slope.fitted[kept]]], 1.0, rows[t, fitted.size + kept])
+            propagate(law.slope.column, law.slope.row, law, matrix, s.work)
     return DONE
 
 
 @Routine
 def backward(s: Passes) -> int:
-    loading, pull, gain, variance, mean, own = s.loading, s.pull, s.gain, s.variance, s.mean, s.noise_pull
-    h, other, size = s.vectors[0], s.vectors[1], s.square.shape[0]
+    """Run the recursion for h backwards, and keep a for each noise."""
+    model, gain, variance, mean = s.model, s.gain, s.variance, s.mean
+    gradient, noise_gradient = s.gradient, s.noise_gradient
+    loading, h, other, size = model.loading, s.vectors[0], s.vectors[1], s.matrix.shape[0]
     signal, component, weight = loading.row, loading.column, loading.value
     clear(h)
-    for t in range(s.signals.tables.steps - 1, -1, -1):
-        move, n = move_at(s, t), first_noise(s, t)
-        row, value, ends, slope = move.noise.row, move.noise.value, move.ends, move.slope
-        if s.future_pull.size:
-            assign(h, 1.0, s.future_pull[t])
+    for t in range(model.tables.steps - 1, -1, -1):
+        law, n = transition_at(model, t), first_noise(model, t)
+        row, value, ends, slope = law.noise.row, law.noise.value, law.ends, law.slope
+        if s.future_gradient.size:
+            assign(h, 1.0, s.future_gradient[t])
         for e in range(weight.size):
-            h[component[e]] += weight[e] * pull[signal[e], t]
+            h[component[e]] += weight[e] * gradient[signal[e], t]
         for k in range(ends.size - 2, -1, -1):
-            b = own[n + k]
+            b = noise_gradient[n + k]
             for e in range(ends[k], ends[k + 1]):
                 b += value[e] * h[row[e]]
             mean[n + k] = a = variance[n + k] * b
             for i in range(size):
                 h[i] -= a * gain[n + k, i]
-        times(slope.column, slope.row, slope.value, h, other, size)
+        multiply(slope.column, slope.row, slope.value, h, other, size)
         h, other = other, h
     return DONE
 
 
 @Routine
 def forward(s: Passes) -> int:
-    """With `shifted`, the path of the means alone, before any data."""
-    loading, gain, variance, mean, size = s.loading, s.gain, s.variance, s.mean, s.square.shape[0]
-    states, noises, signals = s.out.state, s.out.noise, s.out.signal
+    """Set each noise to its conditional mean, or with `means_only` to 0, and compute the path from them."""
+    model, gain, variance, mean, size = s.model, s.gain, s.variance, s.mean, s.matrix.shape[0]
+    loading, states, noises, signals = model.loading, s.out.state, s.out.noise, s.out.signal
     signal, component, weight = loading.row, loading.column, loading.value
-    for t in range(s.signals.tables.steps):
-        move, n, z = move_at(s, t), first_noise(s, t), states[t]
-        row, value, ends, slope = move.noise.row, move.noise.value, move.ends, move.slope
-        times(slope.row, slope.column, slope.value, states[max(t - 1, 0)], z, size)
-        for e in range(move.shift.row.size if s.shifted else 0):
-            z[move.shift.row[e]] += move.shift.value[e]
-        for k in range(0 if s.shifted else ends.size - 1):
-            lean = 0.0
+    for t in range(model.tables.steps):
+        law, n, z = transition_at(model, t), first_noise(model, t), states[t]
+        row, value, ends, slope = law.noise.row, law.noise.value, law.ends, law.slope
+        multiply(slope.row, slope.column, slope.value, states[max(t - 1, 0)], z, size)
+        for e in range(law.shift.row.size if s.means_only else 0):
+            z[law.shift.row[e]] += law.shift.value[e]
+        for k in range(0 if s.means_only else ends.size - 1):
+            projection = 0.0
             for i in range(size):
-                lean += gain[n + k, i] * z[i]
-            noises[n + k] = noise = mean[n + k] - variance[n + k] * lean
+                projection += gain[n + k, i] * z[i]
+            noises[n + k] = noise = mean[n + k] - variance[n + k] * projection
             for e in range(ends[k], ends[k + 1]):
                 z[row[e]] += value[e] * noise
         for a in range(signals.shape[0]):
@@ -178,54 +150,48 @@ def forward(s: Passes) -> int:
 
 @Routine
 def covariances(s: Passes) -> int:
-    """The signals' covariances; and for each fitted entry, its part in the derivative of the log-determinant.
+    """Compute the signals' covariances, and add the log-determinant's derivative in each fitted entry.
 
-    With the costate u = h - S z, a matrix entry that adds (entry * w) to component i has the derivative E[u_i
-    w]. This pass takes the covariance in that, and `gradient` the product of the means.
+    With the costate u = h - S z, a matrix entry that adds (entry * w) to component i of the state has the
+    derivative E[u_i w]. This pass adds the covariance of u_i and w to the entry's adjoint, and
+    `newton.gradient` adds the product of their means.
     """
-    tables, square, dense, gain, variance = s.signals.tables, s.square, s.dense, s.gain, s.variance
-    size, left, right, lean, loading = square.shape[0], s.left, s.right, s.vectors[0], s.loading
-    for i in range(size):
-        clear(square[i])
+    model, tables, matrix, gain, variance = s.model, s.model.tables, s.matrix, s.gain, s.variance
+    loading, dense, left, right = model.loading, model.dense_loading, model.left, model.right
+    size, cross = matrix.shape[0], s.vectors[0]
+    clear_rows(matrix)
     for t in range(tables.steps):
-        move, n, rows = move_at(s, t), first_noise(s, t), s.rows[t] if t else s.first_rows
-        row, value, ends, fitted, slope = (
-            move.noise.row,
-            move.noise.value,
-            move.ends,
-            move.noise.fitted,
-            move.slope,
-        )
+        law, n, rows = transition_at(model, t), first_noise(model, t), s.rows[t] if t else s.first_rows
+        row, value, ends, slope = law.noise.row, law.noise.value, law.ends, law.slope
+        fitted = law.noise.fitted
         if t:
-            sandwich(slope.row, slope.column, move, square, s.work)
+            propagate(slope.row, slope.column, law, matrix, s.work)
         for kept, e in enumerate(slope.fitted):
-            credit(slope, e, tables, t, -dot(rows[fitted.size + kept], s.work[slope.column[e]]))
+            add_adjoint(slope, e, tables, t, -dot(rows[fitted.size + kept], s.work[slope.column[e]]))
         kept = 0
         for k in range(ends.size - 1):
             v, g = gain[n + k], variance[n + k]
-            assign(square[0], -g * v[0], lean)  # the covariance of the state with this noise
+            assign(matrix[0], -g * v[0], cross)  # the covariance of the state with this noise
             for i in range(1, size):
-                add(square[i], -g * v[i], lean)
-            own = g - g * dot(v, lean)
+                add(matrix[i], -g * v[i], cross)
+            marginal = g - g * dot(v, cross)  # the variance of this noise
             while kept < fitted.size and fitted[kept] < ends[k + 1]:
                 e = fitted[kept]
-                credit(move.noise, e, tables, t, -dot(rows[kept], lean) - own * v[row[e]])
+                add_adjoint(law.noise, e, tables, t, -dot(rows[kept], cross) - marginal * v[row[e]])
                 kept += 1
             for e in range(ends[k], ends[k + 1]):
-                lean[row[e]] += own / 2 * value[e]
+                cross[row[e]] += marginal / 2 * value[e]
             for e in range(ends[k], ends[k + 1]):
                 for i in range(size):
-                    square[row[e], i] += value[e] * lean[i]
-                    square[i, row[e]] += value[e] * lean[i]
+                    matrix[row[e], i] += value[e] * cross[i]
+                    matrix[i, row[e]] += value[e] * cross[i]
         if loading.moving.size or t == 0:
-            _spread_loading(s)
+            fill_loading(model)
         for pair in range(left.size):
-            clear(lean)
-            for i in range(size):
-                if dense[right[pair], i]:
-                    add(square[i], dense[right[pair], i], lean)
-            s.signals.covariance[pair, t] = dot(dense[left[pair]], lean)
+            product(matrix, dense[right[pair]], cross)
+            s.signals.covariance[pair, t] = dot(dense[left[pair]], cross)
             for e in loading.fitted:
                 if loading.row[e] == left[pair]:
-                    credit(loading, e, tables, t, -s.signals.curvature[pair, t] * lean[loading.column[e]])
+                    derivative = -s.signals.curvature[pair, t] * cross[loading.column[e]]
+                    add_adjoint(loading, e, tables, t, derivative)
     return DONE

@@ -1,28 +1,34 @@
-"""The fast score for a cloud too wide for one block: cut it into panels, and take each pair that matters.
+"""The fast score for particles that are too spread out for one block (phmc.smc.block).
 
-For panels centred `gap` apart, the kernel is that of one block times exp(-gap²/2 - gap u + gap v). So
-any pair is a block with tilted weights, and the sums over blocks are taken in logarithms.
+The targets and the sources are each cut into bins, and every pair of bins that matters is summed as a block.
+For two bins whose origins are `gap` apart, with u and v measured from those origins, the kernel is
+
+    exp(-(u - v)² / 2) exp(-gap² / 2 - gap u + gap v).
+
+So any pair of bins is a block with exponentially tilted weights. The sums over blocks are taken in
+logarithms.
 """
 
 from math import inf
 
 import numpy as np
 
+from phmc.laplace.rows import clear
 from phmc.native.lanes import WIDTH, absolute, exp, larger, load, log, softplus, sqrt, store
 from phmc.native.records import Indices, Record, Vector, zeros
 from phmc.native.tasks import DONE, Routine, helper, inline
-from phmc.smc.block import Block, gather_moments, lay_grid, pad, spread_sources, spread_targets
+from phmc.smc.block import Block, gather_moments, lay_grid, pad, sum_over_sources, sum_over_targets
 from phmc.smc.forward import ancestor_of
-from phmc.smc.gaussian import Moments
+from phmc.smc.gaussian import ResidualMoments
 
-NEGLIGIBLE = 1e-16  # a smoothing weight too small to pass back
-_PANEL = 12.0  # the width of one, in sds
-_CROWD = 32  # points to a panel that average out the coarse grid's error
+NEGLIGIBLE = 1e-16  # a smoothing weight of at most this is not passed back
+_BIN_WIDTH = 12.0  # in sds of the transition
+_CROWD = 32  # with this many points to a bin, the coarse grid's error averages out
 _IGNORED = 24.0  # a pair is left out if its log-weight is this far below that of a known pair
 
 
-class Panels(Record):
-    """Points in rough order: panel p is order[start[p] : start[p + 1]], and spans low[p] to high[p]."""
+class Bins(Record):
+    """Bin p holds the points order[start[p] : start[p + 1]], and spans low[p] to high[p]."""
 
     count: int
     order: Indices
@@ -32,24 +38,24 @@ class Panels(Record):
     unsorted: Indices
 
 
-class Wide(Record):
-    moments: Moments
+class BinnedSums(Record):
+    moments: ResidualMoments
     block: Block
-    targets: Panels
-    sources: Panels
-    log_density: Vector  # of each target in a panel, over all blocks
-    log_part: Vector  # and over one
+    targets: Bins
+    sources: Bins
+    log_density: Vector  # for each target in one bin, its log-density from all source bins
+    log_part: Vector  # the same from a single source bin
 
 
-def new_wide(moments: Moments, block: Block) -> Wide:
+def new_binned_sums(moments: ResidualMoments, block: Block) -> BinnedSums:
     size = moments.first.size
 
-    def panels() -> Panels:
+    def bins() -> Bins:
         order, start, unsorted = np.zeros((3, size + 2), np.int32)
-        return Panels(order=order, start=start, unsorted=unsorted, low=zeros(size), high=zeros(size))
+        return Bins(order=order, start=start, unsorted=unsorted, low=zeros(size), high=zeros(size))
 
     rows = {name: zeros(size) for name in ("log_density", "log_part")}
-    return Wide(moments=moments, block=block, targets=panels(), sources=panels(), **rows)
+    return BinnedSums(moments=moments, block=block, targets=bins(), sources=bins(), **rows)
 
 
 @helper
@@ -66,7 +72,7 @@ def _sift(x: Vector, order: Indices, parent: int, end: int) -> None:
 
 @helper
 def _heapsort(x: Vector, order: Indices, count: int) -> None:
-    """In place, since compiled code allocates nothing."""
+    """Sort `order` by x in place, since compiled code allocates nothing."""
     for parent in range(count // 2 - 1, -1, -1):
         _sift(x, order, parent, count)
     for end in range(count - 1, 0, -1):
@@ -75,8 +81,8 @@ def _heapsort(x: Vector, order: Indices, count: int) -> None:
 
 
 @helper
-def _cut(s: Panels, x: Vector, weight: Vector, least: float, sd: float) -> None:
-    """Sort the points of more than the least weight to within one sd, and cut them into panels."""
+def _cut(s: Bins, x: Vector, weight: Vector, least: float, sd: float) -> None:
+    """Sort the points whose weight is above `least` to within one sd, and cut them into bins."""
     order, start, unsorted, low, high, count = s.order, s.start, s.unsorted, inf, -inf, 0
     for i in range(x.size):
         if weight[i] > least and abs(x[i]) < inf:
@@ -100,7 +106,7 @@ def _cut(s: Panels, x: Vector, weight: Vector, least: float, sd: float) -> None:
     while position < count:
         start[s.count] = position
         low = high = x[order[position]]
-        while position < count and x[order[position]] - low <= _PANEL * sd:
+        while position < count and x[order[position]] - low <= _BIN_WIDTH * sd:
             low, high, position = min(low, x[order[position]]), max(high, x[order[position]]), position + 1
         s.low[s.count], s.high[s.count] = low, high
         s.count += 1
@@ -108,7 +114,7 @@ def _cut(s: Panels, x: Vector, weight: Vector, least: float, sd: float) -> None:
 
 
 @inline
-def _panels_below(ends: Vector, count: int, level: float) -> int:
+def _bins_below(ends: Vector, count: int, level: float) -> int:
     low, high = 0, count
     while low < high:
         middle = (low + high) // 2
@@ -117,8 +123,8 @@ def _panels_below(ends: Vector, count: int, level: float) -> int:
 
 
 @helper
-def _open_block(s: Wide, a: int, b: int, sd: float) -> float:
-    """Fill `log_part` for target panel a and source panel b; returns the gap between their origins."""
+def _open_block(s: BinnedSums, a: int, b: int, sd: float) -> float:
+    """Fill `log_part` for target bin a and source bin b, and return the gap between their origins."""
     block, cloud, targets, sources = s.block, s.moments.smoothing.cloud, s.targets, s.sources
     x, mean, log_weights = cloud.frame.state[0], cloud.frame.out, cloud.log_weights[cloud.frame.t - 1]
     u, v, tilted, scale = block.u, block.v, block.log_weight, 1 / sd
@@ -139,7 +145,7 @@ def _open_block(s: Wide, a: int, b: int, sd: float) -> float:
     for k in range(columns.size):
         tilted[k] -= top
     pad(block, rows.size, columns.size)
-    spread_sources(block)
+    sum_over_sources(block)
     for k in range(0, rows.size, WIDTH):
         points = load(u, k)
         tilt = top - gap * (points + gap / 2)
@@ -148,8 +154,12 @@ def _open_block(s: Wide, a: int, b: int, sd: float) -> float:
 
 
 @helper
-def _near_panels(s: Wide, a: int, sd: float) -> tuple[int, int]:
-    """The source panels that matter to target panel a: each target has at least its ancestor's density."""
+def _near_bins(s: BinnedSums, a: int, sd: float) -> tuple[int, int]:
+    """Return the range of source bins that matter to target bin a.
+
+    A target's density is at least the term from its own ancestor, which bounds how far away a source can
+    matter.
+    """
     cloud, targets, sources, depth = s.moments.smoothing.cloud, s.targets, s.sources, 0.0
     frame, scale = cloud.frame, 1 / sd
     for i in targets.order[targets.start[a] : targets.start[a + 1]]:
@@ -158,21 +168,21 @@ def _near_panels(s: Wide, a: int, sd: float) -> tuple[int, int]:
         depth = larger(depth, 0.5 * residual**2 - cloud.log_weights[frame.t - 1, j])
     reach = sd * sqrt(2 * (depth + _IGNORED))
     return (
-        _panels_below(sources.high, sources.count, np.nextafter(targets.low[a] - reach, -inf)),
-        _panels_below(sources.low, sources.count, np.nextafter(targets.high[a] + reach, inf)),
+        _bins_below(sources.high, sources.count, np.nextafter(targets.low[a] - reach, -inf)),
+        _bins_below(sources.low, sources.count, np.nextafter(targets.high[a] + reach, inf)),
     )
 
 
 @helper
-def _pass_back_block(s: Wide, rows: Indices, columns: Indices, gap: float, scale: float) -> None:
-    """Each target passes back the part of its smoothing weight that this block has of its density."""
-    block, moments, share = s.block, s.moments, s.block.share
+def _pass_back_block(s: BinnedSums, rows: Indices, columns: Indices, gap: float, scale: float) -> None:
+    """Pass back the fraction of each target's smoothing weight that this block has of its density."""
+    block, moments, weight = s.block, s.moments, s.block.target_weight
     current, earlier, first = moments.smoothing.current, moments.smoothing.earlier, moments.first
     for k in range(0, rows.size, WIDTH):
-        store(exp(load(s.log_part, k) - load(s.log_density, k)), share, k)
+        store(exp(load(s.log_part, k) - load(s.log_density, k)), weight, k)
     for k in range(block.targets):
-        share[k] = share[k] * current[max(rows[k], 0)] if k < rows.size else 0.0
-    spread_targets(block)
+        weight[k] = weight[k] * current[max(rows[k], 0)] if k < rows.size else 0.0
+    sum_over_targets(block)
     second, mass, moment = gather_moments(block), block.mass, block.moment
     for k in range(columns.size):
         j = max(columns[k], 0)
@@ -183,19 +193,18 @@ def _pass_back_block(s: Wide, rows: Indices, columns: Indices, gap: float, scale
 
 
 @Routine
-def in_panels(s: Wide) -> int:
+def in_bins(s: BinnedSums) -> int:
     smoothing, targets, sources, log_density = s.moments.smoothing, s.targets, s.sources, s.log_density
     frame, sd = smoothing.cloud.frame, exp(smoothing.cloud.frame.log_sd[0])
     _cut(targets, frame.state[0], smoothing.current, NEGLIGIBLE, sd)
     _cut(sources, frame.out, smoothing.cloud.log_weights[frame.t - 1], -inf, sd)
     s.block.fine |= _CROWD * targets.count > smoothing.cloud.count
     s.moments.second = 0.0
-    for j in range(0, log_density.size, WIDTH):
-        store(0.0, smoothing.earlier, j)
-        store(0.0, s.moments.first, j)
+    clear(smoothing.earlier)
+    clear(s.moments.first)
     for a in range(targets.count):
         rows = targets.order[targets.start[a] : targets.start[a + 1]]
-        first, end = _near_panels(s, a, sd)
+        first, end = _near_bins(s, a, sd)
         for b in range(first, end):
             gap = _open_block(s, a, b, sd)
             for k in range(0, rows.size, WIDTH):
