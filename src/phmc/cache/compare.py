@@ -24,6 +24,8 @@ def mismatches(first: Path, second: Path) -> Iterator[str]:
 
 if __name__ == "__main__":
     folders = [Path(argument) for argument in sys.argv[1:]]
+    if len(folders) != 2:
+        sys.exit("usage: python -m phmc.cache.compare FOLDER FOLDER")
     if found := "\n".join(mismatches(*folders)):
         sys.exit(found)
     print(f"All {len(_results(folders[0]))} results are bit for bit the same.")

@@ -120,12 +120,12 @@ class Parameters:
         return self._each(positions, slope=False)
 
     def derivatives(self, positions: NDArray[Any]) -> NDArray[Any]:
-        """The derivative of each parameter in its own position."""
+        """Return the derivative of each parameter in its own position."""
         return self._each(positions, slope=True)
 
-    def natural_factor(self, position: NDArray[Any], root: NDArray[Any]) -> NDArray[Any]:
-        """A lower triangular root of a covariance around a position, carried to the natural scale."""
-        result, theta = self.derivatives(position)[:, None] * root, self.constrained(position)
+    def natural_factor(self, position: NDArray[Any], factor: NDArray[Any]) -> NDArray[Any]:
+        """Carry the Cholesky factor of a covariance around a position to the natural scale."""
+        result, theta = self.derivatives(position)[:, None] * factor, self.constrained(position)
         for part, prior in self.priors:
             slopes = gradient(prior.constrained(THETA)[0], prior.parents)
             values = evaluate(slopes, {"value": [position[part, None]], "theta": theta})

@@ -13,7 +13,7 @@ from phmc.compiler.program import Program
 from phmc.language.series import Series
 from phmc.language.structure import Structure
 from phmc.laplace.vector.assumed_density import FINE_NODES, NODES, AssumedDensity, match_moments
-from phmc.laplace.vector.kalman import Kalman, gaussian_update, new_grid, new_kalman, predict
+from phmc.laplace.vector.kalman import KalmanState, gaussian_update, new_grid, new_kalman, predict
 from phmc.laplace.vector.matrices import fill_loading, read_constants, transition_at
 from phmc.native.lanes import WIDTH
 from phmc.native.random import fill_normal
@@ -28,7 +28,7 @@ def has_moments(structure: Structure) -> bool:
 
 
 class _Recursion(Record):
-    kalman: Kalman
+    kalman: KalmanState
     update: Task
     history: FilterHistory
     seen: Indices  # whether a step has any observation

@@ -29,7 +29,7 @@ from phmc.native.records import Matrix, Record, Vector, Words, zeros
 from phmc.native.tasks import DONE, Routine, Task, copy, dot, helper, run
 
 
-class Whitened(Record):
+class _Whitened(Record):
     newton: VectorNewton
     fill_tables: Task
     approximate: Task
@@ -49,7 +49,7 @@ class Whitened(Record):
 
 
 @helper
-def _log_weight(s: Whitened, normals: Vector) -> float:
+def _log_weight(s: _Whitened, normals: Vector) -> float:
     """Return log w, and leave its gradient in the signals in `signals.gradient`."""
     newton, model, drawn, centre = s.newton, s.newton.passes.model, s.signals, s.newton.passes.signals
     draw_deviation(newton, normals, s.gap)
@@ -71,7 +71,7 @@ def _log_weight(s: Whitened, normals: Vector) -> float:
 
 
 @helper
-def _kick(s: Whitened, length: float) -> None:
+def _kick(s: _Whitened, length: float) -> None:
     """Add `length` times the gradient of log w in u to the momentum."""
     p = s.newton.passes
     p.gradient = s.signals.gradient
@@ -83,7 +83,7 @@ def _kick(s: Whitened, length: float) -> None:
 
 
 @helper
-def _renew(s: Whitened, log_weight: float) -> float:
+def _renew(s: _Whitened, log_weight: float) -> float:
     """Make one Hamiltonian move of u, through 0.7 to 1 of a quarter turn, and return the new log w."""
     u, v, angle = s.trial, s.momentum, (0.7 + 0.3 * uniform(s.random)) * pi / 2 / s.steps
     assign(s.normals, 1.0, u)
@@ -106,7 +106,7 @@ def _renew(s: Whitened, log_weight: float) -> float:
 
 
 @Routine
-def _evaluate(s: Whitened) -> int:
+def _evaluate(s: _Whitened) -> int:
     newton, theta, moved = s.newton, s.signals.tables.theta, False
     for k in range(theta.size):
         moved |= theta[k] != s.theta[k]
@@ -123,7 +123,7 @@ def _evaluate(s: Whitened) -> int:
 
 
 @Routine
-def _ask_for_renewal(s: Whitened) -> int:
+def _ask_for_renewal(s: _Whitened) -> int:
     s.renewing = 1
     return DONE
 
@@ -136,7 +136,7 @@ class WhitenedStates:
     ) -> None:
         tables, gap = approximation.tables, approximation.new_path()
         signals = approximation.new_signals(approximation.new_path().signal, gap.signal)
-        self.record = record = Whitened(
+        self.record = record = _Whitened(
             newton=approximation.newton,
             fill_tables=approximation.fill_tables,
             approximate=approximation.task,

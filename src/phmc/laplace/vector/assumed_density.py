@@ -8,7 +8,7 @@ two moments. The signals are taken in turn, so each must have a term of its own 
 from math import inf, pi
 
 from phmc.laplace.rows import add_log_weights, exponentiate
-from phmc.laplace.vector.kalman import Kalman, SignalGrid, condition, observe_at, variance_along
+from phmc.laplace.vector.kalman import KalmanState, SignalGrid, condition, observe_at, variance_along
 from phmc.native.lanes import log, sqrt
 from phmc.native.records import Record
 from phmc.native.tasks import DONE, Routine, dot, inline
@@ -22,12 +22,14 @@ _UNEVEN = 0.02  # the fine grid is used if the odd and even nodes differ by more
 
 
 class AssumedDensity(Record):
-    kalman: Kalman  # its grid has NODES nodes
+    kalman: KalmanState  # its grid has NODES nodes
     fine: SignalGrid
 
 
 @inline
-def _weigh(s: Kalman, grid: SignalGrid, a: int, mean: float, sd: float, low: float, step: float) -> float:
+def _weigh(
+    s: KalmanState, grid: SignalGrid, a: int, mean: float, sd: float, low: float, step: float
+) -> float:
     """Fill the log-weights of a grid whose start and step are given in sds, and return the largest."""
     observe_at(grid, s.t, s.signals, a, mean + sd * low, sd * step)
     for i in range(grid.log_weights.size):
@@ -36,7 +38,7 @@ def _weigh(s: Kalman, grid: SignalGrid, a: int, mean: float, sd: float, low: flo
 
 
 @inline
-def _bracket(s: Kalman, a: int, mean: float, sd: float) -> tuple[float, float, float]:
+def _bracket(s: KalmanState, a: int, mean: float, sd: float) -> tuple[float, float, float]:
     """Widen or narrow the grid until the mass fills it. Return its start, step and largest log-weight."""
     logs, low, high = s.grid.log_weights, -_REACH, _REACH
     for _ in range(_ROUNDS):
@@ -53,7 +55,7 @@ def _bracket(s: Kalman, a: int, mean: float, sd: float) -> tuple[float, float, f
 
 
 @inline
-def _integrate(s: Kalman, fine: SignalGrid, a: int, variance: float) -> float:
+def _integrate(s: KalmanState, fine: SignalGrid, a: int, variance: float) -> float:
     """Condition on the term of signal a, and return log Z."""
     mean, sd, grid = dot(s.model.dense_loading[a], s.mean), sqrt(variance), s.grid
     low, step, top = _bracket(s, a, mean, sd)

@@ -30,7 +30,7 @@ class SignalGrid(Record):
     log_weights: Vector
 
 
-class Kalman(Record):
+class KalmanState(Record):
     model: LinearModel
     grid: SignalGrid
     t: int
@@ -59,10 +59,10 @@ def new_grid(program: Program, tables: Tables, random: Words, nodes: int) -> Sig
     )
 
 
-def new_kalman(program: Program, grid: SignalGrid) -> Kalman:
+def new_kalman(program: Program, grid: SignalGrid) -> KalmanState:
     d, count = program.trace.dimension, len(grid.frame.state)
     vectors = ("mean", "error", "cross", "gain", "predicted", "direction")
-    return Kalman(
+    return KalmanState(
         model=linear_model(program, grid.frame.tables),
         grid=grid,
         normals=zeros(padded(count + d)),
@@ -74,7 +74,7 @@ def new_kalman(program: Program, grid: SignalGrid) -> Kalman:
 
 
 @inline
-def predict(s: Kalman, law: SparseTransition) -> None:
+def predict(s: KalmanState, law: SparseTransition) -> None:
     """Carry the mean, the covariance and the error through the transition."""
     slope, noise, size = law.slope, law.noise, s.covariance.shape[0]
     for vector in (s.mean, s.error):
@@ -91,14 +91,16 @@ def predict(s: Kalman, law: SparseTransition) -> None:
 
 
 @inline
-def variance_along(s: Kalman, direction: Vector) -> float:
+def variance_along(s: KalmanState, direction: Vector) -> float:
     """Return F for z = `direction`, and leave P z in `cross` for `condition`."""
     product(s.covariance, direction, s.cross)
     return dot(direction, s.cross)
 
 
 @helper
-def condition(s: Kalman, direction: Vector, before: float, shift: float, after: float, normal: float) -> None:
+def condition(
+    s: KalmanState, direction: Vector, before: float, shift: float, after: float, normal: float
+) -> None:
     """Move the mean along `direction` by `shift`, and change the variance there from `before` to `after`."""
     add(s.cross, shift / before, s.mean)
     add(s.cross, (sqrt(after) * normal - dot(direction, s.error)) / before, s.error)
@@ -121,7 +123,7 @@ def observe_at(grid: SignalGrid, t: int, signals: Vector, a: int, low: float, st
 
 
 @Routine
-def gaussian_update(s: Kalman) -> int:
+def gaussian_update(s: KalmanState) -> int:
     """Condition on a Gaussian observation, which is known by its gradient and curvature in the signals.
 
     Gaussian elimination of the curvature turns it into independent observations of combined signals.
