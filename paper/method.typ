@@ -38,7 +38,7 @@ $H = -log hat(p)_theta (y) - log p(theta) + r^top r slash 2$. We run two variant
 *The default call*, `phmc.sample(model, y)`, takes up the paper's suggestions of a better proposal and automatic
 tuning. Where a Laplace approximation of the states is close, the No-U-Turn sampler @hoffman2014 follows its gradient, and one run
 of a filter guided by it accepts or rejects each move, which keeps the chain exact. Elsewhere it proposes from a
-mixture fitted to the posterior, or follows the particle score, whichever costs less for an effective draw. The proposal, $N$, the step size and the mass matrix are tuned, and then frozen.
+mixture fitted to the posterior, or follows the particle score, whichever costs less for an effective draw. A Gaussian model gets the Kalman filter. The proposal, $N$, the step size and the mass matrix are tuned, and then frozen.
 
 = Departures from the paper
 

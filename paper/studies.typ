@@ -127,11 +127,11 @@ unconstrained scale, with PHMC in its exact variant. Each has #run("tuned", "PHM
 effective draws a second with #sizes.first() parameters, and #ratio("PHMC", "PMMH", sizes.last()) times with
 #sizes.last(). #judged("outperforms") The default call gives #span(sizes.map(size => (
   run("tuned", "default", size).per_second / run("tuned", "PHMC", size).per_second
-))) times tuned PHMC's rate. This model flatters it, since the Laplace approximation of a Gaussian model is exact.
+))) times tuned PHMC's rate. This model flatters it, since a Gaussian model needs no particles.
 
 #picture("efficiency")[
   Efficiency on the Gaussian model. A filter run differs between the samplers in its particles and in whether it gives a
-  score; the default also evaluates its Laplace approximation, which is not counted as one.]
+  score. The default runs the Kalman filter and no particles, so it has no rate for each filter run.]
 
 == Does the application's chain converge? <convergence>
 

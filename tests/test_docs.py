@@ -37,6 +37,7 @@ def blocks(page, language):
                 "method",
                 "files",
                 "recipes",
+                "contributing",
             )
         ),
     ],

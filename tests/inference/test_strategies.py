@@ -34,7 +34,7 @@ ONLY_GRADIENT, ONLY_WALK = Request(walk=False), Request(gradient=False, jumps=Fa
         (phmc.NUTS(particles=9, proposal="laplace"), {"laplace", "particle score"}),
         (phmc.PHMC(refresh=True), {"particle score"}),
     ],
-    ids=str,
+    ids=lambda value: "" if isinstance(value, set) else str(value),
 )
 def test_the_settings_say_which_strategies_compete(sampler, names):
     request = request_of(sampler, 3, has_init=False)
