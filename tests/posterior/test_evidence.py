@@ -1,5 +1,6 @@
 """The evidence against integrals that are known, and what compares by it."""
 
+import hard_cases
 import numpy as np
 import pytest
 from agreement import LIMIT, mean_error
@@ -162,3 +163,10 @@ def test_compare_refuses_different_data_and_what_is_no_pair():
             phmc.compare(fits)
     with pytest.raises(InputError, match="'b': the fit has the parameters"):
         phmc.compare({"a": first, "b": (Pair(), first[1])})
+
+
+@pytest.mark.filterwarnings("ignore::phmc.SamplingWarning")
+def test_one_chain_that_stays_in_one_of_two_modes_makes_the_evidence_doubtful():
+    model, y, _ = hard_cases.signless()
+    fit = phmc.sample(model, y, sampler=phmc.NUTS(), chains=1, seed=1, progress=False)
+    assert "probably too low" in phmc.evidence(model, fit, seed=1).warnings[0]

@@ -138,7 +138,7 @@ class Program:
         self.initial, self.transition = (Dynamics(*map(lifted, vars(law).values())) for law in laws)
         self.leaves = lifted(leaves)
         self.table = list(map(_looked_up, self.table))
-        self.linear = form and _rebuilt(form, lambda item: lifted([item])[0])
+        self.matrices = form and _rebuilt(form, lambda item: lifted([item])[0])
         self._routines: dict[Any, Routine] = {}
 
     @cached_property

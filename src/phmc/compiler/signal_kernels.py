@@ -29,7 +29,7 @@ def derivatives(program: Program) -> tuple[list[Expression], dict[tuple[int, int
     Where the density is not log-concave, the curvature is the law's positive working precision, if it has
     one.
     """
-    form = program.linear
+    form = program.matrices
     assert form is not None
     first = gradient(form.log_density, form.signals)
     rows = [[-item for item in gradient(one, form.signals)] for one in first]
@@ -53,10 +53,10 @@ def _stores(program: Program, name: str, values: Sequence[Expression]) -> Assign
 
 def expand(program: Program) -> str:
     """Compute the log-density and its derivatives. A negative curvature on the diagonal is replaced by 0."""
-    assert program.linear is not None
+    assert program.matrices is not None
     first, curvature = derivatives(program)
     clipped = [ex.where(item < 0, 0, item) if a == b else item for (a, b), item in curvature.items()]
-    parts = {"value": [program.linear.log_density], "gradient": first, "curvature": clipped}
+    parts = {"value": [program.matrices.log_density], "gradient": first, "curvature": clipped}
     sets = [line for name, values in parts.items() for line in _stores(program, name, values)]
     return loop_over_time(Signals, _INPUTS, sets)
 
@@ -66,16 +66,16 @@ def _with_determinant(program: Program) -> Expression:
 
     At a fixed covariance, the second term has the derivative that -log det(H) / 2 has through the curvature.
     """
-    assert program.linear is not None
+    assert program.matrices is not None
     curvature = derivatives(program)[1].values()
     trace = sum((item * ex.symbol("covariance", k, ex.STATE) for k, item in enumerate(curvature)), ZERO)
-    return program.linear.log_density + -0.5 * trace
+    return program.matrices.log_density + -0.5 * trace
 
 
 def full_gradient(program: Program) -> str:
     """Compute the gradient in the signals of the observations' log-density less log det(H) / 2."""
-    assert program.linear is not None
-    values = gradient(_with_determinant(program), program.linear.signals)
+    assert program.matrices is not None
+    values = gradient(_with_determinant(program), program.matrices.signals)
     return loop_over_time(Signals, _INPUTS, _stores(program, "full_gradient", values))
 
 
@@ -94,11 +94,11 @@ def observe(program: Program) -> str:
 
     For a Gaussian model, also set `features` to the gradient, followed by the curvatures.
     """
-    assert program.linear is not None
+    assert program.matrices is not None
     first, curvature = derivatives(program)
     features = [*first, *curvature.values()] if program.is_gaussian else []
     kernel = Kernel(Frame, "t, data, shared, table = s.t, s.tables.data, s.tables.shared, s.tables.table")
-    sets = [("store({}, s.out, i)", program.linear.log_density)]
+    sets = [("store({}, s.out, i)", program.matrices.log_density)]
     sets += [(f"store({{}}, s.features, {k}, i)", item) for k, item in enumerate(features)]
     kernel.loop(
         "for i in range(0, s.out.size, 8):", Accessors({"signal": "load(s.state, {}, i)"}, AT_T), sets

@@ -67,9 +67,7 @@ def run_fixed(
         problem.program, problem.series, particles, score=estimator, path=states, random=random, stop=stop
     )
     target = posterior(problem, particle_filter.likelihood, transform)
-    transition = (
-        partial(hmc, steps=checks.whole("steps", steps, 1), refresh=refresh) if estimator else partial(walk)
-    )
+    transition = partial(hmc, steps=checks.whole("steps", steps, 1), refresh=refresh) if estimator else walk
     runner = Runner(
         partial(transition, target=target),
         target,

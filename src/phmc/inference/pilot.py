@@ -71,6 +71,7 @@ class Pilot:
     @property
     def efficiency(self) -> float:
         """The effective draws for each draw from the fitted mixture, were the likelihood free of noise."""
+        # Noise of the variance v in the log-weights lowers their effective sample size by exp(-v).
         measured = min(self.importance.efficiency * np.exp(min(self.noise, _MOST_NOISE)), _BEST_MIXTURE)
         # In many dimensions, a few hundred points miss the rare ones at which a chain would stick.
         return measured if self.problem.parameters.size <= FEW_DIMENSIONS else min(measured, POOR_MIXTURE)

@@ -32,13 +32,16 @@ def request_of(sampler: Sampler | None, parameters: int, has_init: bool) -> Requ
     if sampler is None:
         return Request(mass=mass)
     mass = sampler.mass or ("identity" if sampler.step_size else mass)
+    proposal = sampler.proposal or ("bootstrap" if sampler.particles else None)
+    gradient = isinstance(sampler, GradientSampler)
     return Request(
-        gradient=isinstance(sampler, GradientSampler),
-        walk=not isinstance(sampler, GradientSampler),
+        gradient=gradient,
+        walk=not gradient,
         jumps=bool(sampler.jumps),
         particles=sampler.particles,
-        proposal=sampler.proposal or ("bootstrap" if sampler.particles else None),
-        score=sampler._score(),
+        proposal=proposal,
+        # The bootstrap proposal rules the Gaussian approximation out, and its gradient with it.
+        score=sampler._score() or ("auto" if gradient and proposal == "bootstrap" else None),
         mass=mass,
         needs_modes=not (has_init and sampler.step_size and mass == "identity"),
     )

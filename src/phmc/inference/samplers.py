@@ -31,9 +31,10 @@ class Sampler:
     """The settings that all samplers take.
 
     So that given numbers keep their meaning, a given `step_size` implies `mass="identity"`, and given
-    `particles` imply `proposal="bootstrap"`, unless those are given too. `transform=False` moves on the
-    parameters' own scale, and rejects a move that leaves the support. `jumps=True` mixes in draws from a
-    mixture fitted to the posterior, as the default call does; they cross between modes.
+    `particles` imply `proposal="bootstrap"`, unless those are given too. The bootstrap proposal goes with
+    the particle score. `transform=False` moves on the parameters' own scale, and rejects a move that leaves
+    the support. `jumps=True` mixes in draws from a mixture fitted to the posterior, which cross between
+    modes. The default call has them, and a sampler that is named has them only on request.
     """
 
     step_size: float | None = None

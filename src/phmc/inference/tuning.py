@@ -45,6 +45,7 @@ def tune(problem: Problem, request: Request, inits: Sequence[Array], seed: int) 
     obstacles = {kind: kind.obstacle(problem, request) for kind in STRATEGIES if kind.is_requested(request)}
     offers: list[Strategy | Declined] = [kind.declined(why) for kind, why in obstacles.items() if why]
     if kinds := [kind for kind, why in obstacles.items() if not why]:
+        # The search runs when the estimator first asks the pilot about the modes.
         pilot, least = Pilot(problem, request, seed, search), inf
         estimator = first_estimator(problem, lambda one: one.tuned(pilot))
         for kind in kinds:

@@ -130,5 +130,5 @@ def approximation_of(
     program: Program, tables: Tables, anchor: NDArray[np.float64] | None = None, tolerance: float = ENOUGH
 ) -> GaussianApproximation:
     """Return the vector approximation if the program has a linear form, and the scalar one otherwise."""
-    kind = VectorApproximation if program.linear else ScalarApproximation
+    kind = VectorApproximation if program.matrices else ScalarApproximation
     return kind(program, tables, anchor, tolerance)

@@ -4,8 +4,9 @@ For a proposal q, the unnormalised posterior p and any function h,
 
     Z = E_q[p h] / E_posterior[q h].
 
-The best h is 1 / (a p / Z + b q), with a and b the two samples' fractions of all the points. Here the p
-in h is a rough one, so that the estimate of p in the numerator enters linearly, and its noise brings no bias.
+The best h is 1 / (a p / Z + b q), where a is the fraction of all points that are posterior draws, and
+b = 1 - a. Here the p in h is a rough one, so that the estimate of p in the numerator enters linearly, and its
+noise brings no bias.
 """
 
 from typing import NamedTuple

@@ -16,6 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from phmc import checks
 from phmc.errors import InputError, warn
+from phmc.inference.diagnostics.chains import SELDOM_CROSS
 from phmc.inference.diagnostics.filters import MISSES_A_MODE
 from phmc.inference.diagnostics.states import SEVERAL_MODES
 from phmc.inference.estimators.cost import series_cost
@@ -35,7 +36,7 @@ from phmc.progress import counted, shown_if_slow
 _FEWEST, _MOST = 500, 4000  # points from the proposal, by default
 _BUDGET = 1e9  # the counted cost of the likelihood at all of them
 _ARRAYS = 16  # the proposal's density holds so many arrays of the points' size at once
-_MISSED_MASS = (SEVERAL_MODES, MISSES_A_MODE, STOPPED_SHORT)  # warnings of mass that the draws lack
+_MISSED_MASS = (SELDOM_CROSS, SEVERAL_MODES, MISSES_A_MODE, STOPPED_SHORT)  # how such warnings begin
 _SHORTEST = 8  # draws in a chain
 _ENOUGH, _PRECISE, _AGREEING = 30, 0.3, 1.1  # the least effective points, the most error, and the most R-hat
 
@@ -101,11 +102,11 @@ def estimated(fitted: Fitted, seed: int, draws: int | None) -> tuple[Estimate, l
     _check_fit(fitted)
     rng, parameters, sizes = np.random.default_rng([seed, 9]), fitted.parameters, fitted.draws.sizes
     random = generator(seed, 0, 6)
-    estimator = fitted.estimator.steadied(fitted.trial_draws, random, _BUDGET / _FEWEST)
-    # The bridge needs the density at the fit's draws only roughly, so the Laplace approximation serves there.
-    exact = rough = estimator.build(random).log_posterior()
+    estimator = fitted.estimator.sized_for_precision(fitted.trial_draws, random, _BUDGET / _FEWEST)
+    unbiased = approximate = estimator.build(random).log_posterior()
     if smooth := fitted.structure.suits_laplace and estimator.anchor is not None:
-        rough = partial(evaluated, posterior(fitted, estimator.approximation().likelihood()))
+        approximate = partial(evaluated, posterior(fitted, estimator.approximation().likelihood()))
+    rough = approximate if estimator.is_noisy else unbiased  # the bridge's h needs the density only roughly
     cost = series_cost(fitted) * (estimator.settings()["particles"] + 30) * (1 if smooth else 3)
     count = draws or int(np.clip(_BUDGET / cost, _FEWEST, _MOST))
 
@@ -116,7 +117,7 @@ def estimated(fitted: Fitted, seed: int, draws: int | None) -> tuple[Estimate, l
     )
     taught = taught.reshape(-1, parameters.size)
     steep = smooth and parameters.size > FEW_DIMENSIONS
-    gradients = np.array([rough(point)[1] for point in taught]) if steep else None
+    gradients = np.array([approximate(point)[1] for point in taught]) if steep else None
     proposal = proposal_for(taught, gradients, rng)
 
     def ratios(function: WithGradient, points: Array) -> Array:
@@ -127,7 +128,7 @@ def estimated(fitted: Fitted, seed: int, draws: int | None) -> tuple[Estimate, l
     at_points, at_draws = ratios(rough, points), ratios(rough, held.reshape(-1, parameters.size))
     if not (np.isfinite(at_points).any() and np.isfinite(at_draws).any()):
         raise InputError("the likelihood is 0 all around the fit's draws; pass the model that was fitted")
-    weights = at_points if smooth and estimator.mismatch == 0 else ratios(exact, points)
+    weights = ratios(unbiased, points) if estimator.is_noisy else at_points
     mass = log_prior_mass(parameters)
     bridge = bridged(weights - mass, at_points - mass, at_draws.reshape(held.shape[:2]) - mass)
     return bridge, _doubts(fitted, positions, bridge, mean_of(weights - mass))

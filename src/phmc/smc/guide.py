@@ -42,13 +42,13 @@ class Guide:
 
     def variants(self, program: Program, steps: int) -> list["Guide"]:
         """Return the forms of this guide that are worth trying, with the likeliest to be best first."""
-        if self.log_concave or program.linear:
+        if self.log_concave or program.matrices:
             return [replace(self, looks_ahead=False)]
         return [replace(self, looks_ahead=ahead) for ahead in (steps > SHORT, steps <= SHORT)]
 
     def for_filtering(self, program: Program) -> "Guide | None":
         """Return a form whose weights at each step ignore all later observations, if there is one."""
-        return None if program.linear else replace(self, log_concave=False, looks_ahead=False)
+        return None if program.matrices else replace(self, log_concave=False, looks_ahead=False)
 
     def _vector_tasks(self, program: Program, cloud: Cloud, plain: ProposalTasks) -> ProposalTasks:
         scored, size = bool(cloud.scored), cloud.weights.size
@@ -69,7 +69,7 @@ class Guide:
 
     def __call__(self, program: Program, cloud: Cloud) -> ProposalTasks:
         plain = bootstrap(program, cloud)
-        if program.linear:
+        if program.matrices:
             return self._vector_tasks(program, cloud, plain)
         approximation = ScalarApproximation(program, cloud.frame.tables, self.anchor)
         guided = twisted.ScalarTwist(
@@ -87,7 +87,7 @@ class Guide:
 
 def has_guide(program: Program) -> bool:
     """Return whether the model has a Gaussian approximation of its states, from which a guide is made."""
-    return bool(program.has_gaussian_states or program.linear)
+    return bool(program.has_gaussian_states or program.matrices)
 
 
 def guide_for(program: Program, series: Series, *thetas: NDArray[np.float64]) -> Guide | None:

@@ -13,6 +13,7 @@ from arviz_stats.base import array_stats
 from phmc.inference.diagnostics.filters import STICKY
 from phmc.inference.diagnostics.run import Run
 
+SELDOM_CROSS = "The posterior has several modes, and the chains seldom cross between them"
 _R_HAT_LIMIT, _ESS_LIMIT = 1.01, 400
 _DEEPEST = 0.02  # the fraction of the trajectories that may reach NUTS's greatest depth
 # Among many parameters, the largest R-hat of chains with an ESS of 400 can reach this by chance alone.
@@ -61,7 +62,7 @@ def _mode_problem(run: Run, noise: float) -> list[str]:
         mend = f"To fit them one at a time, {narrow}."
     else:
         mend = f"Pass {run.with_sampler(jumps=True)}, or {narrow}."
-    return [f"The posterior has several modes, and the chains seldom cross between them: {listed}. {mend}"]
+    return [f"{SELDOM_CROSS}: {listed}. {mend}"]
 
 
 def _longest_stay(moved: Any) -> int:

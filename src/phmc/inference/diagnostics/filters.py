@@ -46,7 +46,9 @@ def measure(run: Run) -> Health:
     noises, typical, missed = _UNCLIPPED * clipped.std(axis=1, ddof=1), np.median(sizes, axis=0), 0.0
     if not problem.structure.log_concave:
         reference = reference_estimates(problem, positions[:3], random, thorough=True)
-        missed = max(shortfall(logs[k : k + 1], reference[k : k + 1]) * (noises[k] < 1) for k in range(3))
+        # The mean of a few noisy estimates is usually low, by at most half the variance of their logs.
+        allowance = np.maximum(noises**2 - 1, 0) / 2
+        missed = max(shortfall(logs[k : k + 1], reference[k : k + 1]) - allowance[k] for k in range(3))
     return Health(float(noises[0]), float(noises.max()), missed, int(typical.argmin()), float(typical.min()))
 
 

@@ -18,7 +18,7 @@ import numpy as np
 from phmc.compiler.likelihood import Likelihood
 from phmc.inference.pilot import Pilot
 from phmc.inference.problem import Array, Problem
-from phmc.inference.target import WithGradient, evaluated, posterior
+from phmc.inference.target import WithGradient, evaluated, posterior, value_only
 from phmc.laplace.approximation import approximation_of
 from phmc.laplace.base import GaussianApproximation
 from phmc.native.records import Words
@@ -144,19 +144,20 @@ class Estimator(ABC):
 
     def tuned(self, pilot: Pilot) -> "Estimator | None":
         """Return it ready for the chains, having explored the posterior with it; or None to decline."""
+        estimator = self.anchored(pilot.mode_parameters()) if self.problem.structure.linear else self
         if pilot.request.jumps:
-            self.explore(pilot)
-        return self
+            estimator.explore(pilot)
+        return estimator
 
     def explore(self, pilot: Pilot, patient: bool = False) -> None:
         """Fit the pilot's mixture to the posterior. With `patient`, go on for longer while it fits poorly."""
         problem, function = self.problem, self.build(pilot.random).log_posterior()
         # Where an exact gradient is cheap, trajectories do most of the moving, and a rough mixture is enough.
-        rough = problem.structure.suits_laplace and not problem.program.linear and not pilot.is_multimodal
+        rough = problem.structure.suits_laplace and not problem.program.matrices and not pilot.is_multimodal
         rounds = _ROUNDS_BESIDE_A_GRADIENT if rough else _ROUNDS
-        pilot.explore(lambda position: function(position)[0], rounds, 2 * _ROUNDS * patient)
+        pilot.explore(value_only(function), rounds, 2 * _ROUNDS * patient)
 
-    def resized(self, pilot: Pilot, iteration_cost: IterationCost) -> "Estimator":
+    def sized_for_cost(self, pilot: Pilot, iteration_cost: IterationCost) -> "Estimator":
         """Return it with the precision that is best when an iteration costs more than one evaluation."""
         return self
 
@@ -164,7 +165,7 @@ class Estimator(ABC):
         """Return a form that also estimates the score, if it has one whose work is below `to_beat`."""
         return None
 
-    def with_even_weights(self, pilot: Pilot) -> "Estimator":
+    def safe_from_rare_weights(self, pilot: Pilot) -> "Estimator":
         """Return it with enough precision that a rare, far too high estimate will not hold a chain."""
         return self
 
@@ -188,7 +189,7 @@ class Estimator(ABC):
         """Return it as the fit's `recorded` tuning had it, or None if it has no likelihood of its own."""
         return self.anchored(thetas) if self.is_marginal else None
 
-    def steadied(self, thetas: Array, random: Words, budget: float) -> "Estimator":
+    def sized_for_precision(self, thetas: Array, random: Words, budget: float) -> "Estimator":
         """Return it with little noise, as far as one evaluation may cost `budget` over the whole series."""
         return self
 

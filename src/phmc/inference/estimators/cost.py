@@ -33,13 +33,13 @@ def newton_cost(problem: Problem) -> float:
 
 def gradient_cost(problem: Problem) -> float:
     """Return the cost of that approximation with the gradient of its likelihood, for each time step."""
-    return newton_cost(problem) + _VECTOR_GRADIENT * bool(problem.program.linear)
+    return newton_cost(problem) + _VECTOR_GRADIENT * bool(problem.program.matrices)
 
 
 def inefficiency(variance: Array | float) -> Array:
     """Return the iterations that an effective draw takes at this variance of the log-likelihood.
 
-    The formula approximates the inefficiency of a chain that proposes from the posterior itself (Pitt, Silva,
-    Giordani and Kohn 2012), which is 1 without noise.
+    The formula is our own fit to the inefficiency of a chain that proposes from the posterior itself (Pitt,
+    Silva, Giordani and Kohn 2012), which is 1 without noise.
     """
     return 2 * np.exp(np.minimum(variance, 500)) - 1 + np.sqrt(variance)

@@ -64,7 +64,7 @@ class Kalman(Estimator):
         problem = self.problem
         states = zeros(problem.trace.dimension, problem.series.steps if path else 1)
         first = self.approximation().likelihood_with_path(random, states)
-        if problem.program.linear:
+        if problem.program.matrices:
             return Evaluator(problem, first)
         program = program_of(problem.trace, problem.structure, in_matrices=True)
         second = approximation_of(program, program.tables(problem.series)).likelihood_with_path(
@@ -77,10 +77,7 @@ class Kalman(Estimator):
         )
 
     def tuned(self, pilot: Pilot) -> Estimator | None:
-        if not pilot.request.allows_approximation:
-            return None
-        estimator = self.anchored(pilot.mode_parameters())
-        return None if estimator.anchor is None else Estimator.tuned(estimator, pilot)
+        return super().tuned(pilot) if pilot.request.allows_approximation else None
 
     def filtering(
         self, thetas: Array, random: Words, particles: int | None, shapes: bool

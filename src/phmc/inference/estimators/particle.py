@@ -107,7 +107,7 @@ class Particle(Estimator):
     def tuned(self, pilot: Pilot) -> "Particle":
         return particle_tuning.tuned(self, pilot)
 
-    def resized(self, pilot: Pilot, iteration_cost: IterationCost) -> "Particle":
+    def sized_for_cost(self, pilot: Pilot, iteration_cost: IterationCost) -> "Particle":
         return self if pilot.request.particles else particle_tuning.sized(self, pilot, iteration_cost)[1]
 
     def with_score(self, pilot: Pilot, iteration_cost: IterationCost, to_beat: float) -> "Particle | None":
@@ -117,8 +117,8 @@ class Particle(Estimator):
         work, best = particle_tuning.cheapest(replace(self, score=score), pilot, iteration_cost, to_beat)
         return best if work < to_beat or to_beat == inf else None
 
-    def with_even_weights(self, pilot: Pilot) -> "Particle":
-        return self if pilot.request.particles else particle_tuning.with_even_weights(self)
+    def safe_from_rare_weights(self, pilot: Pilot) -> "Particle":
+        return self if pilot.request.particles else particle_tuning.safe_from_rare_weights(self)
 
     def for_search(self, scored: bool, most: int = _SEARCH_PARTICLES) -> Self:
         problem = self.problem
@@ -143,7 +143,7 @@ class Particle(Estimator):
 
     def for_fit(self, thetas: Array, recorded: Mapping[str, Any]) -> Self:
         structure = self.problem.structure
-        plain = self.anchored(thetas[:: 2 if structure.suits_laplace else 1])
+        plain = self.anchored(thetas[:: 2 if structure.suits_laplace else 1])  # one mode needs fewer anchors
         plain = replace(
             plain, particles=max(particle_tuning.ENOUGH_FOR_RARE_WEIGHTS, recorded.get("particles") or 0)
         )
@@ -151,7 +151,7 @@ class Particle(Estimator):
             return next(iter(replace(plain, particles=_GUIDED_PARTICLES).guided()), plain)
         return next(iter(plain.guided()), plain) if recorded.get("proposal") == "laplace" else plain
 
-    def steadied(self, thetas: Array, random: Words, budget: float) -> Self:
+    def sized_for_precision(self, thetas: Array, random: Words, budget: float) -> Self:
         def variance(particles: int) -> float:
             evaluator = replace(self, particles=particles).build(random)
             return float(repeated(evaluator.log_likelihood, thetas, 4).var(axis=1, ddof=1).mean())

@@ -1,4 +1,4 @@
-"""The number of particles. Every use of a filter gets it from one of two rules.
+"""The number of particles, for the chains, the search, the evidence and the one-step checks.
 
 Where nothing is known of the noise yet, `affordable` spends a fixed budget. Otherwise `grown` measures the
 variance v at some N, and since the variance falls as 1 / N, finds the N that the purpose wants.

@@ -83,7 +83,7 @@ def best_filter(
     if not problem.structure.linear:
         return found
     # The log-densities must add up to the log-likelihood, which a filter that looks ahead knows better.
-    steady = next(iter(estimator.guided()), estimator).steadied(thetas, random, RUN_BUDGET)
+    steady = next(iter(estimator.guided()), estimator).sized_for_precision(thetas, random, RUN_BUDGET)
     totals = repeated(steady.build(random).log_likelihood, thetas, 4)
     total, variance = logsumexp(totals, axis=1, b=1 / totals.shape[1]), totals.var(axis=1, ddof=1).mean()
 

@@ -20,7 +20,7 @@ from phmc.inference.estimators.cost import CAUTION, inefficiency
 from phmc.inference.estimators.particle_count import counts_for_chains, grown
 from phmc.inference.estimators.reference import reference_estimates, shortfall
 from phmc.inference.pilot import Pilot
-from phmc.inference.problem import Problem
+from phmc.inference.problem import Array, Problem
 from phmc.inference.target import FLOOR
 from phmc.native.lanes import WIDTH, padded
 from phmc.native.random import generator
@@ -36,9 +36,11 @@ _HOPELESS = 100.0  # a variance is counted as no more than this
 # A few trial runs do not show rare, large weights, so a filter that may have them gets this many particles.
 ENOUGH_FOR_RARE_WEIGHTS = 128
 _UNEVEN = 0.5  # the variance with one particle, v, above which the weights count as uneven
-_AHEAD_BUDGET, _AHEAD_FEWEST = 30_000, 32  # a guide that looks ahead gets N T = 30,000, with N at least 32
+_AHEAD_BUDGET, _AHEAD_FEWEST = 30_000, 32  # the defensive look-ahead gets N T = 30,000, and N >= 32
 _MISSED = 0.1  # a filter whose log-likelihood is surely this far below the reference is missing a mode
 _MISSED_WORK = 10  # and its work counts so many times; at most that, if it misses one only in a tail
+_STRIDE = 3  # one measurement lowers N by at most so many times, and missed mass raises it by as many
+_OVERFLOWING = 400  # past this variance the work no longer tells one N from another, so the largest is taken
 _EXPLORATIONS = 3  # the posterior is explored again if that made the filter four times as large
 _TOO_NOISY = 2  # the variance at which more rounds of importance sampling would show no gain
 
@@ -63,7 +65,7 @@ def _fewest(estimator: "Particle", uneven: bool = False) -> int:
     return 0 if _has_one_mode(estimator.problem) and not uneven else ENOUGH_FOR_RARE_WEIGHTS
 
 
-def with_even_weights(estimator: "Particle") -> "Particle":
+def safe_from_rare_weights(estimator: "Particle") -> "Particle":
     own = estimator.variance * estimator.particles
     particles = max(estimator.particles, _fewest(estimator, uneven=True) if own > _UNEVEN else 0)
     return replace(estimator, particles=particles, variance=own / particles)
@@ -88,6 +90,28 @@ def _noise(estimator: "Particle", pilot: Pilot) -> _Noise:
     )
 
 
+def _work(estimator: "Particle", iteration_cost: IterationCost, particles: Any, v: float, s: float) -> Any:
+    """Return the work at these N, if the log-likelihood has the variance v / N and the score s / N."""
+    return iteration_cost(estimator.cost_at(particles), s / particles) * inefficiency(CAUTION * v / particles)
+
+
+def _best_size(
+    tried: "Particle", noise: _Noise, counts: Array, fewest: int, iteration_cost: IterationCost
+) -> tuple[float, "Particle"]:
+    """Return the work and the estimator at the best of `counts`, from the noise that `tried` showed."""
+    n = tried.particles
+    v, s = n * noise.variance, n * noise.score_variance
+    works = _work(tried, iteration_cost, counts, max(v, n * noise.misses_mass), s)
+    central = counts[works.argmin() if CAUTION * v / counts[-1] < _OVERFLOWING else -1]
+    allowed = _TAIL_VARIANCE if _has_one_mode(tried.problem) else _TAIL_VARIANCE_UNPROVED
+    for_tails = min(n * noise.tail_variance / allowed, _TAIL_FACTOR * max(central, _fewest(tried)))
+    k = min(int(np.searchsorted(counts, max(central, for_tails, n / _STRIDE, fewest))), len(counts) - 1)
+    best = int(counts[k])
+    # A filter that loses a mode of the states in a tail keeps the chains out of it, and looks steady.
+    penalty = _MISSED_WORK if noise.misses_mass else min(np.exp(noise.tail_shortfall), _MISSED_WORK)
+    return works[k] * penalty, replace(tried, particles=best, variance=v / best, score_variance=s / best)
+
+
 def sized(
     estimator: "Particle", pilot: Pilot, iteration_cost: IterationCost, to_beat: float = inf
 ) -> tuple[float, "Particle"]:
@@ -95,40 +119,21 @@ def sized(
 
     The work is infinite if it would pass `to_beat` even without noise.
     """
-    problem, given = estimator.problem, pilot.request.particles
-    counts = np.array([given]) if given else counts_for_chains(problem)
-    allowed = _TAIL_VARIANCE if _has_one_mode(problem) else _TAIL_VARIANCE_UNPROVED
-    enough, result = _fewest(estimator), (inf, estimator)
-
-    def work(particles: Any, variance: float, score_variance: float) -> Any:
-        cost = iteration_cost(estimator.cost_at(particles), score_variance / particles)
-        return cost * inefficiency(CAUTION * variance / particles)
+    problem, given, fewest = estimator.problem, pilot.request.particles, _fewest(estimator)
+    counts, result = np.array([given]) if given else counts_for_chains(problem), (inf, estimator)
 
     def wanted(particles: int) -> int:
-        nonlocal enough, result
-        if not work(particles, 0, 0) < to_beat:
+        nonlocal fewest, result
+        if not _work(estimator, iteration_cost, particles, 0, 0) < to_beat:
             result = inf, estimator
             return 0
-        noise = _noise(replace(estimator, particles=particles), pilot)
-        variance, score_variance = particles * noise.variance, particles * noise.score_variance
-        works = work(counts, max(variance, particles * noise.misses_mass), score_variance)
-        central = counts[works.argmin() if CAUTION * variance < 400 * counts[-1] else -1]
-        for_tails = min(
-            particles * noise.tail_variance / allowed, _TAIL_FACTOR * max(central, _fewest(estimator))
-        )
-        enough = 3 * particles if noise.misses_mass else enough
-        k = min(int(np.searchsorted(counts, max(central, for_tails, particles / 3, enough))), len(counts) - 1)
-        best = int(counts[k])
-        found = replace(
-            estimator, particles=best, variance=variance / best, score_variance=score_variance / best
-        )
-        # A filter that loses a mode of the states in a tail keeps the chains out of it, and looks steady.
-        penalty = _MISSED_WORK if noise.misses_mass else min(np.exp(noise.tail_shortfall), _MISSED_WORK)
-        result = works[k] * penalty, found
-        return best
+        noise = _noise(tried := replace(estimator, particles=particles), pilot)
+        fewest = _STRIDE * particles if noise.misses_mass else fewest
+        result = _best_size(tried, noise, counts, fewest, iteration_cost)
+        return result[1].particles
 
     usual = WIDTH * (1 if problem.trace.is_deterministic else 2 if estimator.guide else 8)
-    grown(given or estimator.particles or max(enough, usual), wanted, int(counts[-1]))
+    grown(given or estimator.particles or max(fewest, usual), wanted, int(counts[-1]))
     return result
 
 

@@ -149,8 +149,10 @@ class Metropolis(Strategy):
             return cls.declined(f"it cannot run on {estimator.describe()}")
         if not jumps:
             return cls(estimator, geometry_of(pilot), counted_cost(moves, estimator.cost, estimator))
-        moves, noise = moves / max(jumps, 1 - jumps), float(inefficiency(min(estimator.variance, 1.0)))
-        cost, estimator = counted_cost(moves, estimator.cost, estimator), estimator.with_even_weights(pilot)
+        moves /= max(jumps, 1 - jumps)  # the moves of the rarer kind are counted as wasted
+        noise = float(inefficiency(min(estimator.variance, 1.0)))
+        estimator = estimator.safe_from_rare_weights(pilot)
+        cost = counted_cost(moves, estimator.cost, estimator)
         affordable = int(_MOST_WORK / (estimator.cost * pilot.problem.series.steps))
         repeats = min(ceil(moves * noise / _ITERATIONS_A_DRAW), _MOST_REPEATS, max(1, affordable))
         return cls(estimator, pilot.geometry, cost, jumps=jumps, repeats=repeats)

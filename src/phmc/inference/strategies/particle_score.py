@@ -42,7 +42,7 @@ class ParticleScore(Hamiltonian):
         if counted_cost(_TRAJECTORIES, _trajectory_cost(estimator.cost, 0), estimator) >= to_beat:
             return cls.declined("it would cost more even with a perfect score")
         if not (scored := estimator.with_score(pilot, _trajectory_cost, to_beat / _TRAJECTORIES)):
-            return cls.declined("no filter gives a score that is cheap and steady enough")
+            return cls.declined(f"{estimator.describe()} gives no score that is cheap and steady enough")
         cost = counted_cost(_TRAJECTORIES, _trajectory_cost(scored.cost, scored.score_variance), scored)
         return cls(scored, geometry_of(pilot), cost, jumps=cls.jump_probability(pilot))
 

@@ -87,7 +87,7 @@ class Surrogate(Hamiltonian):
 
     @classmethod
     def is_requested(cls, request: Request) -> bool:
-        return request.gradient and (request.score or request.proposal or "laplace") == "laplace"
+        return request.gradient and request.score in (None, "laplace")
 
     @classmethod
     def obstacle(cls, problem: Problem, request: Request) -> str | None:
@@ -107,7 +107,7 @@ class Surrogate(Hamiltonian):
         if counted_cost(1, iteration_cost(estimator.cost), estimator) >= to_beat:
             return cls.declined("it would cost more even with a perfect approximation")
         geometry, doubt = _fitted(pilot, estimator)
-        estimator = estimator.resized(pilot, iteration_cost)
+        estimator = estimator.sized_for_cost(pilot, iteration_cost)
         cost = counted_cost(1, iteration_cost(estimator.cost), estimator)
         return cls(estimator, geometry, cost, doubt, cls.jump_probability(pilot))
 

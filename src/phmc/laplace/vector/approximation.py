@@ -75,11 +75,11 @@ class VectorApproximation(GaussianApproximation):
         self.task = approximate(self.newton)
 
     def new_path(self) -> passes.Path:
-        assert self._program.linear is not None
+        assert self._program.matrices is not None
         return passes.Path(
             state=zeros(self.tables.steps, padded(self._program.trace.dimension)),
             noise=zeros(self._noises),
-            signal=zeros(len(self._program.linear.signals), self.tables.data.shape[1]),
+            signal=zeros(len(self._program.matrices.signals), self.tables.data.shape[1]),
         )
 
     def new_signals(self, signal: Matrix, shift: Matrix) -> Signals:

@@ -85,7 +85,7 @@ def _transition(form: linear.Move, width: int) -> SparseTransition:
 
 
 def linear_model(program: Program, tables: Tables) -> LinearModel:
-    form, width = program.linear, padded(program.trace.dimension)
+    form, width = program.matrices, padded(program.trace.dimension)
     assert form is not None
     left, right = curved_pairs(program)
     return LinearModel(
