@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LOCK := envs/requirements.lock
 
-.PHONY: quick paper test lint gallery reference setup lock versions lowest newest
+.PHONY: quick paper test test-fast lint gallery reference setup lock versions lowest newest
 
 quick: setup
 	$(BIN)/snakemake --cores all figures --config size=quick
@@ -16,6 +16,9 @@ paper: setup
 
 test: setup
 	$(BIN)/pytest -n auto --dist worksteal
+
+test-fast: setup
+	$(BIN)/pytest -n auto --dist worksteal -m "not slow"
 
 lint: setup
 	$(BIN)/ruff check

@@ -11,6 +11,8 @@ import pytest
 
 from docs import reference
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parent.parent
 PAGES = [
     *(ROOT / folder / "README.md" for folder in (".", "paper", "data")),

@@ -13,6 +13,8 @@ from nbclient.exceptions import CellExecutionError
 
 from docs.gallery.run import GALLERY, NOTEBOOKS, run
 
+pytestmark = pytest.mark.slow
+
 
 def without_results(page):
     """Draws differ between processors, so the printed figures are not compared."""

@@ -8,6 +8,8 @@ import pytest
 
 import phmc
 
+pytestmark = pytest.mark.slow
+
 
 def test_importing_loads_nothing_heavy():
     script = "import phmc, phmc.plots, sys; print({'numpy', 'numba', 'matplotlib'} & set(sys.modules))"

@@ -11,6 +11,8 @@ import phmc
 from phmc import dist
 from phmc.math import take
 
+pytestmark = pytest.mark.slow
+
 RECIPE = {"__name__": "recipe"}
 PAGE = (Path(__file__).parent.parent / "docs/recipes.md").read_text()
 exec(re.search(r"```python\n(.*?)```", PAGE, re.DOTALL)[1], RECIPE)

@@ -10,6 +10,8 @@ from benchmarks.generated.linear import linear_problem
 from benchmarks.generated.problems import problem, varied_problem
 from benchmarks.generated.quadrature import log_likelihood, posterior
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("seed", [2, 5, 8, 9, 12, 16, 25, 34, 46])
 def test_the_default_is_right_and_silent(seed):

@@ -19,6 +19,8 @@ from benchmarks.programs.judge import judge
 from benchmarks.programs.oracle import Oracle
 from benchmarks.programs.tally import FAILURES
 
+pytestmark = pytest.mark.slow
+
 SAMPLE = range(30)
 Y = np.array([0.4, -0.3, np.nan, 1.2, 0.8])
 

@@ -8,6 +8,8 @@ import phmc
 from phmc.cli import main
 from phmc.cli.choice import OPTIONS, choose
 
+pytestmark = pytest.mark.slow
+
 NONE = argparse.Namespace(**dict.fromkeys(OPTIONS))
 NOISE = np.random.default_rng(1).normal(size=2000)
 

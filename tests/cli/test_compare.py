@@ -3,9 +3,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import phmc
 from phmc.cli import main
+
+pytestmark = pytest.mark.slow
 
 DAYS = pd.date_range("2024-01-01", periods=70)
 COUNTS = np.random.default_rng(1).poisson(np.where(DAYS.day_of_week >= 5, 5, 20))

@@ -6,6 +6,8 @@ import pytest
 
 import phmc
 
+pytestmark = pytest.mark.slow
+
 FIT = "fit --out out --draws 10 --warmup 20 --chains 1 --seed 1 --forecast 2"
 CASES, RETURNS = [1, 2, 5, 9, 8, "", 3, 1], [0.3, -1.2, 0.8, -2.1, 1.7, "", 0.2, -0.4]
 

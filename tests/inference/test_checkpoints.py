@@ -19,7 +19,7 @@ from phmc.math import exp, minimum, where
 from phmc.mcmc import driver
 from phmc.mcmc.runner import Runner
 
-pytestmark = pytest.mark.filterwarnings("ignore::phmc.SamplingWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::phmc.SamplingWarning")]
 Y = [2, 1, 1, 0, np.nan, 3, 5, 4, 2, 6, 3, 1, 0, 0, 1, 2, 4, 7, 5, 3]
 CALL = {"seed": 3, "chains": 2, "draws": 40, "warmup": 200, "progress": False}
 STORED = Path(__file__).parent / "checkpoint-format-1"  # of fit(), with draws=10

@@ -16,7 +16,7 @@ from benchmarks.generated.quadrature import posterior
 from phmc import dist
 from phmc.math import sqrt
 
-pytestmark = pytest.mark.filterwarnings("error::phmc.SamplingWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::phmc.SamplingWarning")]
 
 
 def fit(case, **options):

@@ -14,6 +14,8 @@ from phmc.inference.estimators.whitened import Whitened
 from phmc.inference.problem import Problem
 from phmc.native.random import generator
 
+pytestmark = pytest.mark.slow
+
 MODEL = phmc.models.PoissonAR(rho=0.5, alpha=0, sigma_h=dist.Uniform(0, 2))
 # Its length is no whole number of vectors, so the padding counts.
 Y = phmc.simulate(MODEL, {"sigma_h": 0.8}, 1003, seed=1).y

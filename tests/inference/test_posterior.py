@@ -13,7 +13,7 @@ from scipy.special import softmax
 import phmc
 from phmc import dist
 
-pytestmark = pytest.mark.filterwarnings("ignore::phmc.SamplingWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::phmc.SamplingWarning")]
 MODEL = phmc.models.PoissonAR(rho=0.8, sigma_h=0.4, alpha=dist.Normal(0, 2))
 Y = phmc.simulate(phmc.models.PoissonAR(), {**POISSON, "alpha": 1.5}, 20, seed=1).y
 FEW = 16  # particles

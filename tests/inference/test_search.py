@@ -16,6 +16,8 @@ from phmc import dist
 from phmc.inference.search import lengthening
 from phmc.math import exp, log, sin
 
+pytestmark = pytest.mark.slow
+
 silent = pytest.mark.filterwarnings("error::phmc.SamplingWarning")
 may_warn = pytest.mark.filterwarnings("ignore::phmc.SamplingWarning")
 

@@ -8,6 +8,8 @@ from examples import Case, Noiseless
 from made_up import banana, problem_with, standard_normal, tuned
 
 import phmc
+from phmc.inference.estimators.particle import Particle
+from phmc.inference.pilot import Pilot
 from phmc.inference.problem import Problem
 from phmc.inference.request import Request, request_of
 from phmc.inference.strategies import STRATEGIES
@@ -83,9 +85,10 @@ def test_slow_moves_are_repeated_only_while_they_are_cheap():
 
 def test_a_walk_that_is_set_by_hand_runs_no_search():
     request = request_of(phmc.PMMH(step_size=0.1, particles=9), 2, has_init=True)
-    pilot, estimator = tuned(request=request)
+    problem = problem_with(2)
+    pilot = Pilot(problem, request, 1, search=pytest.fail)
+    estimator = Particle(problem).tuned(pilot)
     assert RandomWalk.tuned(pilot, estimator, inf).geometry is None
-    assert not pilot.has_searched
 
 
 def test_a_good_approximation_is_trusted_even_through_noise():

@@ -21,7 +21,7 @@ from phmc.inference.strategies.random_walk import RandomWalk
 from phmc.inference.tuning import Tuning
 from phmc.smc.guide import Guide
 
-pytestmark = pytest.mark.filterwarnings("ignore::phmc.SamplingWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::phmc.SamplingWarning")]
 MODEL = phmc.models.PoissonAR()
 Y = phmc.simulate(MODEL, {**POISSON, "rho": 0.5, "alpha": 2}, 60, seed=1).y
 

@@ -16,7 +16,7 @@ from phmc.expressions import analysis
 from phmc.inference.problem import Problem
 from phmc.math import abs, exp, log, where
 
-pytestmark = pytest.mark.filterwarnings("error::phmc.SamplingWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::phmc.SamplingWarning")]
 Y = np.array([0.3, 1.9, -0.2, 1.4, 0.4, 2.6, 1.1, 2.2])
 GRID = np.arange(-9, 9, 0.01) + 0.005
 

@@ -11,6 +11,8 @@ from phmc.compiler import tape
 from phmc.inference.problem import Problem
 from phmc.math import exp, log, maximum, minimum, sqrt, take, where
 
+pytestmark = pytest.mark.slow
+
 PEOPLE, CASES, RATES = 12, [np.nan, 1, 3, np.nan, 4, 2, 1], {"beta": 1.6, "gamma": 0.5}
 
 

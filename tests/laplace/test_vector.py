@@ -15,6 +15,8 @@ from phmc.native.random import generator
 from phmc.smc.filter import ParticleFilter
 from phmc.smc.guide import guide_for
 
+pytestmark = pytest.mark.slow
+
 STEPS = 21
 
 

@@ -13,7 +13,7 @@ from phmc.language.binding import bind
 from phmc.language.times import clock_of, later_clock
 from phmc.models import Structural
 
-pytestmark = pytest.mark.filterwarnings("ignore::phmc.SamplingWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::phmc.SamplingWarning")]
 QUICK = {"seed": 1, "progress": False, "chains": 2, "draws": 200, "warmup": 100}
 
 

@@ -10,6 +10,8 @@ import pytest
 from phmc.native.tasks import Routine
 from phmc.native.threads import Stop
 
+pytestmark = pytest.mark.slow
+
 SCRIPT = """
 import errno, fcntl
 

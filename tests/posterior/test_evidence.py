@@ -13,7 +13,7 @@ from phmc.errors import InputError
 from phmc.models import LocalLevel, PoissonAR, Structural
 from phmc.posterior.bridge import bridged
 
-pytestmark = pytest.mark.filterwarnings("ignore::phmc.SamplingWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::phmc.SamplingWarning")]
 WALK = phmc.simulate(LocalLevel(), {"start": 0, "sigma_h": 0.5, "sigma_y": 1}, 30, seed=1).y
 
 

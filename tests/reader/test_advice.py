@@ -9,6 +9,8 @@ from reader_fuzz import read_by_advice
 
 from phmc.errors import InputError
 
+pytestmark = pytest.mark.slow
+
 
 def blank_twin(rng, rows):
     place = rng.randrange(len(rows))

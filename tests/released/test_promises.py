@@ -20,7 +20,7 @@ from released.surface import flags, parameters
 import phmc
 from phmc.cli.arguments import build_parser
 
-pytestmark = pytest.mark.filterwarnings("ignore::phmc.SamplingWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::phmc.SamplingWarning")]
 
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/fits.json"))

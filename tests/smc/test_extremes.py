@@ -13,6 +13,8 @@ from phmc.native.lanes import store
 from phmc.native.records import Record, Vector
 from phmc.native.tasks import DONE, Routine
 
+pytestmark = pytest.mark.slow
+
 SCORES = (None, "path", "dense", "fast", "shrinkage")
 
 

@@ -5,6 +5,8 @@ from pathlib import Path
 import pytest
 from workflow_tools import copy_checkout, edit, snakemake
 
+pytestmark = pytest.mark.slow
+
 RELEASED = Path(__file__).parents[1] / "released"
 TARGETS = (
     "all figures chains studies notebooks status prune verify run_times report findings exactness growth "

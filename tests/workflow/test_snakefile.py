@@ -14,6 +14,8 @@ from workflow_tools import TINY, command, copy_checkout, edit, snakemake, stored
 from phmc.cache import results
 from phmc.cache.compare import mismatches
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
