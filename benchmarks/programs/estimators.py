@@ -125,7 +125,9 @@ class Subject:
         method = found.attrs["method"]
         self.routes.add(f"one step by {method}")
         pooled = estimates.log_likelihood(found["log_density"].to_numpy().reshape(-1, len(self.y)))
-        slack = 0 if method == "kalman" else STATED_ERRORS * max(found.attrs["error"], AIMED_ERROR)
+        slack = (
+            0 if method in ("kalman", "forward") else STATED_ERRORS * max(found.attrs["error"], AIMED_ERROR)
+        )
         blank = np.isnan(self.case.y).all(axis=1)  # where there is no density to compare
         return {STEPS: pooled._replace(slack=np.where(blank, np.inf, slack))}
 
@@ -139,5 +141,6 @@ class Subject:
             "guided path score": partial(self.filtered, particles=2048, score="path", proposal="laplace"),
             "kalman": partial(self.exact, method="kalman"),
             "grid": partial(self.exact, method="grid"),
+            "forward": partial(self.exact, method="forward"),
             "one_step_ahead": self.ahead,
         }

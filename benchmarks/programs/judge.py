@@ -101,8 +101,8 @@ class Trial:
 
     def _does_not_apply(self, message: str) -> bool:
         """Whether this says that the estimator is not for such a model, which is no fault of the program."""
-        if self.name in ("kalman", "grid"):
-            return bool(re.search(r"(kalman|grid) (needs|cannot)", message))
+        if self.name in ("kalman", "grid", "forward"):
+            return bool(re.search(r"(kalman|grid|forward) (needs|cannot)", message))
         if self.name == "one_step_ahead":
             return "quantile=" in message
         if self.name.endswith("score") and re.search(r"score='\w+' needs", message):

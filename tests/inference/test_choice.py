@@ -27,7 +27,7 @@ def test_the_cheapest_sound_candidate_wins_in_any_order_and_the_reason_accounts_
     assert {choose(order).strategy for order in permutations(offers)} == {offers[0]}
     assert choose(offers).reason == (
         "The choice is independence Metropolis-Hastings, with a made-up estimator, which has the least "
-        "counted cost; Hamiltonian Monte Carlo on the particle score would cost 2.5 times as much; "
+        "counted cost; Hamiltonian Monte Carlo on the score would cost 2.5 times as much; "
         "Hamiltonian Monte Carlo on the Laplace approximation was passed over because its tail is too light; "
         "a random walk was ruled out because it is not needed."
     )

@@ -65,6 +65,13 @@ def observe(program: Program) -> str:
     return kernel.source()
 
 
+def initial_density(program: Program) -> str:
+    """Set `out` to the initial log-density of `state`."""
+    kernel = _kernel()
+    kernel.loop(_LOOP, _READING, [("store({}, out, i)", program.initial.log_density[0])])
+    return kernel.source()
+
+
 def state_gradient(program: Program) -> str:
     """Add the weighted gradient of log g(y_t | state), and at t = 0 that of the initial log-density too."""
     kernel = _kernel()

@@ -62,6 +62,9 @@ def build_fit(
     if traced.covariates:  # One table, since a covariate's name can be any text, "time" included.
         constants["covariates"] = (["time", "covariate"], series.covariates.T)
         constants["covariate"] = ("covariate", labels(traced.covariates))
+    if finite := problem.structure.finite:
+        values = finite.values.reshape(-1, *traced.initial.shape)
+        constants["state_values"] = (["state_value", *component], values)
     columns = {name: np.array([chain[name] for chain in statistics]) for name in statistics[0]}
     if np.isnan(columns["energy"]).any():  # the sampler has no momentum, or a checkpoint did not store it
         del columns["energy"]

@@ -36,7 +36,7 @@ _UNCONFIRMED = (
 class Mode:
     params: dict[str, Any]
     covariance: Array  # the inverse curvature on the natural scale, in the order of `params`; or NaN
-    method: str  # "laplace" or "particle"
+    method: str  # "laplace", or the name of the estimator that was climbed, such as "particle" or "forward"
 
 
 def require_parameters(problem: Problem) -> None:
@@ -110,8 +110,8 @@ def find_mode(
     """Return the highest mode that a wide search finds in the parameters' posterior, on their natural scale.
 
     For a linear Gaussian transition and a log-concave observation the states are integrated out by
-    Laplace's method, which is exact if the observation is Gaussian too. Other models climb the particle
-    filter's estimates. `init` is one more place to start from.
+    Laplace's method, which is exact if the observation is Gaussian too. A state with few values is summed
+    out exactly. Other models climb the particle filter's estimates. `init` is one more place to start from.
 
     The covariance is checked against the log-density's real fall along each of its axes. If an sd is wrong by
     more than a factor of 2, or the point is no mode, it is NaN and a `SamplingWarning` says so. A slow

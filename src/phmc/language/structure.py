@@ -23,6 +23,7 @@ from phmc.expressions.analysis import Analysis, Facts
 from phmc.expressions.expression import Expression
 from phmc.expressions.graph import data_terms, evaluate, inputs, substitute
 from phmc.language.crosscheck import contradiction
+from phmc.language.finite import FiniteStates, finite_states
 from phmc.language.laws import Law
 from phmc.language.linear import linear_form
 from phmc.language.series import Series
@@ -39,6 +40,7 @@ class Structure:
     gradient_obstacle: str | None  # why the likelihood's gradient does not follow from those of the laws
     score_obstacle: str | None  # why Fisher's identity, on which every particle score rests, does not hold
     fixed_domain: bool  # the parameters do not change which states give valid arguments
+    finite: FiniteStates | None = None  # the state's values, if there are few of them
     linear: bool = False  # the first state and the transition are linear Gaussian
     # The next four describe the observation's log-density as a function of the state, and imply `linear`.
     log_concave: bool = False  # it is concave, so the states' posterior has one mode and light tails
@@ -180,6 +182,7 @@ def _proved(trace: Trace, series: Series) -> Structure:
         score_obstacle=obstacle
         or (None if trace.stepwise else _noiseless_obstacle(trace, series, first, later)),
         fixed_domain=_has_fixed_domain(trace, analysis),
+        finite=finite_states(trace),
     )
     if not (form := linear_form(trace)):
         return general

@@ -15,10 +15,12 @@ from phmc.plots.parts import (
     PROBABILITY,
     draw_band,
     draw_observed,
+    draw_probabilities,
     finish,
     label,
     observed_series,
     panels_of,
+    probabilities_in,
     stacked,
 )
 from phmc.plots.style import COLOURS, PAGE_WIDTH, journal_style
@@ -72,7 +74,8 @@ def posterior(fit: xr.DataTree, names: Sequence[str] | None = None) -> Figure:
 def states(fit: xr.DataTree, filtered: pd.DataFrame | None = None) -> Figure:
     """Plot the observations with their fitted mean, above the smoothed states, each with its 95% band.
 
-    If `filtered` is a table from `phmc.filtered_states`, it is drawn in place of the smoothed states.
+    If `filtered` is a table from `phmc.filtered_states`, it is drawn in place of the smoothed states. A state
+    with finitely many values is shown by the probability of each.
     """
     if filtered is not None and not (isinstance(filtered, pd.DataFrame) and "median" in filtered):
         raise InputError("filtered must be the result of phmc.filtered_states.")
@@ -90,11 +93,14 @@ def states(fit: xr.DataTree, filtered: pd.DataFrame | None = None) -> Figure:
                 draw_band(axes[place], table, "posterior", COLOURS[0])
             draw_observed(axes[place], name, values)
         for axis, (part, table) in zip(axes[len(observed) :], shown.items(), strict=True):
-            draw_band(axis, table, "posterior", COLOURS[0])
+            if finite := not (probabilities := probabilities_in(table)).empty:
+                draw_probabilities(axis, probabilities)
+            else:
+                draw_band(axis, table, "posterior", COLOURS[0])
             axis.set_ylabel(
                 "State h" if part is None else label(part if isinstance(part, str) else f"State h[{part}]")
             )
-        finish(figure, axes, axes[-1])
+        finish(figure, axes, *(axes if finite else axes[-1:]))
     return figure
 
 

@@ -12,7 +12,8 @@ from matplotlib.dates import ConciseDateFormatter, num2date
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from phmc.plots.style import PAGE_WIDTH, literal
+from phmc.plots.style import COLOURS, PAGE_WIDTH, literal
+from phmc.posterior.summaries import PROBABILITY_OF
 
 MAX_PANELS = 12
 PROBABILITY = 0.95
@@ -66,6 +67,35 @@ def draw_band(axis: Axes, table: pd.DataFrame, kind: str, colour: str) -> None:
     axis.plot(times, table["median"], color=colour, linewidth=width, marker=marker, label=f"{kind} median")
 
 
+def probabilities_in(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the columns that hold the probabilities of a finite state's values, named by those values."""
+    return table.filter(regex=f"^{PROBABILITY_OF}").rename(columns=lambda name: name[len(PROBABILITY_OF) :])
+
+
+def draw_probabilities(axis: Axes, table: pd.DataFrame) -> None:
+    """Stack the values' probabilities at each time, or shade them if there are more values than colours."""
+    times = table.index
+    if table.shape[1] >= len(COLOURS):
+        values = table.columns.astype(int)
+        shades = table.set_axis(values, axis=1).reindex(
+            columns=range(values[0], values[-1] + 1), fill_value=0
+        )
+        mesh = axis.pcolormesh(
+            times, shades.columns, shades.T, cmap="Blues", vmin=0, shading="nearest", rasterized=True
+        )
+        axis.figure.colorbar(mesh, ax=axis, label="probability", pad=0.01)
+        axis.yaxis.set_major_locator(MaxNLocator("auto", integer=True))
+        return
+    labels = [f"probability of {value}" for value in table]
+    if len(table) == 1:  # an area over one time has no width
+        tops = table.iloc[0].cumsum()
+        for top, share, colour, name in zip(tops, table.iloc[0], COLOURS, labels, strict=False):
+            axis.vlines(times, top - share, top, colour, linewidth=5, label=name)
+    else:
+        axis.stackplot(times, table.T, labels=labels, colors=COLOURS, step="mid", linewidth=0)
+    axis.set_ylim(0, 1)
+
+
 class _Dates(ConciseDateFormatter):
     """Labels a date axis with the range of days plotted, since Matplotlib's last tick may lie beyond them."""
 
@@ -75,11 +105,14 @@ class _Dates(ConciseDateFormatter):
         return " to ".join(days)
 
 
-def finish(figure: Figure, axes: Iterable[Axes], keyed: Axes) -> None:
-    """Set the time axes' margins and date labels, and put the legend of the panel `keyed` below them."""
+def finish(figure: Figure, axes: Iterable[Axes], *keyed: Axes) -> None:
+    """Set the time axes' margins and date labels, and put the legend of the panels `keyed` below them."""
     for axis in axes:
         axis.margins(x=0.01)
         if isinstance(axis.xaxis.get_major_formatter(), ConciseDateFormatter):
             axis.xaxis.set_major_formatter(_Dates(axis.xaxis.get_major_locator()))
-    figure.legend(*keyed.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    entries = {
+        name: mark for axis in keyed for mark, name in zip(*axis.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=3)
     figure.align_ylabels()

@@ -13,7 +13,7 @@ from phmc.language.model import Model
 from phmc.posterior.filters import Filters
 from phmc.posterior.fitted import Fitted
 from phmc.posterior.residuals import faults, randomised_pit
-from phmc.posterior.summaries import bands, check_probability
+from phmc.posterior.summaries import bands, check_probability, with_probabilities
 from phmc.progress import shown_if_slow
 from phmc.smc.simulation import draw_observations
 
@@ -21,17 +21,23 @@ _BATCH = 200_000  # observations are drawn for so many draws times steps at once
 _MEND = "pass fewer draws="
 
 
-def _filtered(fitted: Fitted, filters: Filters) -> tuple[Array, Array, Array]:
-    """Return a filtered state for each draw, and the mean and sd of the filtered laws taken together."""
+def _filtered(fitted: Fitted, filters: Filters) -> tuple[Array, Array, Array, Array | None]:
+    """Return a filtered state for each draw, and the mean and sd of the filtered laws taken together.
+
+    The last result is their probabilities by time and joint value, if the filter gives those exactly.
+    """
     shape, sizes = (fitted.series.steps, fitted.trace.dimension), filters.draws.sizes
     count = sizes["chain"] * sizes["draw"]
     checks.fits_in_memory(f"the states of {count:,} draws", 24 * count * shape[0] * shape[1], _MEND)
     states, mean, squares = np.empty((count, *shape)), np.zeros(shape), np.zeros(shape)
+    sums, exact = np.zeros(filters.filter.history.probabilities.shape), 0
     for k, history in enumerate(filters.histories()):  # Welford's sums, with each filter's own variance added
         states[k], gap = history.filtered.T, history.mean.T - mean
         mean += gap / (k + 1)
         squares += gap**2 * k / (k + 1) + history.variance.T
-    return states, mean, np.sqrt(squares / count)
+        if history.probabilities.size:
+            sums, exact = sums + history.probabilities, exact + 1
+    return states, mean, np.sqrt(squares / count), sums.T / count if exact == count else None
 
 
 def filtered_states(
@@ -53,7 +59,7 @@ def filtered_states(
     fitted = Fitted(model, fit)
     with shown_if_slow("filtering", progress):
         filters = Filters(fitted, checks.chosen_seed(seed), draws, particles, shapes=True)
-        states, mean, sd = _filtered(fitted, filters)
+        states, mean, sd, joint = _filtered(fitted, filters)
     filters.warn_if_rough()
     count, steps = states.shape[:2]
     last = fit.children["constant_data"].dataset["last_state"]
@@ -62,6 +68,12 @@ def filtered_states(
     states = states.reshape(1, count, steps, *last.shape[2:])
     table = bands(xr.DataArray(states, coords, ("chain", "draw", *coords)), probability)
     table["mean"], table["sd"] = mean.ravel(), sd.ravel()
+    if finite := fitted.structure.finite:
+        table = with_probabilities(
+            table,
+            finite.values,
+            lambda value: (states[0] == value).mean(0) if joint is None else joint @ (finite.values == value),
+        )
     table.attrs = {**filters.attributes(), "draws": count}
     return table
 

@@ -1,5 +1,7 @@
 """Tables from draws: the parameters with their diagnostics, and bands for states and predictions."""
 
+from collections.abc import Callable
+
 import arviz_stats
 import numpy as np
 import pandas as pd
@@ -8,6 +10,7 @@ import xarray as xr
 from phmc.errors import InputError
 from phmc.posterior.draws import parameter_draws, state_draws
 
+PROBABILITY_OF = "p_"  # begins the name of the column that holds one value's probability
 _SAMPLE_DIMS = ("chain", "draw")
 _DIAGNOSTICS = ["mcse_mean", "mcse_sd", "ess_bulk", "ess_tail", "r_hat"]
 
@@ -34,9 +37,24 @@ def summary(fit: xr.DataTree, *, probability: float = 0.95) -> pd.DataFrame:
 def smoothed_states(fit: xr.DataTree, *, probability: float = 0.95) -> pd.DataFrame:
     """Return the mean, sd, median and central interval of the state at each time, given all the data.
 
-    A vector state has a row for each time and component.
+    A vector state has a row for each time and component. If the state takes finitely many values, the columns
+    `p_0`, `p_1` and so on hold the probability of each.
     """
-    return bands(state_draws(fit)["h"], probability)
+    draws = state_draws(fit)["h"]
+    table = bands(draws, probability)
+    if "constant_data" in fit.children and "state_values" in fit["constant_data"]:
+        h = draws.transpose(*_SAMPLE_DIMS, "time", ...).to_numpy()
+        values = fit["constant_data"]["state_values"].to_numpy()
+        return with_probabilities(table, values, lambda value: (h == value).mean(axis=(0, 1)))
+    return table
+
+
+def with_probabilities(
+    table: pd.DataFrame, values: np.ndarray, probability_of: Callable[[float], np.ndarray]
+) -> pd.DataFrame:
+    """Add a column for each distinct value. `probability_of` gives its entries, by time and component."""
+    columns = {f"{PROBABILITY_OF}{value:.0f}": probability_of(value).ravel() for value in np.unique(values)}
+    return pd.concat([table, pd.DataFrame(columns, table.index)], axis=1)
 
 
 def bands(draws: xr.DataArray, probability: float) -> pd.DataFrame:

@@ -27,11 +27,14 @@ class FilterHistory(Record):
     filtered: Matrix  # one draw of the state, given y_t too
     mean: Matrix  # the mean and variance of the state, given y_t too
     variance: Matrix
+    probabilities: (
+        Matrix  # a row for each value of a finite state, given y_t too; empty unless they are exact
+    )
 
 
-def new_history(dimension: int, steps: int) -> FilterHistory:
+def new_history(dimension: int, steps: int, values: int = 0) -> FilterHistory:
     rows = {name: zeros(dimension, steps) for name in ("predicted", "filtered", "mean", "variance")}
-    return FilterHistory(log_density=zeros(steps), **rows)
+    return FilterHistory(log_density=zeros(steps), probabilities=zeros(values, steps), **rows)
 
 
 class _Recorder(Record):

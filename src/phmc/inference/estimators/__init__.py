@@ -4,13 +4,14 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from phmc.inference.estimators.base import Estimator
+from phmc.inference.estimators.forward import Forward
 from phmc.inference.estimators.kalman import Kalman
 from phmc.inference.estimators.particle import Particle
 from phmc.inference.estimators.whitened import Whitened
 from phmc.inference.problem import Problem
 
 # In the order of preference. The particle filter serves every model and every purpose, so it comes last.
-ESTIMATORS: list[type[Estimator]] = [Kalman, Whitened, Particle]
+ESTIMATORS: list[type[Estimator]] = [Kalman, Forward, Whitened, Particle]
 
 Result = TypeVar("Result")
 

@@ -1,7 +1,7 @@
 """The log-posterior as the search sees it, and how one climbs it.
 
-Where the Laplace approximation suits the model, the objective is deterministic and has an exact gradient.
-Otherwise it comes from an estimator of the likelihood, and is stochastic.
+Where the Laplace approximation suits the model, or an estimator has an exact score, the objective is
+deterministic and has an exact gradient. Otherwise it comes from an estimate, and is treated as stochastic.
 """
 
 from abc import ABC, abstractmethod
@@ -118,6 +118,22 @@ class Deterministic(Objective):
         return gaussian_mode(position, factor, self.value(position))
 
 
+class Exact(Deterministic):
+    """The posterior itself, from an estimator that has a score and no noise."""
+
+    random_starts = 256  # nothing is proved of its shape
+
+    def __init__(self, estimator: Estimator, starts: Starts, seed: int) -> None:
+        self.method, self._evaluator = estimator.name, estimator.build(generator(seed, 0, 0))
+        self._starts, self._function = starts, self._evaluator.log_posterior()
+
+    def prepare(self, best: Array) -> None:
+        """There is no search for the states' mode to shorten."""
+
+    def failure(self) -> str:
+        return self._evaluator.failure()
+
+
 def search_estimator(problem: Problem, scored: bool) -> Estimator:
     return first_estimator(problem, lambda one: one.for_search(scored))
 
@@ -140,7 +156,7 @@ def steadiest(estimator: Estimator, position: Array, seed: int) -> Estimator:
 class Stochastic(Objective):
     """An estimate of the posterior. Its score is used only if there are too many parameters to do without."""
 
-    method, random_starts, slack = "particle", 256, 2.0
+    random_starts, slack = 256, 2.0
 
     def __init__(self, problem: Problem, starts: Starts, seed: int) -> None:
         self._problem, self._starts, self._seed = problem, starts, seed
@@ -150,7 +166,7 @@ class Stochastic(Objective):
 
     def _use(self, estimator: Estimator) -> None:
         self._estimator, self._evaluator = estimator, estimator.build(generator(self._seed, 0, 0))
-        self._function = self._evaluator.log_posterior()
+        self.method, self._function = estimator.name, self._evaluator.log_posterior()
 
     def value(self, position: Array) -> float:
         return self._function(position)[0]
@@ -191,9 +207,11 @@ class Stochastic(Objective):
 
 
 def objective_for(problem: Problem, starts: Starts, points: Sequence[Array], seed: int) -> Objective:
-    """Return the deterministic objective if it suits the model and is finite at one of the points."""
+    """The Laplace approximation is taken if it suits the model and is finite at one of the points."""
     if problem.structure.suits_laplace:
         objective = Deterministic(problem, starts)
         if any(objective.value(point) > -inf for point in points):
             return objective
+    if not (problem.structure.score_obstacle or (scored := search_estimator(problem, True)).is_noisy):
+        return Exact(scored, starts, seed)
     return Stochastic(problem, starts, seed)

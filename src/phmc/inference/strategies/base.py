@@ -28,6 +28,7 @@ from phmc.mcmc.chain import Target
 # The counted cost, for each time step, of storing an iteration's draw and checking it after the run.
 _ITERATION_COST = 150
 LEAPFROG_STEPS = 6  # in a typical trajectory
+_MANY = 50  # parameters, past which the longer steps of a lower acceptance save more than they lose
 _ITERATIONS_A_DRAW, _MOST_REPEATS = 5, 10  # cheap moves are repeated until an effective draw takes so few
 _MOST_WORK = (
     1e6  # the counted cost to which repeats may bring an iteration; a longer run is the user's choice
@@ -52,7 +53,6 @@ class Strategy(ABC):
     title: ClassVar[str]  # its name in a sentence
     sampler: ClassVar[type[Sampler]]  # supplies the local move, unless the user gave a sampler
     warmup: ClassVar[int] = 500  # iterations, unless the user gave a number
-    smallest_step: ClassVar[float] = 1e-6  # to which warm-up may bring the step size, in posterior sds
 
     estimator: Estimator
     geometry: Geometry | None  # None if the user's settings left nothing to search for
@@ -91,6 +91,11 @@ class Strategy(ABC):
     def surrogate(self, geometry: Geometry | None, transform: bool) -> Target | None:
         """Return the target on which the local move runs, if that is not the posterior itself."""
         return None
+
+    @property
+    def smallest_step(self) -> float:
+        """The step size to which warm-up may go down, in posterior sds."""
+        return 1e-6
 
     @property
     def learns_mass(self) -> bool:
@@ -135,6 +140,24 @@ class Hamiltonian(Strategy):
     def learns_mass(self) -> bool:
         """Across modes, the draws' covariance says nothing of the step that suits any one of them."""
         return not (self.jumps and self.geometry and len(self.geometry.heavy_modes()) > 1)
+
+    @property
+    def has_exact_gradient(self) -> bool:
+        """Whether the trajectories follow the gradient of a density without noise."""
+        return True
+
+    def target_accept(self, parameters: int) -> float:
+        return (0.8 if parameters > _MANY else 0.9) if self.has_exact_gradient else 0.75
+
+    @property
+    def smallest_step(self) -> float:
+        """A biased estimate of the score would otherwise drive the step size toward 0."""
+        return super().smallest_step if self.has_exact_gradient else 0.02
+
+    @property
+    def tolerated_divergences(self) -> float:
+        """An exact gradient diverges only in a narrow region, which frequent jumps reach all the same."""
+        return 0.002 if self.has_exact_gradient and self.jumps <= 0.1 else super().tolerated_divergences
 
 
 class Metropolis(Strategy):

@@ -3,6 +3,8 @@
 Each leapfrog step costs a filter run with its score. A noisy score forces shorter steps, so with a variance s
 of the score, in posterior sds, a trajectory is counted as 6 + 4 s steps. `phmc.mcmc.hmc` says why the chain
 is exact. It wins where there are many parameters and the Laplace approximation does not fit.
+
+An estimator without noise may have an exact score, for which s is 0. The method is then plain HMC.
 """
 
 from typing import Any, Self
@@ -23,8 +25,7 @@ def _trajectory_cost(cost: Any, score_variance: Any) -> Any:
 
 class ParticleScore(Hamiltonian):
     name = "particle score"
-    title = "Hamiltonian Monte Carlo on the particle score"
-    smallest_step = 0.02  # a biased score would otherwise drive the step size toward 0
+    title = "Hamiltonian Monte Carlo on the score"
 
     @classmethod
     def is_requested(cls, request: Request) -> bool:
@@ -46,5 +47,6 @@ class ParticleScore(Hamiltonian):
         cost = counted_cost(_TRAJECTORIES, _trajectory_cost(scored.cost, scored.score_variance), scored)
         return cls(scored, geometry_of(pilot), cost, jumps=cls.jump_probability(pilot))
 
-    def target_accept(self, parameters: int) -> float:
-        return 0.75
+    @property
+    def has_exact_gradient(self) -> bool:
+        return not self.estimator.is_noisy

@@ -26,7 +26,6 @@ from phmc.mcmc.surrogate import tilted
 _POOR, _TOO_POOR = 0.4, 0.8  # the mismatch at which a tilt is tried, and the one that is not trusted
 _STARVED = 1.0  # if r is this much higher in a tail, trajectories would seldom go there
 _GOOD_MIXTURE = 0.25  # the efficiency at which independent proposals are safer than a poor approximation
-_MANY = 50  # parameters, past which the longer steps of a lower acceptance save more than they lose
 
 
 def _surrogate(estimator: Estimator, geometry: Geometry, transform: bool) -> Target:
@@ -114,14 +113,6 @@ class Surrogate(Hamiltonian):
     def surrogate(self, geometry: Geometry | None, transform: bool) -> Target:
         assert geometry is not None
         return _surrogate(self.estimator, geometry, transform)
-
-    def target_accept(self, parameters: int) -> float:
-        return 0.8 if parameters > _MANY else 0.9
-
-    @property
-    def tolerated_divergences(self) -> float:
-        """An exact gradient diverges only in a narrow region, which frequent jumps reach all the same."""
-        return super().tolerated_divergences if self.jumps > 0.1 else 0.002
 
     def settings(self) -> dict[str, Any]:
         return super().settings() | {"score": "laplace"}
