@@ -132,6 +132,7 @@ class Subject:
         return {STEPS: pooled._replace(slack=np.where(blank, np.inf, slack))}
 
     def estimators(self) -> dict[str, Callable[[int, int], Answers]]:
+        newer = {"forward": partial(self.exact, method="forward")} if hasattr(phmc.exact, "forward") else {}
         return {
             "bootstrap": partial(self.filtered, particles=8192),
             "laplace": partial(self.filtered, particles=4096, proposal="laplace"),
@@ -141,6 +142,6 @@ class Subject:
             "guided path score": partial(self.filtered, particles=2048, score="path", proposal="laplace"),
             "kalman": partial(self.exact, method="kalman"),
             "grid": partial(self.exact, method="grid"),
-            "forward": partial(self.exact, method="forward"),
+            **newer,
             "one_step_ahead": self.ahead,
         }

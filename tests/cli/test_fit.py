@@ -91,6 +91,14 @@ def test_a_model_of_ones_own_with_vector_observations_a_covariate_and_a_zone(phm
     assert pd.read_csv("out/states.csv")["time"][0] == "2013-09-13 00:00:00+01:00"
 
 
+def test_a_finite_states_probabilities_are_written(phmc_command):
+    Path("regimes.py").write_text("from finite_models import Counts")
+    result = phmc_command(HOURS, f"fit --model regimes.py:Counts --column bikes {QUICK}")
+    assert result.code == 0, result.err
+    table = pd.read_csv("out/states.csv")
+    assert table["mean"].tolist() == pytest.approx((table["p_1"] + 2 * table["p_2"]).tolist())
+
+
 def test_an_interrupted_fit_is_saved(phmc_command, monkeypatch):
     def cut_short(*arguments, **options):
         fit = sample(*arguments, **options)

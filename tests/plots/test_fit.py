@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from finite_models import CASES
 from made_fit import HOURS, made_fit
 
 import phmc
@@ -111,3 +112,42 @@ def test_a_notebook_goes_on_showing_plots_after_the_first():
         sum("image/png" in output.get("data", {}) for output in cell.outputs) for cell in notebook.cells
     ]
     assert pictures == [1, 1, 1]
+
+
+def finite_fit(values):
+    fit = made_fit(draws=20)
+    h = fit["posterior"]["h"]
+    h.values = np.random.default_rng(1).choice(values, h.shape).astype(float)
+    fit["constant_data"] = xr.Dataset({"state_values": ("state_value", values)})
+    return fit
+
+
+def test_a_few_values_have_their_probabilities_stacked():
+    fit = finite_fit([0, 1, 5])
+    figure, h = plots.states(fit), fit["posterior"]["h"].to_numpy()
+    axis = figure.axes[-1]
+    assert not axis.lines
+    assert [area.get_label() for area in axis.collections] == [f"probability of {k}" for k in (0, 1, 5)]
+    assert "probability of 5" in [text.get_text() for text in figure.legends[0].texts]
+    heights = axis.collections[0].get_paths()[0].vertices[:, 1]
+    assert set(heights) == {0, *(h == 0).mean(axis=(0, 1))}
+
+
+def test_many_values_have_their_probabilities_shaded():
+    fit = finite_fit(list(range(10, 22)))
+    axis, h = plots.states(fit).axes[1], fit["posterior"]["h"].to_numpy()
+    np.testing.assert_array_equal(axis.collections[0].get_array()[3], (h == 13).mean(axis=(0, 1)))
+    assert axis.yaxis.get_major_formatter()(3.0, 0) == "13"
+
+
+@pytest.mark.filterwarnings("ignore::phmc.SamplingWarning")
+def test_a_saved_fit_has_probabilities_only_if_it_holds_the_values(tmp_path):
+    case = CASES["lagged"]
+    fit = phmc.sample(case.model, case.y, chains=2, draws=40, thin_states=2, seed=1, progress=False)
+    phmc.save(fit, tmp_path / "fit.nc")
+    table = smoothed_states(loaded := phmc.load(tmp_path / "fit.nc"))
+    np.testing.assert_allclose(table["p_1"], table["mean"])
+    assert [len(axis.lines) for axis in plots.states(loaded).axes[1:]] == [0, 0]
+    del loaded["constant_data"]["state_values"]
+    assert smoothed_states(loaded).equals(table.drop(columns=["p_0", "p_1"]))
+    assert [len(axis.lines) for axis in plots.states(loaded).axes[1:]] == [1, 1]

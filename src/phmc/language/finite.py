@@ -23,7 +23,7 @@ from phmc.expressions.graph import evaluate
 from phmc.language.laws import Law
 from phmc.language.tracing import Trace
 
-# A step of the forward algorithm costs the square of this, which is about what 1,000 particles cost.
+# A step of the forward algorithm costs the square of this, which is what several hundred particles cost.
 MOST_VALUES = 128
 
 _Value = tuple[int, ...]

@@ -93,13 +93,12 @@ def states(fit: xr.DataTree, filtered: pd.DataFrame | None = None) -> Figure:
                 draw_band(axes[place], table, "posterior", COLOURS[0])
             draw_observed(axes[place], name, values)
         for axis, (part, table) in zip(axes[len(observed) :], shown.items(), strict=True):
+            name = "State h" if part is None else label(part if isinstance(part, str) else f"State h[{part}]")
             if finite := not (probabilities := probabilities_in(table)).empty:
-                draw_probabilities(axis, probabilities)
+                draw_probabilities(axis, name, probabilities)
             else:
                 draw_band(axis, table, "posterior", COLOURS[0])
-            axis.set_ylabel(
-                "State h" if part is None else label(part if isinstance(part, str) else f"State h[{part}]")
-            )
+                axis.set_ylabel(name)
         finish(figure, axes, *(axes if finite else axes[-1:]))
     return figure
 

@@ -72,28 +72,25 @@ def probabilities_in(table: pd.DataFrame) -> pd.DataFrame:
     return table.filter(regex=f"^{PROBABILITY_OF}").rename(columns=lambda name: name[len(PROBABILITY_OF) :])
 
 
-def draw_probabilities(axis: Axes, table: pd.DataFrame) -> None:
-    """Stack the values' probabilities at each time, or shade them if there are more values than colours."""
-    times = table.index
-    if table.shape[1] >= len(COLOURS):
-        values = table.columns.astype(int)
-        shades = table.set_axis(values, axis=1).reindex(
-            columns=range(values[0], values[-1] + 1), fill_value=0
-        )
-        mesh = axis.pcolormesh(
-            times, shades.columns, shades.T, cmap="Blues", vmin=0, shading="nearest", rasterized=True
-        )
-        axis.figure.colorbar(mesh, ax=axis, label="probability", pad=0.01)
-        axis.yaxis.set_major_locator(MaxNLocator("auto", integer=True))
+def draw_probabilities(axis: Axes, name: str, table: pd.DataFrame) -> None:
+    """Stack the values' probabilities at each time, or shade them if there are too many values to colour."""
+    axis.xaxis.update_units(table.index)
+    times, rows = np.asarray(axis.convert_xunits(table.index), float), table.to_numpy().T
+    # A time's column reaches halfway to its neighbours.
+    edges = np.r_[times[0], (times[1:] + times[:-1]) / 2, times[-1]]
+    edges += np.array([-0.5, 0.5]) if len(times) == 1 else 0
+    if len(rows) < len(COLOURS):
+        labels, heights = [f"probability of {value}" for value in table], np.c_[rows, rows[:, -1]]
+        axis.stackplot(edges, heights, labels=labels, colors=COLOURS, step="post", linewidth=0)
+        axis.set(ylim=(0, 1), ylabel=f"{name},\nprobability")
         return
-    labels = [f"probability of {value}" for value in table]
-    if len(table) == 1:  # an area over one time has no width
-        tops = table.iloc[0].cumsum()
-        for top, share, colour, name in zip(tops, table.iloc[0], COLOURS, labels, strict=False):
-            axis.vlines(times, top - share, top, colour, linewidth=5, label=name)
-    else:
-        axis.stackplot(times, table.T, labels=labels, colors=COLOURS, step="mid", linewidth=0)
-    axis.set_ylim(0, 1)
+    darkest = np.quantile(rows.max(axis=0), 0.9)  # or a known start would leave all else pale
+    places, values = np.arange(len(rows) + 1) - 0.5, dict(enumerate(table))
+    mesh = axis.pcolormesh(edges, places, rows, cmap="Blues", vmin=0, vmax=darkest, rasterized=True)
+    axis.figure.colorbar(mesh, label="probability", pad=0.01, extend="max" if darkest < rows.max() else None)
+    axis.yaxis.set_major_locator(MaxNLocator("auto", integer=True))
+    axis.yaxis.set_major_formatter(lambda place, _: values.get(round(place), ""))
+    axis.set_ylabel(name)
 
 
 class _Dates(ConciseDateFormatter):

@@ -8,8 +8,10 @@ The terms of that inner sum are in proportion to the backward kernel P(x_{t-1} =
 Drawing from it gives a path of the states (Chib 1996). Averaging over it gives the smoothed probabilities,
 under which the gradient of the joint log-density averages to the score, by Fisher's identity.
 
-Each alpha_t is scaled to a largest entry of 1, and its logarithm is kept too. A sum that comes out tiny is
-taken again in logarithms, since a value that is all but ruled out may be the only one that fits later data.
+Each alpha_t is scaled to add up to 1, and is also kept as a factor times the exponential of an exponent, a
+form that cannot underflow. A sum that comes out tiny is taken again from that form, since a value that is all
+but ruled out may be the only one that fits later data.
+
 The K values stand in the place of particles, so the model's kernels are those of the particle filter.
 """
 
@@ -26,7 +28,7 @@ from phmc.expressions import expression as ex
 from phmc.language.finite import FiniteStates
 from phmc.language.series import Series
 from phmc.laplace.rows import add, add_log_weights, assign, clear, clear_rows, exponentiate, sum_of
-from phmc.native.lanes import WIDTH, exp, load, log, padded, store
+from phmc.native.lanes import WIDTH, exp, load, log, padded, spread, store, total
 from phmc.native.random import uniform
 from phmc.native.records import Cube, Matrix, Record, Vector, Words, zeros
 from phmc.native.tasks import DONE, NOTHING, Routine, Task, dot, helper, inline, run
@@ -34,7 +36,9 @@ from phmc.native.threads import Stop
 from phmc.smc.history import FilterHistory, new_history
 from phmc.smc.resampling import pick
 
-_TINY = 1e-280  # terms that underflow are below 1e-307, so they cannot change a larger sum than this
+# A term that underflows is below 1e-307, and scaling divides it by at least this. So it stays far too small
+# to change a sum that is above this.
+_TINY = 1e-100
 
 
 class Recursion(Record):
@@ -47,15 +51,18 @@ class Recursion(Record):
     scored: int
     values: Matrix  # a row for each component
     singles: Cube  # each value, repeated across a vector
-    first: Vector  # 0 on the initial law's support, and -inf elsewhere
-    allowed: Matrix  # likewise for the transition
+    padding: Vector  # 0 in the K places, and -inf after them
+    first: Vector  # likewise for the initial law's support
+    allowed: Matrix  # and for the transition's
     log_moves: Matrix  # log f at the step in hand
     moves: Matrix
-    log_alpha: Matrix  # a row for each step
-    alpha: Matrix
-    log_scales: Vector  # what each step's scaling took from log alpha
-    predicted: Vector  # the log of the inner sums at the step in hand
-    shifts: Vector  # the logs of the factors that were taken out of those sums
+    alpha: Matrix  # a row for each step
+    factors: Matrix  # alpha = factors * exp(exponents)
+    exponents: Matrix
+    masses: Vector  # p(y_t | the data before t) = masses * exp(tops)
+    tops: Vector
+    sums: Vector  # P(x_t | the data before t) = sums * exp(shifts), at the step in hand
+    shifts: Vector
     terms: Vector  # those of one inner sum
     smoothed: Vector
     earlier: Vector  # the smoothed probabilities of the step before
@@ -87,7 +94,9 @@ def _fill_moves(s: Recursion, t: int, start: int, stop: int) -> None:
 @helper
 def _terms_from_logs(s: Recursion, t: int, j: int) -> tuple[float, float]:
     """Fill `terms` on a scale of their own. Return their sum, and the log of that scale."""
-    top = add_log_weights(s.log_alpha[t - 1], s.log_moves[j], s.terms)
+    for i in range(0, s.terms.size, WIDTH):
+        store(log(load(s.factors, t - 1, i)) + load(s.exponents, t - 1, i), s.terms, i)
+    top = add_log_weights(s.terms, s.log_moves[j], s.terms)
     return (exponentiate(s.terms, top, s.terms)[0] if top > -inf else 0.0), top
 
 
@@ -102,32 +111,38 @@ def _backward_kernel(s: Recursion, t: int, j: int) -> float:
 
 @inline
 def _predict(s: Recursion, t: int) -> None:
-    """Set `predicted` to the log-probabilities of x_t given the data before t, on the scale of alpha."""
-    predicted, shifts = s.predicted, s.shifts
+    """Find `sums` and `shifts`, which give the probabilities of x_t given the data before t."""
+    sums, shifts = s.sums, s.shifts
     if t == 0:
         s.frame.t, s.frame.state = 0, s.values
         run(s.initial)
-        add_log_weights(s.first, s.frame.out, predicted)
+        add_log_weights(s.first, s.frame.out, shifts)
+        for j in range(s.count):
+            sums[j] = 1.0
         return
     if s.varies or t == 1:
         _fill_moves(s, t, 0, s.count)
-    clear(predicted)
-    clear(shifts)
+    assign(s.padding, 1.0, shifts)
     for j in range(s.count):
-        predicted[j] = dot(s.alpha[t - 1], s.moves[j])
-        if predicted[j] <= _TINY:
-            predicted[j], shifts[j] = _terms_from_logs(s, t, j)
-    for j in range(0, predicted.size, WIDTH):
-        store(log(load(predicted, j)) + load(shifts, j), predicted, j)
+        sums[j] = dot(s.alpha[t - 1], s.moves[j])
+        if sums[j] <= _TINY:
+            sums[j], shifts[j] = _terms_from_logs(s, t, j)
 
 
 @inline
-def _update(s: Recursion, t: int) -> float:
-    """Find alpha_t from `predicted`, and return its sum. That is 0 if no value fits the observation."""
+def _update(s: Recursion, t: int) -> bool:
+    """Find alpha_t from the prediction. Return False if no value fits the observation."""
+    alpha, exponents = s.alpha[t], s.exponents[t]
     s.frame.t, s.frame.state = t, s.values
     run(s.observe)
-    s.log_scales[t] = top = add_log_weights(s.predicted, s.frame.out, s.log_alpha[t])
-    return exponentiate(s.log_alpha[t], top, s.alpha[t])[0] if top > -inf else 0.0
+    s.tops[t] = top = add_log_weights(s.shifts, s.frame.out, exponents)
+    exponentiate(exponents, top, alpha)
+    s.masses[t] = mass = dot(s.sums, alpha)
+    for j in range(0, alpha.size, WIDTH):
+        factor = load(s.sums, j) * (1 / mass)
+        store(factor, s.factors, t, j)
+        store(factor * load(alpha, j), alpha, j)
+    return top > -inf
 
 
 @inline
@@ -139,8 +154,8 @@ def _draw_value(s: Recursion, weights: Vector, mass: float, out: Matrix, t: int)
 
 
 @helper
-def _draw_path(s: Recursion, mass: float) -> None:
-    j = _draw_value(s, s.alpha[-1], mass, s.path, -1)
+def _draw_path(s: Recursion) -> None:
+    j = _draw_value(s, s.alpha[-1], 1.0, s.path, -1)
     for t in range(s.path.shape[1] - 1, 0, -1):
         if s.varies:
             _fill_moves(s, t, j, j + 1)
@@ -148,10 +163,10 @@ def _draw_path(s: Recursion, mass: float) -> None:
 
 
 @helper
-def _add_score(s: Recursion, mass: float) -> None:
+def _add_score(s: Recursion) -> None:
     frame, smoothed, earlier = s.frame, s.smoothed, s.earlier
-    assign(s.alpha[-1], 1 / mass, smoothed)
-    for t in range(s.log_scales.size - 1, -1, -1):
+    assign(s.alpha[-1], 1.0, smoothed)
+    for t in range(s.alpha.shape[0] - 1, -1, -1):
         frame.t, frame.state, frame.weight = t, s.values, smoothed
         run(s.state_gradient)
         if t == 0 or s.stop.requested:
@@ -179,18 +194,18 @@ def _add_score(s: Recursion, mass: float) -> None:
 @Routine
 def _evaluate(s: Recursion) -> int:
     run(s.fill_tables)
-    scale = mass = 0.0
-    for t in range(s.log_scales.size):
+    s.log_likelihood[0] = -inf
+    for t in range(s.alpha.shape[0]):
         _predict(s, t)
-        mass = _update(s, t)
-        scale += s.log_scales[t]
-        if scale == -inf or s.stop.requested:
-            s.log_likelihood[0] = -inf
+        if not _update(s, t) or s.stop.requested:
             return DONE
-    s.log_likelihood[0] = scale + log(mass)
-    _draw_path(s, mass)
+    logs = spread(0.0)
+    for t in range(0, s.tops.size, WIDTH):
+        logs += load(s.tops, t) + log(load(s.masses, t))
+    s.log_likelihood[0] = total(logs)
+    _draw_path(s)
     if s.scored:
-        _add_score(s, mass)
+        _add_score(s)
     return DONE
 
 
@@ -202,17 +217,17 @@ class _Recorder(Record):
 @Routine
 def _record(record: _Recorder) -> int:
     """Run the recursion, and note each step's log-density and its draws."""
-    s, history, before = record.recursion, record.history, 1.0
+    s, history = record.recursion, record.history
     run(s.fill_tables)
-    for t in range(s.log_scales.size):
+    for t in range(s.alpha.shape[0]):
         _predict(s, t)
-        mass = _update(s, t)
-        history.log_density[t], before = s.log_scales[t] + log(mass / before), mass
-        if mass == 0:
+        if not _update(s, t):
+            history.log_density[t] = -inf
             break
-        _draw_value(s, s.alpha[t], mass, history.filtered, t)
+        history.log_density[t] = s.tops[t] + log(s.masses[t])
+        _draw_value(s, s.alpha[t], 1.0, history.filtered, t)
         for j in range(0, s.terms.size, WIDTH):
-            store(exp(load(s.predicted, j)), s.terms, j)
+            store(load(s.sums, j) * exp(load(s.shifts, j)), s.terms, j)
         _draw_value(s, s.terms, sum_of(s.terms), history.predicted, t)
     return DONE
 
@@ -254,12 +269,14 @@ def new_recursion(
         scored=scored,
         values=frame.source,
         singles=singles,
+        padding=_log_indicator(np.ones(count, bool)),
         first=_log_indicator(finite.first),
         allowed=_log_indicator(finite.moves.T),
         **{name: zeros(count, width) for name in ("log_moves", "moves", "visits")},
-        **{name: zeros(steps, width) for name in ("log_alpha", "alpha")},
-        **{name: zeros(width) for name in ("predicted", "shifts", "terms", "smoothed", "earlier")},
-        log_scales=zeros(steps),
+        **{name: zeros(steps, width) for name in ("alpha", "factors", "exponents")},
+        **{name: zeros(width) for name in ("sums", "shifts", "terms", "smoothed", "earlier")},
+        masses=np.ones(padded(steps)),
+        tops=zeros(padded(steps)),
         log_likelihood=zeros(1),
         path=zeros(dimension, steps if path else 1),
         fill_tables=program.task(parameter_kernels.fill_tables, tables),
@@ -299,8 +316,7 @@ class ForwardFilter:
         self._task()
         if history.log_density.min() == -inf:
             return False
-        alpha = recursion.alpha[:, : recursion.count].T
-        history.probabilities[:] = alpha / alpha.sum(axis=0)
+        history.probabilities[:] = recursion.alpha[:, : recursion.count].T
         history.mean[:] = self._values.T @ history.probabilities
         gaps = self._values[:, :, None] - history.mean
         history.variance[:] = np.einsum("jt,jkt->kt", history.probabilities, gaps**2)

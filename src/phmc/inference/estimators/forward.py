@@ -22,8 +22,8 @@ from phmc.smc.finite import ForwardFilter, Recursion, likelihood_of, new_recursi
 
 # Costs for each time step: of the recursion apart from its pairs of values, of a pair whose probability is
 # known, and of one whose probability must be computed. A score multiplies them all.
-_STEP_COST, _PAIR_COST, _VARYING_PAIR_COST, _SCORE_FACTOR = 15, 0.06, 1.0, 2
-# Past so many values, computing every pair's probability at every step costs more than 1,000 particles do.
+_STEP_COST, _PAIR_COST, _VARYING_PAIR_COST, _SCORE_FACTOR = 25, 0.06, 1.8, 2
+# Past so many values, computing every pair's probability at every step costs more than 500 particles.
 _MOST_VARYING = 32
 
 
@@ -34,8 +34,8 @@ class _ForwardEvaluator(Evaluator):
 
     def failure(self) -> str:
         problem, recursion = self._problem, self._recursion
-        step = int(recursion.log_scales.argmin())
-        sources = recursion.values[:, recursion.log_alpha[step - 1] > -inf] if step else recursion.values
+        step = int(recursion.tops.argmin())
+        sources = recursion.values[:, recursion.exponents[step - 1] > -inf] if step else recursion.values
         if fault := step_fault(problem.trace, problem.series, self.likelihood.tables.theta, step, sources)[0]:
             return f"failed because {fault}. Keep that value valid"
         return f"failed at step {step}. Check that observation"
@@ -76,7 +76,7 @@ class Forward(Estimator):
         return _ForwardEvaluator(problem, recursion)
 
     def memory(self, path: bool) -> int:
-        return 16 * self.problem.series.steps * padded(len(self._finite.values))
+        return 24 * self.problem.series.steps * padded(len(self._finite.values))
 
     def marginal(self) -> Self:
         return replace(self, scored=False)
