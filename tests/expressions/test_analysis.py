@@ -32,6 +32,10 @@ OPERATIONS = [
         lambda a, b, c, f=f: f(a)
         for f in (m.exp, m.exp, m.log, m.log, m.sqrt, m.log1p, m.abs, m.sin, m.logistic, m.softplus, m.lgamma)
     ),
+    *(lambda a, b, c, f=f: f(a) for f in (m.atan, m.tan, m.erf, m.erfc, m.expm1, m.floor, m.ceil, m.round)),
+    lambda a, b, c: ex.apply("log_ndtr", a),
+    lambda a, b, c: m.atan2(a, b),
+    lambda a, b, c: a % b,
 ]
 LINE = np.linspace(-2, 2, 401)
 
@@ -86,7 +90,7 @@ def refuted(x, facts, rng):
 
 def test_numbers_refute_nothing_that_is_proved():
     rng = np.random.default_rng(1)
-    for _ in range(400):
+    for _ in range(600):
         proofs = analysis()
         for x in random_expressions(rng):
             assert not refuted(x, proofs[x], rng), _formula(x)
@@ -115,10 +119,30 @@ def test_numbers_refute_each_claim_where_it_is_made_without_proof():
         (V * (U > 0) * (2 * U > 0), False),
         (m.where(m.maximum(U, 0) == 0, 1, 0), False),
         (m.where(m.maximum(U, 0), 1, 0), False),
+        *((f(U), False) for f in (m.floor, m.ceil, m.round, lambda u: u % 2, lambda u: 2 % u)),
+        (m.atan2(U, V), False),
+        (m.atan2(U, m.exp(V)) + m.atan2(SCALE, V), True),
+        (m.tanh(1 / (U - FREE)), False),
+        (m.atan(U / V), False),
+        (m.exp(V / U), False),
+        (m.atan(m.tan(U)), False),
+        (m.minimum(m.maximum(1 / U, -1), 1), False),
+        (m.where(1 / U > 1, 1, 1 / U), False),
+        (m.abs(2 * U - 2) / (U - 1), False),
+        (m.abs(1 / U) - m.abs(1 / U + 1), False),
+        (m.logistic(U ** ex.symbol("covariate", 0, ex.DATA)), False),
+        (m.log(SCALE * U / (FREE + U)) + m.tan(V), True),
+        (m.atan(U / SCALE) + m.atan(U / (1 + V**2)) + m.tanh(m.tan(m.sin(U))), True),
+        (m.sqrt(U + 1) / (m.sqrt(U + 1) + FREE), True),
     ],
 )
 def test_a_bend_is_told_from_a_jump(x, continuous):
     assert analysis()[x].continuous == continuous
+
+
+def test_nothing_is_assumed_of_an_operation_without_rules():
+    facts = analysis()[ex.node("unlisted", (U,))]
+    assert not (facts.defined or facts.fixed_domain or facts.continuous or facts.smooth or facts.fixed_sign)
 
 
 def test_the_normal_form_ignores_order_and_grouping_and_nothing_else():

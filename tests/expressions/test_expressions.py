@@ -1,7 +1,9 @@
+import math
+
 import numpy as np
 import pytest
 from agreement import central_differences
-from scipy import special
+from scipy import special, stats
 
 import phmc
 from phmc import math as m
@@ -27,6 +29,18 @@ STEPS = [
     ),
     (lambda a, b: m.where(a > 0.1, m.sqrt(a), b), lambda a, b: np.sqrt(a) if a > 0.1 else b),
     (lambda a, b: m.maximum(a, b) + m.mean([a, b, 1]), lambda a, b: max(a, b) + (a + b + 1) / 3),
+    (lambda a, b: m.atan(a) + m.tan(m.sin(b)), lambda a, b: math.atan(a) + math.tan(math.sin(b))),
+    (lambda a, b: m.atan2(a, b) / 2, lambda a, b: math.atan2(a, b) / 2),
+    (lambda a, b: m.expm1(m.erf(a)) + m.erfc(b), lambda a, b: math.expm1(math.erf(a)) + math.erfc(b)),
+    (lambda a, b: (3 * a) % (0.5 + b * b) + 2 % (-1 - a * a),) * 2,
+    (
+        lambda a, b: a * m.floor(b) / 3 + m.ceil(a) - m.round(b),
+        lambda a, b: a * math.floor(b) / 3 + math.ceil(a) - round(b),
+    ),
+    (
+        lambda a, b: ex.apply("inverse_mills", a) + ex.apply("ndtri_exp", ex.apply("log_ndtr", b) / 2),
+        lambda a, b: stats.norm.pdf(a) / stats.norm.cdf(a) + stats.norm.ppf(stats.norm.cdf(b) ** 0.5),
+    ),
 ]
 
 
@@ -96,6 +110,16 @@ def test_what_particles_share_does_not_grow_with_the_parameters():
     covariates = {f"x{k}": [k] for k in range(20)}
     regression = Problem(phmc.models.PoissonAR(list(covariates)), [1], covariates).program
     assert len(regression.table) == 1
+
+
+@pytest.mark.parametrize("x", [-2.5, -0.5, -0.2, 0.5, 1.5, 2.675, 7])
+def test_roundings_are_pythons_on_numbers_and_on_symbols(x):
+    h = symbols("state", ex.STATE, ())
+    for ours, pythons in ((m.floor, math.floor), (m.ceil, math.ceil), (m.round, round)):
+        assert repr(ours(x)) == repr(pythons(x))
+        assert evaluate([ours(h), pythons(h)], {"state": [x]}) == [pythons(x)] * 2
+    assert m.round(x, 2) == round(x, 2)
+    assert evaluate([h % -2, 3 % h, m.round(h, 1)], {"state": [x]}) == [x % -2, 3 % x, round(x, 1)]
 
 
 def test_functions_also_take_plain_numbers_and_arrays():

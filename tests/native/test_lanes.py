@@ -57,6 +57,57 @@ def test_sine_and_cosine_match_numpy():
     np.testing.assert_allclose(compute(waves, x)[:2], [np.sin(x), np.cos(x)], rtol=1e-13, atol=1e-15)
 
 
+@Routine
+def angles_and_tails(s: Columns):
+    for i in range(0, s.x.size, lanes.WIDTH):
+        x = load(s.x, i)
+        store(lanes.atan(x), s.out, 0, i)
+        store(lanes.expm1(x), s.out, 1, i)
+        store(lanes.erf(x), s.out, 2, i)
+        store(lanes.erfc(x), s.out, 3, i)
+        store(lanes.rint(x), s.out, 4, i)
+        store(lanes.log_ndtr(x), s.out, 5, i)
+        store(lanes.inverse_mills(x), s.out, 6, i)
+        store(lanes.ndtri_exp(x), s.out, 7, i)
+        store(lanes.tan(x), s.out, 8, i)
+    return DONE
+
+
+@Routine
+def of_two_halves(s: Columns):
+    for i in range(0, s.x.size // 2, lanes.WIDTH):
+        a, b = load(s.x, i), load(s.x, s.x.size // 2 + i)
+        store(lanes.atan2(a, b), s.out, 0, i)
+        store(lanes.remainder(a, b), s.out, 1, i)
+    return DONE
+
+
+@np.errstate(all="ignore")
+def test_angles_and_tails_keep_their_relative_accuracy():
+    rng = np.random.default_rng(0)
+    sizes = np.concatenate(
+        [[0, 0.5, 2.5, np.inf], rng.uniform(0, 40, 2000), 10 ** rng.uniform(-30, 30, 2000)]
+    )
+    x = np.concatenate([sizes, -sizes, rng.normal(size=2000), [np.nan] * 8])
+    found = compute(angles_and_tails, x)
+    expected = [np.arctan(x), np.expm1(x), special.erf(x), special.erfc(x), np.rint(x)]
+    np.testing.assert_allclose(found[:5], expected, rtol=1e-13, atol=1e-305)
+    tails = [special.log_ndtr(x), np.sqrt(2 / np.pi) / special.erfcx(-x / np.sqrt(2))]
+    np.testing.assert_allclose(found[5:7], tails, rtol=1e-12, atol=1e-305)
+    np.testing.assert_allclose(found[7], special.ndtri_exp(x), rtol=1e-12, atol=1e-14)
+    np.testing.assert_allclose(found[8, abs(x) < 1e7], np.tan(x[abs(x) < 1e7]), rtol=1e-13)
+
+
+@np.errstate(all="ignore")
+def test_atan2_and_the_remainder_match_numpy_in_every_quadrant():
+    edges = [0.0, -0.0, 1, -1, 0.1, -0.1, 3, -7, 1e-300, 1e300, np.inf, -np.inf, np.nan]
+    values = np.concatenate([edges, np.random.default_rng(0).normal(0, 5, 27)])
+    a, b = (grid.ravel() for grid in np.meshgrid(values, values))
+    found = compute(of_two_halves, np.concatenate([a, b]))[:, : a.size]
+    np.testing.assert_allclose(found[0], np.arctan2(a, b), rtol=1e-15)
+    np.testing.assert_array_equal(found[1], a % b)
+
+
 def compute(routine, x, state=None):
     state = random.generator(1) if state is None else state
     columns = Columns(x=np.array(x, float), out=np.zeros((10, len(x))), state=state)

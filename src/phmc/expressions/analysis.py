@@ -7,6 +7,11 @@ the variables, and whatever no rule proves is left unknown.
 The rules for curvature are those of disciplined convex programming (Grant, Boyd and Ye, 2006). For example, a
 sum of convex functions is convex, a negative factor exchanges convex and concave, and f(g(x)) is convex if f
 is convex and g is affine, or if both are convex and f is increasing.
+
+A pole is a place where an expression is infinite, as 1 / u is at u = 0. A ratio of analytic functions does
+not jump there, and no density is left where a law's argument is infinite. But a function with a finite limit
+at infinity makes a jump of a pole, as in tanh(1 / u), and so does a kink that cancels it, as in abs(u) / u.
+So a pole is followed through the operations that keep it infinite, and counts as a jump at any other.
 """
 
 import math
@@ -27,10 +32,13 @@ from phmc.expressions.intervals import Interval
 _ANALYTIC = (
     *("add", "sum", "negative", "multiply", "reciprocal", "divide", "power", "sqrt", "exp", "log", "log1p"),
     *("sin", "cos", "logistic", "softplus", "lgamma", "log_gamma", "take"),
+    *("expm1", "tan", "atan", "erf", "erfc", "log_ndtr"),
 )
 _KINKED = ("absolute", "maximum", "minimum")
-# For each operation that can be part of a product, 1 marks a numerator and -1 a denominator.
-_FACTOR_SIGNS = {"multiply": (1, 1), "divide": (1, -1), "reciprocal": (-1,), "negative": (1,)}
+_SIGN_KEEPING = (
+    *("negative", "multiply", "divide", "reciprocal", "sqrt", "absolute"),
+    *("expm1", "atan", "erf"),
+)
 # At most this many nodes try to prove that one discontinuity has cancelled. Each try walks the graph.
 _TRIES = 8
 
@@ -55,6 +63,8 @@ class Facts:
     curvature: Curvature = AFFINE
     separable: bool = True  # it is a sum of terms that depend on one variable each
     smooth: bool = True  # it is analytic wherever it is defined
+    kinked: bool = False  # its formula may change inside its domain; that of sqrt(u) only ends at u = 0
+    pole: bool = False  # it may be infinite at a place that differs between particles
     piecewise_constant: bool = True
     fixed_sign: bool = True  # whether it is negative, zero or positive does not depend on the variables
     fixed_domain: bool = True  # whether it is defined does not depend on the variables
@@ -85,15 +95,6 @@ def _scaled(curvature: Curvature, sign: int) -> Curvature:
 
 def _is_nan(x: Expression) -> bool:
     return x.operation == "constant" and math.isnan(x.detail)
-
-
-def _inside_kink(x: Expression) -> Expression:
-    """Return u if x is abs(u), sqrt(u**2), maximum(u, 0) or minimum(u, 0), and otherwise x itself."""
-    if x.operation == "sqrt" and x.arguments[0].operation in ("power", "multiply"):
-        base, other = x.arguments[0].arguments
-        return base if other is (base if x.arguments[0].operation == "multiply" else ex.wrap(2)) else x
-    sides = [one for one in x.arguments if one is not ex.ZERO]
-    return sides[0] if x.operation in _KINKED and len(sides) == 1 else x
 
 
 def _terms(x: Expression, facts: Sequence[Facts]) -> Sequence[Facts] | None:
@@ -131,8 +132,10 @@ def _curvature(x: Expression, facts: Sequence[Facts], interval: Interval) -> Cur
         return AFFINE if factors[0] else UNKNOWN
     if operation == "exp" and first.affine:
         return log_affine
-    if operation in ("exp", "softplus"):
+    if operation in ("exp", "expm1", "softplus"):
         return first.curvature & Curvature.CONVEX
+    if operation == "log_ndtr":
+        return first.curvature & Curvature.CONCAVE
     square = operation == "multiply" and x.arguments[0] is x.arguments[1]
     even = operation == "power" and (exponent := ex.number(x.arguments[1]) or 1) > 0 and exponent % 2 == 0
     return Curvature.CONVEX if first.affine and (square or even or operation == "absolute") else UNKNOWN
@@ -154,11 +157,54 @@ def _is_analytic(x: Expression, facts: Sequence[Facts]) -> bool:
     """
     if x.operation == "sqrt" or (x.operation == "power" and (ex.number(x.arguments[1]) or 0.5) % 1):
         return facts[0].fixed_sign
+    if x.operation == "atan2":  # its cut is where y = 0 and x <= 0
+        return facts[0].interval.excludes_zero or facts[1].interval.low > 0
     return x.operation in _ANALYTIC
 
 
+def _makes_a_kink(x: Expression, facts: Sequence[Facts]) -> bool:
+    """Return whether x's own operation may have a kink with values on both sides, or worse."""
+    if _terms(x, facts) is not None or _is_analytic(x, facts):
+        return False
+    return not (x.operation in ("sqrt", "power") and facts[0].affine)
+
+
+def _makes_a_pole(x: Expression, facts: Sequence[Facts]) -> bool:
+    """Return whether x's own operation may have a pole that the variables move across some particles.
+
+    A pole that all particles share lies at isolated values of the parameters, so it is left out.
+    """
+    place = int(x.operation == "divide")
+    if not x.arguments[place].varies & ex.PARTICLE or not (below := facts[place]).variables:
+        return False
+    if x.operation == "tan":
+        return not intervals.is_defined("tan", [below.interval])
+    if x.operation == "power":  # a negative base needs a whole exponent, which a parameter almost never is
+        return facts[1].interval.low < 0 and x.arguments[1].may_be_whole and not below.fixed_sign
+    return x.operation in ("reciprocal", "divide") and not below.fixed_sign
+
+
+def _jumps_at_a_pole(x: Expression, facts: Sequence[Facts]) -> bool:
+    """Return whether x may have two different limits at a pole of its own or of an argument."""
+    poles = [one.pole for one in facts]
+    if x.operation == "divide":
+        poles[1] |= _makes_a_pole(x, facts)
+    if not any(poles):
+        return False
+    if x.operation in ("add", "sum"):  # infinity less infinity
+        return sum(poles) > 1 and any(one.kinked for one in facts)
+    if x.operation in ("multiply", "divide"):  # zero times infinity
+        harmless = sum(not one.fixed_sign or one.pole for one in facts) < 2
+        return not harmless and any(one.kinked for one in facts)
+    if x.operation in ("where", "take"):  # a choice that the variables move is judged as a comparison
+        return False
+    if x.operation == "power":
+        return poles[1]
+    return x.operation not in ("negative", "reciprocal", "absolute", "sqrt", "log", "log1p")
+
+
 def _has_fixed_sign(x: Expression, facts: Sequence[Facts]) -> bool:
-    if x.operation in ("negative", "multiply", "divide", "reciprocal", "sqrt", "absolute"):
+    if x.operation in _SIGN_KEEPING:
         return all(one.fixed_sign for one in facts)
     if x.operation in ("where", "take"):
         return not facts[0].variables and all(one.fixed_sign for one in facts)
@@ -171,7 +217,7 @@ def _has_fixed_sign(x: Expression, facts: Sequence[Facts]) -> bool:
 
 def _has_fixed_domain(x: Expression, facts: Sequence[Facts]) -> bool:
     first = facts[0]
-    if x.operation in ("reciprocal", "divide"):
+    if x.operation in ("reciprocal", "divide", "remainder"):
         # An isolated pole does not bound the domain, but an interval on which the denominator is 0 does.
         return facts[-1].smooth or facts[-1].fixed_sign
     if x.operation == "power" and facts[1].variables:
@@ -183,11 +229,11 @@ def _has_fixed_domain(x: Expression, facts: Sequence[Facts]) -> bool:
             one.defined or one.interval.low == one.interval.high or branch in set(compared)
             for branch, one in zip(x.arguments[1:], facts[1:], strict=True)
         )
-    if x.operation in ("log", "sqrt", "power", "log1p", "lgamma"):
-        inside = intervals.is_defined(x.operation, [one.interval for one in facts])
-        by_sign = x.operation != "log1p" and (first.fixed_sign or first.interval.low >= 0)
-        return inside or by_sign
-    return True
+    if intervals.is_defined(x.operation, [one.interval for one in facts]):
+        return True
+    if x.operation in ("tan", "log_gamma"):  # their poles are isolated too
+        return first.smooth
+    return x.operation in ("log", "sqrt", "power", "lgamma") and (first.fixed_sign or first.interval.low >= 0)
 
 
 class Analysis:
@@ -224,9 +270,8 @@ class Analysis:
         if x in self._bits:
             facts = facts or Facts(defined=True)
             signed = facts.interval.excludes_zero
-            return replace(
-                facts, variables=self._bits[x], degree=1, piecewise_constant=False, fixed_sign=signed
-            )
+            facts = replace(facts, kinked=not facts.smooth, piecewise_constant=False, fixed_sign=signed)
+            return replace(facts, variables=self._bits[x], degree=1)
         if facts is None and x.operation in ("input", "held", "draw"):
             return Facts(defined=True)  # a particle with a NaN draw has weight 0, so it can be ignored
         return facts
@@ -261,6 +306,8 @@ class Analysis:
             curvature=curvature,
             separable=variables.bit_count() == 1 or bool(terms and all(one.separable for one in terms)),
             smooth=all(one.smooth for one in facts) and (terms is not None or _is_analytic(x, facts)),
+            kinked=any(one.kinked for one in facts) or _makes_a_kink(x, facts),
+            pole=any(one.pole for one in facts) or _makes_a_pole(x, facts),
             piecewise_constant=all(one.piecewise_constant for one in facts),
             fixed_sign=interval.excludes_zero or _has_fixed_sign(x, facts),
             fixed_domain=all(one.fixed_domain for one in facts) and _has_fixed_domain(x, facts),
@@ -290,6 +337,7 @@ class Analysis:
             curvature=UNKNOWN,
             separable=variables.bit_count() == 1,
             smooth=False,
+            kinked=True,
             fixed_sign=False,
             discontinuities=a.discontinuities | b.discontinuities | ({x} if switches else set()),
         )
@@ -299,26 +347,15 @@ class Analysis:
             return facts[1].discontinuities
         inherited = frozenset[Expression]().union(*(one.discontinuities for one in facts))
         chooses = x.operation == "where" and facts[0].piecewise_constant
-        if not (chooses or x.operation in _ANALYTIC or x.operation in _KINKED):
+        if not (chooses or x.operation in _ANALYTIC or x.operation in _KINKED or _is_analytic(x, facts)):
             return inherited | {x}
-        if x.operation in ("multiply", "divide") and self._divides_by_a_kink(x):
+        if _jumps_at_a_pole(x, facts):
             return inherited | {x}
         if x.operation not in ("where", "multiply", "add", "sum") or all(
             one.piecewise_constant for one in facts
         ):
             return inherited
         return frozenset(switch for switch in inherited if not self._is_continuous_at(x, switch))
-
-    def _divides_by_a_kink(self, x: Expression) -> bool:
-        """Return whether a product has factors such as u / abs(u), which jumps where it is 0 / 0."""
-        seen, stack = set[tuple[Expression, int]](), [(x, 1)]
-        while stack:
-            seen.add(top := stack.pop())
-            below = zip(top[0].arguments, _FACTOR_SIGNS.get(top[0].operation, ()), strict=False)
-            factors = [(one, top[1] * sign) for one, sign in below if self._facts[one].variables]
-            stack += [factor for factor in factors if factor not in seen]
-        kinks = [(inside, sign) for item, sign in seen if (inside := _inside_kink(item)) is not item]
-        return any((inside, -sign) in seen and not self[inside].fixed_sign for inside, sign in kinks)
 
     def _decided(self, x: Expression) -> Expression:
         """Return x with each comparison replaced by its outcome, where interval bounds determine that."""
@@ -336,7 +373,7 @@ class Analysis:
         if switch.operation not in COMPARISONS or self._tries[switch] > _TRIES:
             return False
         sides = [self._facts[side] for side in switch.arguments]
-        if not all(side.continuous and side.fixed_domain for side in sides):
+        if not all(side.continuous and side.fixed_domain and not side.pole for side in sides):
             return False
         if (
             x.operation == "where"

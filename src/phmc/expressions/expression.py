@@ -27,7 +27,11 @@ _MAKING = threading.Lock()  # stops two threads from each making a copy of the s
 COMPARISONS = ("less", "less_equal", "equal")
 HARMLESS = "harmless"  # the `detail` of a comparison whose two outcomes give the same distribution
 # The operations that are exact on whole numbers.
-_EXACT = ("add", "sum", "negative", "multiply", "divide", "power", "absolute", "sqrt", "held", "wrapped")
+_EXACT = (
+    *("add", "sum", "negative", "multiply", "divide", "remainder", "power", "absolute", "sqrt"),
+    *("held", "wrapped"),
+)
+ROUNDINGS = ("floor", "rint")
 
 
 def _operator(build: Callable[["Expression", "Expression"], "Expression"]) -> Any:
@@ -57,6 +61,8 @@ class Expression:
     __rtruediv__ = _operator(lambda a, b: divide(b, a))
     __pow__ = _operator(lambda a, b: power(a, b))
     __rpow__ = _operator(lambda a, b: power(b, a))
+    __mod__ = _operator(lambda a, b: apply("remainder", a, b))
+    __rmod__ = _operator(lambda a, b: apply("remainder", b, a))
     __lt__ = _operator(lambda a, b: apply("less", a, b))
     __gt__ = _operator(lambda a, b: apply("less", b, a))
     __le__ = _operator(lambda a, b: apply("less_equal", a, b))
@@ -130,7 +136,7 @@ def _may_be_whole(x: Expression) -> bool:
         return all(argument.may_be_whole for argument in x.arguments)
     if x.operation == "draw":
         return x.detail[0] in ("poisson", "binomial")
-    return x.operation in COMPARISONS or not (x.arguments or x.varies & PARAMETER)
+    return x.operation in COMPARISONS + ROUNDINGS or not (x.arguments or x.varies & PARAMETER)
 
 
 def wrap(value: Any) -> Expression:
@@ -172,7 +178,11 @@ def _take(index: Any, *values: Any) -> Any:
 NUMPY: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in ("add", "multiply", "negative", "reciprocal", "absolute")},
     **{name: getattr(np, name) for name in ("exp", "log", "log1p", "sqrt", "sin", "cos", "power", "floor")},
-    **{name: getattr(np, name) for name in ("divide", "maximum", "minimum")},
+    **{name: getattr(np, name) for name in ("divide", "maximum", "minimum", "remainder", "rint")},
+    **{"tan": np.tan, "atan": np.arctan, "atan2": np.arctan2, "expm1": np.expm1},
+    # With Phi the standard normal distribution function, the last two are log Phi and its inverse.
+    **{name: _special(name) for name in ("erf", "erfc", "log_ndtr", "ndtri_exp")},
+    "inverse_mills": lambda x: math.sqrt(2 / math.pi) / _special("erfcx")(-x / math.sqrt(2)),  # (log Phi)'
     **{f"polygamma{order}": _polygamma(order) for order in range(4)},
     "less": lambda a, b: 1.0 * np.less(a, b),
     "less_equal": lambda a, b: 1.0 * np.less_equal(a, b),

@@ -1,5 +1,7 @@
 """The functions a model may call. Each takes numbers, expressions, or arrays of either."""
 
+import builtins
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -28,6 +30,16 @@ def _operation(name: str) -> Callable[..., Any]:
     return _elementwise(lambda *arguments: ex.apply(name, *arguments))
 
 
+def _to_whole(build: Callable[..., Any]) -> Callable[..., Any]:
+    """Return the function, made to give an int for a plain finite number, as Python's own roundings do."""
+
+    def function(x: Any) -> Any:
+        result = build(x)
+        return int(result) if isinstance(result, float) and math.isfinite(result) else result
+
+    return function
+
+
 exp = _elementwise(ex.exp)
 """`exp(x)` is e to the power of x."""
 log = _elementwise(ex.log)
@@ -36,10 +48,27 @@ sqrt = _elementwise(lambda x: x**0.5)
 """`sqrt(x)` is the square root."""
 log1p = _operation("log1p")
 """`log1p(x)` is log(1 + x), accurate for a small x."""
+expm1 = _operation("expm1")
+"""`expm1(x)` is exp(x) - 1, accurate for a small x."""
 sin = _operation("sin")
 """`sin(x)` is the sine of x radians."""
 cos = _operation("cos")
 """`cos(x)` is the cosine of x radians."""
+tan = _operation("tan")
+"""`tan(x)` is the tangent of x radians."""
+atan = _operation("atan")
+"""`atan(x)` is the angle between -pi / 2 and pi / 2 whose tangent is x."""
+atan2 = _operation("atan2")
+"""`atan2(y, x)` is the angle of the point (x, y), between -pi and pi. It jumps across the negative x axis."""
+erf = _operation("erf")
+"""`erf(x)` is the error function."""
+erfc = _operation("erfc")
+"""`erfc(x)` is 1 - erf(x), accurate for a large x. A standard normal exceeds z with the probability
+`erfc(z / sqrt(2)) / 2`."""
+floor = _to_whole(_operation("floor"))
+"""`floor(x)` is the largest whole number that is not above x."""
+ceil = _to_whole(_elementwise(lambda x: -ex.apply("floor", -x)))
+"""`ceil(x)` is the smallest whole number that is not below x."""
 logistic = _operation("logistic")
 """`logistic(x)` is 1 / (1 + exp(-x))."""
 softplus = _operation("softplus")
@@ -59,6 +88,15 @@ maximum = _operation("maximum")
 """`maximum(a, b)` is the larger of the two."""
 minimum = _operation("minimum")
 """`minimum(a, b)` is the smaller of the two."""
+
+
+def round(x: Any, ndigits: int | None = None) -> Any:
+    """Return the nearest whole number, or the nearest with `ndigits` decimals. A tie goes to the even one."""
+    if ndigits is None:
+        return _to_whole(_operation("rint"))(x)
+    if isinstance(x, int | float):
+        return builtins.round(x, ndigits)
+    return round(np.multiply(x, 10.0**ndigits)) / 10.0**ndigits
 
 
 def sum(values: Any) -> Expression:
@@ -100,5 +138,8 @@ def dot(a: Any, b: Any) -> Any:
 
 
 # NumPy's own exp, log and so on look for a method of their name on an object they do not know.
-for _name in ("exp", "log", "sqrt", "log1p", "sin", "cos", "tanh"):
+for _name in ("exp", "log", "sqrt", "log1p", "expm1", "sin", "cos", "tan", "tanh"):
     setattr(Expression, _name, globals()[_name])
+_METHODS = {"arctan": atan, "arctan2": atan2, "rint": round}
+for _name, _method in (_METHODS | {"__floor__": floor, "__ceil__": ceil, "__round__": round}).items():
+    setattr(Expression, _name, _method)

@@ -3,7 +3,7 @@
 For example, [a, b] + [c, d] = [a + c, b + d], and an increasing function f maps [a, b] to [f(a), f(b)]. An
 expression's interval holds every value that it takes where it is not NaN. An open end at 0 is written as the
 smallest positive double, which keeps "positive" distinct from "zero or more". An operation without a rule may
-take any value.
+take any value, and may be undefined anywhere.
 """
 
 import math
@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phmc.expressions.expression import NUMPY
+from phmc.expressions.expression import COMPARISONS, NUMPY, ROUNDINGS
 
 _TINY = math.ulp(0.0)
 
@@ -85,6 +85,11 @@ def _power(x: Interval, exponent: Interval) -> Interval:
     return hull(np.maximum(corners, _TINY if x.low > 0 else 0.0).tolist())
 
 
+def _within_one_branch(x: Interval) -> bool:
+    """Return whether the interval lies between the two poles of the tangent that are nearest to 0."""
+    return -math.pi / 2 < x.low and x.high < math.pi / 2
+
+
 def _less(a: Interval, b: Interval) -> Interval:
     return TRUE if a.high < b.low else FALSE if a.low >= b.high else EITHER
 
@@ -120,16 +125,29 @@ _RULES: dict[str, Callable[..., Interval]] = {
     **{name: _increasing(name, start=0.0) for name in ("log", "sqrt")},
     "log1p": _increasing("log1p", start=-1.0),
     **dict.fromkeys(("sin", "cos"), lambda _: Interval(-1.0, 1.0)),
+    **{name: _increasing(name) for name in ("expm1", "atan", "erf", "floor", "rint", "log_ndtr")},
+    "erfc": lambda x: hull(np.maximum(NUMPY["erfc"](x), _TINY).tolist()),
+    "tan": lambda x: _increasing("tan")(x) if _within_one_branch(x) else ANY,
+    "atan2": lambda y, x: Interval(-math.pi, math.pi),
+    "remainder": lambda x, divisor: hull([0.0, *divisor]),
     "less": _less,
     "less_equal": _less_equal,
     "equal": _equal,
     "where": _either,
     "take": _either,
 }
-# Some operations are NaN or infinite at some finite arguments. These test that the bounds exclude them.
+# These operations are finite at all finite arguments, unless they overflow.
+_TOTAL = (
+    *("add", "sum", "negative", "multiply", "absolute", "maximum", "minimum", "where", "take"),
+    *("exp", "expm1", "logistic", "softplus", "sin", "cos", "atan", "atan2", "erf", "erfc", "log_ndtr"),
+    *COMPARISONS,
+    *ROUNDINGS,
+)
+# Others are NaN or infinite at some finite arguments. These rules test that the bounds exclude those.
 _DOMAINS: dict[str, Callable[..., bool]] = {
     "reciprocal": lambda x: x.excludes_zero,
-    "divide": lambda a, b: b.excludes_zero,
+    **dict.fromkeys(("divide", "remainder"), lambda a, b: b.excludes_zero),
+    "tan": _within_one_branch,
     "power": lambda x, p: x.low > 0 or (p.low == p.high and p.low % 1 == 0 and p.low >= 0),
     "sqrt": lambda x: x.low >= 0,
     "log1p": lambda x: x.low > -1,
@@ -143,4 +161,4 @@ def interval_of(operation: str, arguments: Sequence[Interval]) -> Interval:
 
 def is_defined(operation: str, arguments: Sequence[Interval]) -> bool:
     """Return whether the operation has a finite value for all finite arguments within these bounds."""
-    return _DOMAINS[operation](*arguments) if operation in _DOMAINS else operation in _RULES
+    return _DOMAINS[operation](*arguments) if operation in _DOMAINS else operation in _TOTAL

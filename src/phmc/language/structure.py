@@ -139,9 +139,11 @@ def _in_parameters(trace: Trace, bounds: _Bounds) -> Analysis:
     states = {x for k in moved for x in (trace.source[k], trace.state[k])}
     variables = [*symbols("theta", ex.PARAMETER, (trace.parameters.size,)), *states]
     analysis = Analysis(variables, bounds)
-    if all(analysis[law.draw()[k]].smooth for law in trace.laws[:2] for k in moved):
+    made = [analysis[law.draw()[k]] for law in trace.laws[:2] for k in moved]
+    carried = Facts(defined=True, smooth=all(one.smooth for one in made), pole=any(one.pole for one in made))
+    if carried.smooth and not carried.pole:
         return analysis
-    return Analysis(variables, lambda x: Facts(defined=True, smooth=False) if x in states else bounds(x))
+    return Analysis(variables, lambda x: carried if x in states else bounds(x))
 
 
 def _gradient_obstacle(trace: Trace, analysis: Analysis) -> str | None:

@@ -14,7 +14,7 @@ from numba import types
 from numba.core import cgutils, config
 from numba.extending import models, register_model
 
-from phmc.native import formulas
+from phmc.native import formulas, special
 from phmc.native.formulas import Real
 from phmc.native.primitive import primitive, register
 
@@ -109,7 +109,18 @@ polygamma3 = _elementwise(lambda x: formulas.polygamma(3, x))
 sqrt = _elementwise(lambda x: x.call("sqrt"))
 sin = _elementwise(formulas.sine)
 cos = _elementwise(lambda x: formulas.sine(x, 1))
+tan = _elementwise(lambda x: formulas.sine(x) / formulas.sine(x, 1))
+atan = _elementwise(special.atan)
+atan2 = _elementwise(special.atan2)
+expm1 = _elementwise(special.expm1)
+erf = _elementwise(special.erf)
+erfc = _elementwise(special.erfc)
+log_ndtr = _elementwise(special.log_ndtr)
+inverse_mills = _elementwise(special.inverse_mills)
+ndtri_exp = _elementwise(special.ndtri_exp)
 floor = _elementwise(lambda x: x.call("floor"))
+rint = _elementwise(lambda x: x.call("rint"))
+remainder = _elementwise(special.remainder)
 absolute = _elementwise(lambda x: x.call("fabs"))
 reciprocal = _elementwise(lambda x: x.like(1.0) / x)
 divide = _elementwise(operator.truediv)
