@@ -1,7 +1,9 @@
 """Distributions, for priors and for what a model's methods return.
 
 Each also takes `shape=` (a vector of independent copies) and, as a prior, `on=`: a function of the
-parameter that the prior is stated on, as in `Gamma(2, 1, on=lambda sigma: 1 / sigma**2)`.
+parameter that the prior is stated on, as in `Gamma(2, 1, on=lambda sigma: 1 / sigma**2)`. `size=` means the
+same as `shape=`. `ordered=True` keeps a vector parameter in rising order, as in
+`Gamma(2, 0.2, size=3, ordered=True)`: its prior is that of independent draws that are then sorted.
 """
 
 from phmc.distributions.continuous import (
@@ -24,7 +26,7 @@ from phmc.distributions.discrete import (
     NegativeBinomial,
     Poisson,
 )
-from phmc.distributions.multivariate import MvNormal
+from phmc.distributions.multivariate import Dirichlet, MvNormal
 
 __all__ = [
     "Bernoulli",
@@ -32,6 +34,7 @@ __all__ = [
     "Binomial",
     "Categorical",
     "Custom",
+    "Dirichlet",
     "Exponential",
     "Gamma",
     "HalfNormal",

@@ -6,12 +6,15 @@ the kernel does.
 
 import math
 
-from phmc.compiler.emitter import Accessors, Kernel
+from phmc.compiler.emitter import Accessors, Assignments, Kernel
 from phmc.compiler.frames import PriorFrame, Tables
 from phmc.compiler.program import Program
+from phmc.errors import InputError
 from phmc.expressions import expression as ex
 from phmc.expressions.expression import Expression
 from phmc.expressions.graph import gradient, inputs
+from phmc.language.joint_priors import JointPrior
+from phmc.language.parameters import position_symbols
 from phmc.language.priors import Prior
 
 OVER_TIME = "for i in range(0, data.shape[1], 8):"
@@ -25,8 +28,15 @@ _READING = Accessors(
     steady={"theta": "theta[{}]", "shared_adjoint": "s.shared_adjoint[{}]"},
 )
 _POSITION = ex.symbol("position", 0, ex.PARAMETER)
+_JACOBIAN = ex.symbol("jacobian", 0, ex.PARAMETER)  # 1 if the Jacobian counts, and 0 if not
 _PRIOR_READING = Accessors(
-    {"position": "s.position[i]", "score": "s.score[i]"}, {"jacobian": "s.jacobian", "theta": "s.theta[{}]"}
+    {"position": "s.position[i]", "score": "s.score[i]"},
+    {
+        "jacobian": "s.jacobian",
+        "theta": "s.theta[{}]",
+        "positions": "s.position[{}]",
+        "scores": "s.score[{}]",
+    },
 )
 
 
@@ -35,13 +45,42 @@ def _prior_at(prior: Prior, transform: bool) -> tuple[Expression, Expression]:
     if not transform:
         return _POSITION, prior.log_density_at(_POSITION)
     theta, log_jacobian = prior.constrained(_POSITION)
-    jacobian = ex.symbol("jacobian", 0, ex.PARAMETER)
-    return theta, prior.log_density_at(theta) + jacobian * log_jacobian + ex.log(prior.scale)
+    return theta, prior.log_density_at(theta) + _JACOBIAN * log_jacobian + ex.log(prior.scale)
+
+
+def _row_at(part: slice, row: JointPrior, transform: bool) -> tuple[list[Expression], Expression]:
+    """Return the values of a row with a joint prior, and their log prior density, in the row's positions."""
+    if not transform:
+        raise InputError("a Dirichlet or ordered prior cannot be sampled with transform=False; leave it True")
+    values, log_density, log_jacobian = row.mapped(position_symbols(part))
+    return values, log_density + _JACOBIAN * log_jacobian
+
+
+def _row_prior(part: slice, row: JointPrior, transform: bool) -> Assignments:
+    """Set a row's values and add its log-density. Its `derivative` stays 0: see `_row_gradient`."""
+    values, log_density = _row_at(part, row, transform)
+    inside = math.prod(map(row.allows, values), start=ex.ONE)
+    sets = [(f"s.theta[{k}] = {{}}", value) for k, value in enumerate(values, part.start)]
+    return [*sets, ("s.log_density[0] += {}", ex.where(inside, log_density, -math.inf))]
+
+
+def _row_gradient(part: slice, row: JointPrior, transform: bool) -> Assignments:
+    """Set the whole gradient in a row's positions, each of which moves several values, and in its parents."""
+    values, total = _row_at(part, row, transform)
+    for k, value in enumerate(values, part.start):
+        total += ex.symbol("scores", k, ex.PARAMETER) * value
+    own, parents = position_symbols(part), inputs([total], "theta")
+    places = [f"s.gradient[{one.detail[1]}] = {{}}" for one in own]
+    places += [f"s.score[{one.detail[1]}] += {{}}" for one in parents]
+    return zip(places, gradient(total, own + parents), strict=True)
 
 
 def _prior(program: Program, transform: bool) -> str:
     kernel = Kernel(PriorFrame, "s.log_density[0] = 0.0")
-    for part, prior in program.trace.parameters.priors:
+    for part, prior in program.trace.parameters.maps:
+        if isinstance(prior, JointPrior):
+            kernel.loop(None, _PRIOR_READING, _row_prior(part, prior, transform))
+            continue
         theta, log_density = _prior_at(prior, transform)
         inside = (theta > prior.lower) & (theta < prior.upper)
         sets = {
@@ -56,7 +95,10 @@ def _prior(program: Program, transform: bool) -> str:
 
 def _parents(program: Program, transform: bool) -> str:
     kernel = Kernel(PriorFrame)
-    for part, prior in reversed(program.trace.parameters.priors):
+    for part, prior in reversed(program.trace.parameters.maps):
+        if isinstance(prior, JointPrior):
+            kernel.loop(None, _PRIOR_READING, _row_gradient(part, prior, transform))
+            continue
         theta, log_density = _prior_at(prior, transform)
         derivatives = gradient(ex.symbol("score", 0, ex.PARAMETER) * theta + log_density, prior.parents)
         sets = [

@@ -121,7 +121,7 @@ class _Named(type):
                 raise
             own = signature(vars(cls).get("__init__", Distribution.__init__)).parameters
             names = [name for name in own if name not in ("self", "options")]
-            extras = ["on", *["shape"] * ("size" not in own)] if "options" in own else []
+            extras = ["on", *["shape"] * ("size" not in own), "ordered"] if "options" in own else []
             fault = str(error).partition("__init__() ")[2]
             raise ModelError(f"dist.{cls.__name__} {fault}; it takes {', '.join(names + extras)}") from None
 
@@ -144,10 +144,16 @@ class Distribution(metaclass=_Named):
         self,
         *arguments: Any,
         shape: int | tuple[int, ...] | None = None,
+        size: int | tuple[int, ...] | None = None,
         on: Callable[[Any], Any] | None = None,
+        ordered: bool = False,
     ) -> None:
         name = type(self).__name__
-        self.on = on
+        if size is not None and shape is not None:
+            raise ModelError(f"{name} takes shape= or size=, which mean the same, but not both")
+        if not isinstance(ordered, bool | np.bool_):
+            raise ModelError(f"{name}'s ordered must be True or False, not {ordered!r}")
+        self.on, self.ordered, shape = on, ordered, size if shape is None else shape
         self.arguments = [
             as_expressions(argument, f"{name}'s {label}")
             for argument, label in zip(arguments, self.rules, strict=True)
@@ -265,4 +271,6 @@ class Distribution(metaclass=_Named):
             words.append(f"shape={self.shape}")
         if self.on:
             words.append(f"on={_transform_text(self.on)}")
+        if self.ordered:
+            words.append("ordered=True")
         return f"{type(self).__name__}({', '.join(words)})"

@@ -1,7 +1,8 @@
-"""The multivariate normal distribution, with its linear algebra written out as expressions.
+"""Distributions of a vector: the multivariate normal, and the Dirichlet prior.
 
-With the Cholesky factorisation cov = L L', a draw is mean + L z for a standard normal z. The log-density of d
-numbers is -z'z / 2 - sum_i log L_ii - d log(2 pi) / 2, where z solves L z = x - mean.
+The normal's linear algebra is written out as expressions. With the Cholesky factorisation cov = L L', a draw
+is mean + L z for a standard normal z. The log-density of d numbers is
+-z'z / 2 - sum_i log L_ii - d log(2 pi) / 2, where z solves L z = x - mean.
 """
 
 import math
@@ -14,7 +15,15 @@ from typing import Any
 import numpy as np
 
 from phmc.distributions.continuous import HALF_LOG_TAU
-from phmc.distributions.distribution import REAL, Distribution, Noise, Requirement, Rule, as_expressions
+from phmc.distributions.distribution import (
+    POSITIVE,
+    REAL,
+    Distribution,
+    Noise,
+    Requirement,
+    Rule,
+    as_expressions,
+)
 from phmc.errors import ModelError
 from phmc.expressions import expression as ex
 from phmc.expressions.algebra import Algebra
@@ -158,3 +167,28 @@ class MvNormal(Distribution):
 
     def gaussian(self) -> tuple[list[Expression], Triangle]:
         return list(self._centre), _cholesky(self._cov, singular=True)
+
+
+class Dirichlet(Distribution):
+    """A prior for probabilities that add up to 1, with means in proportion to `concentration`.
+
+    For a transition matrix, each of whose rows adds up to 1, give a matrix of concentrations. If the rows
+    share one vector, give the matrix's `shape=(3, 3)`, or the number of rows as `shape=3`.
+    """
+
+    rules = {"concentration": POSITIVE}
+
+    def __init__(self, concentration: Any, shape: Any = None) -> None:
+        super().__init__(concentration)
+        counts_rows = self.shape and isinstance(shape, int | np.integer)
+        super().__init__(concentration, shape=(shape, self.shape[-1]) if counts_rows else shape)
+        if not self.shape or self.shape[-1] < 2:
+            raise ModelError(
+                "Dirichlet needs a concentration for each of two or more outcomes, as in [8, 1, 1]"
+            )
+
+    def parts(self) -> list[Distribution]:
+        raise ModelError("dist.Dirichlet is for priors only; for a state, divide Gamma draws by their sum")
+
+    def support(self) -> tuple[Any, Any]:
+        return 0, 1

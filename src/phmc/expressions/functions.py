@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from phmc.errors import ModelError
 from phmc.expressions import expression as ex
+from phmc.expressions.arrays import Indexable, chosen
 from phmc.expressions.expression import Expression
 
 
@@ -17,9 +17,8 @@ def _elementwise(build: Callable[..., Expression]) -> Callable[..., Any]:
         if any(isinstance(argument, np.ndarray | list | tuple) for argument in arguments):
             arrays = [np.asarray(argument, dtype=object) for argument in arguments]
             result: Any = np.asarray(np.frompyfunc(function, len(arrays), 1)(*arrays))
-            return (
-                result if any(isinstance(item, Expression) for item in result.flat) else result.astype(float)
-            )
+            symbolic = any(isinstance(item, Expression) for item in result.flat)
+            return result.view(Indexable) if symbolic else result.astype(float)
         result = build(*map(ex.wrap, arguments))
         return result if (value := ex.number(result)) is None else value
 
@@ -109,27 +108,14 @@ def mean(values: Any) -> Expression:
     return sum(values) / np.size(values)
 
 
-def take(values: Any, index: Any) -> Expression:
+def take(values: Any, index: Any, axis: int | None = None) -> Any:
     """Return the element of a vector at `index`, which may be made of covariates, states and numbers.
 
     For a covariate, that is `values[floor(index) % len(values)]`. An index that depends on the state must be
-    a whole number from 0 to `len(values) - 1`.
+    a whole number from 0 to `len(values) - 1`. With `axis=0` it returns a row of a matrix. An array that is
+    the model's attribute can also be indexed directly, as in `self.P[s]`.
     """
-    items, index = [ex.wrap(item) for item in np.ravel(values)], ex.wrap(index)
-    if index.varies & ex.PARTICLE:
-        found = ex.wrap(np.nan)
-        for k, item in enumerate(items):
-            found = ex.where(index == k, item, found)
-        return found
-    if index.varies & ex.PARAMETER:
-        raise ModelError("the index of take() must be made of covariates, states and numbers, not parameters")
-    index = ex.apply("wrapped", index, ex.wrap(len(items)))
-    names = [item.detail if item.operation == "input" else ("", 0) for item in items]
-    if not index.varies:
-        return items[int(index.detail)]
-    if names == [("theta", names[0][1] + k) for k in range(len(items))] or not any(x.varies for x in items):
-        return ex.node("take", (index, *items))  # a table look-up, whose cost is the same at any length
-    return ex.add_up(ex.where(index == k, item, 0) for k, item in enumerate(items))
+    return chosen(np.ravel(values) if axis is None else np.moveaxis(np.asarray(values), axis, 0), index)
 
 
 def dot(a: Any, b: Any) -> Any:

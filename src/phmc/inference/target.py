@@ -76,7 +76,7 @@ def posterior(
     )
     prior = parameter_kernels.unconstrained_prior if transform else parameter_kernels.natural_prior
     parents = parameter_kernels.unconstrained_parents if transform else parameter_kernels.natural_parents
-    nested = any(one.parents for _, one in problem.parameters.priors)
+    nested = problem.parameters.joint_priors or any(one.parents for _, one in problem.parameters.priors)
     counts = all(part.discrete for part in problem.trace.observation.parts)
     target = Target(point=point, evaluate=NOTHING)
     target.evaluate = _evaluate(

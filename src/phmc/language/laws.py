@@ -19,8 +19,8 @@ def is_listed(result: Any) -> bool:
 
 def parts_of(law: Distribution) -> list[Distribution]:
     """Return the distribution's independent parts, and refuse what only a prior may have, such as `on`."""
-    if law.on:
-        raise ModelError("`on` is for priors only")
+    if law.on or law.ordered:
+        raise ModelError(f"`{'on' if law.on else 'ordered'}` is for priors only")
     parts = law.parts()
     roots = [argument for part in parts for argument in part.arguments]
     for item in ordered(roots, descend=lambda item: item.operation != "held"):

@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 
 from phmc.distributions.distribution import Distribution
 from phmc.errors import InputError, ModelError
-from phmc.expressions.graph import evaluate, gradient
+from phmc.expressions import expression as ex
+from phmc.expressions.graph import evaluate, gradient, inputs
+from phmc.language.joint_priors import JointPrior, joint_priors_of
 from phmc.language.priors import THETA, Prior, priors_of
 
 
@@ -32,15 +34,23 @@ def _by_parameter(theta: NDArray[Any]) -> NDArray[Any]:
 
 def checked_priors(name: str, law: Distribution) -> tuple[Prior, ...]:
     try:
-        return priors_of(law)
+        return tuple(one for row in joint_priors_of(law) for one in row.elements) or priors_of(law)
     except ModelError as error:
         raise ModelError(f"the prior of {name}: {error}") from None
 
 
+def position_symbols(part: slice) -> list[ex.Expression]:
+    """Return the symbols for the positions of a row that has a joint prior."""
+    return [ex.symbol("positions", k, ex.PARAMETER) for k in range(part.start, part.stop)]
+
+
 class Parameters:
+    """`priors` covers every parameter. Where a row is in `joint_priors`, it holds that row's `elements`."""
+
     def __init__(self, laws: Mapping[str, Distribution]) -> None:
         self.shapes = {name: law.shape for name, law in laws.items()}
         self.priors: list[tuple[slice, Prior]] = []
+        self.joint_priors: list[tuple[slice, JointPrior]] = []
         self.slices: dict[str, slice] = {}
         self.size = 0
         for name, law in laws.items():
@@ -49,9 +59,18 @@ class Parameters:
                 self.priors.append((slice(self.size, self.size + prior.count), prior))
                 self.size += prior.count
             self.slices[name] = slice(start, self.size)
+            for row in joint_priors_of(law):
+                self.joint_priors.append((slice(start, start := start + len(row.elements)), row))
         self.lower, self.upper = np.empty((2, self.size))
         for part, prior in self.priors:
             self.lower[part], self.upper[part] = prior.lower, prior.upper
+        for part, row in self.joint_priors:
+            self.lower[part], self.upper[part] = row.support
+        tied = {k for part, _ in self.joint_priors for k in range(part.start, part.stop)}
+        alone = [(part, prior) for part, prior in self.priors if part.start not in tied]
+        # The maps from positions to values, in the order in which they must be applied.
+        self.maps: list[tuple[slice, Prior | JointPrior]] = [*alone, *self.joint_priors]
+        self.maps.sort(key=lambda pair: pair[0].start)
 
     def flatten(self, values: Mapping[str, Any], argument: str = "params", ends: bool = True) -> NDArray[Any]:
         """Check the named values and return them as one vector. `ends` allows the ends of a support."""
@@ -85,6 +104,10 @@ class Parameters:
                     f"{argument}: {self.labels()[k]} = {theta[k]:g} is outside the support of its prior; "
                     f"choose a value between {self.lower[k]:g} and {self.upper[k]:g}"
                 )
+        for part, row in self.joint_priors:
+            if rule := row.fault(theta[part], ends):
+                first, last = (self.table_labels()[k] for k in (part.start, part.stop - 1))
+                raise InputError(f"{argument}: {first} to {last} are {theta[part].tolist()}, but must {rule}")
         return theta
 
     def named(self, theta: NDArray[Any]) -> dict[str, Any]:
@@ -108,7 +131,16 @@ class Parameters:
 
     def _each(self, positions: NDArray[Any], slope: bool) -> NDArray[Any]:
         theta, result = np.empty((2, *np.shape(positions)))
-        for part, prior in self.priors:
+        for part, prior in self.maps:
+            if isinstance(prior, JointPrior):
+                values = prior.mapped(own := position_symbols(part)).values
+                slopes = (
+                    [gradient(*pair)[0] for pair in zip(values, zip(own), strict=True)] if slope else values
+                )
+                known: dict[str, Any] = {"positions": _by_parameter(positions), "theta": _by_parameter(theta)}
+                for array, roots in ((theta, values), (result, slopes)):
+                    array[..., part] = np.concatenate(np.broadcast_arrays(*evaluate(roots, known)), axis=-1)
+                continue
             value = prior.constrained(THETA)[0]
             known = {"value": [positions[..., part]], "theta": _by_parameter(theta)}
             found = evaluate([value, gradient(value, [THETA])[0] if slope else value], known)
@@ -126,7 +158,14 @@ class Parameters:
     def natural_factor(self, position: NDArray[Any], factor: NDArray[Any]) -> NDArray[Any]:
         """Carry the Cholesky factor of a covariance around a position to the natural scale."""
         result, theta = self.derivatives(position)[:, None] * factor, self.constrained(position)
-        for part, prior in self.priors:
+        for part, prior in self.maps:
+            if isinstance(prior, JointPrior):
+                own, known = position_symbols(part), {"positions": position, "theta": theta}
+                for k, value in enumerate(prior.mapped(own).values, part.start):
+                    parents = inputs([value], "theta")
+                    rows = [*factor[part], *(result[parent.detail[1]] for parent in parents)]
+                    result[k] = np.dot(evaluate(gradient(value, own + parents), known), rows)
+                continue
             slopes = gradient(prior.constrained(THETA)[0], prior.parents)
             values = evaluate(slopes, {"value": [position[part, None]], "theta": theta})
             for parent, slope in zip(prior.parents, values, strict=True):
@@ -134,5 +173,5 @@ class Parameters:
         return result
 
     def unconstrained(self, theta: NDArray[Any]) -> NDArray[Any]:
-        parts = [prior.unconstrained(theta[..., part], _by_parameter(theta)) for part, prior in self.priors]
+        parts = [prior.unconstrained(theta[..., part], _by_parameter(theta)) for part, prior in self.maps]
         return np.concatenate(parts, -1)

@@ -50,11 +50,15 @@ def _nested_positions(prior: Prior, thetas: Array, levels: Array) -> Array:
 def prior_quantiles(parameters: Parameters, levels: Array) -> Array:
     """Return each prior's quantiles at `levels`, of shape (points, parameters). Uniform levels give draws."""
     positions = np.zeros(levels.shape)
+    rows = {part.stop: (part, row) for part, row in parameters.joint_priors}
     for part, prior in parameters.priors:
         if prior.parents:  # parents are declared earlier, so their positions are already filled in
             positions[:, part] = _nested_positions(prior, parameters.constrained(positions), levels[:, part])
         else:
             positions[:, part] = _positions(prior, levels[:, part])
+        if part.stop in rows:
+            whole, row = rows[part.stop]
+            positions[:, whole] = row.from_elements(positions[:, whole])
     return parameters.constrained(positions)
 
 

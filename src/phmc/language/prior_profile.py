@@ -66,8 +66,12 @@ def profile_of(prior: Prior) -> Profile:
 
 def profiles_of(parameters: Parameters, position: NDArray[np.float64] | None = None) -> list[Profile]:
     """Return a profile for each scalar parameter. Parents are set to `position`, or else to their medians."""
-    at, found = np.zeros(parameters.size) if position is None else position, []
+    at, found = np.zeros(parameters.size) if position is None else position, list[Profile]()
+    later = {k: (part.start, row) for part, row in parameters.joint_priors for k in np.r_[part][1:]}
     for part, prior in parameters.priors:
+        if part.start in later:
+            first, row = later[part.start]
+            prior = row.later_prior(found[first].spread) or prior
         found += [
             profile_of(prior.given(parameters.constrained(at)) if prior.parents else prior)
         ] * prior.count

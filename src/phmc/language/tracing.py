@@ -15,6 +15,7 @@ from phmc.checks import MAX_PARAMETERS, within_limit
 from phmc.distributions.distribution import Distribution
 from phmc.errors import ModelError
 from phmc.expressions import expression as ex
+from phmc.expressions.arrays import Indexable
 from phmc.expressions.graph import ordered
 from phmc.language.laws import Law
 from phmc.language.model import Covariate, Filled, Model, Previous, declared, state_names
@@ -34,7 +35,7 @@ def symbols(name: str, varies: int, shape: tuple[int, ...], start: int = 0) -> A
     """Return one input symbol, or a read-only array of them, numbered from `start`."""
     array = np.array([ex.symbol(name, start + k, varies) for k in range(math.prod(shape))], dtype=object)
     array.flags.writeable = False
-    return array.reshape(shape)[()]
+    return array.reshape(shape).view(Indexable)[()]
 
 
 class Trace:
@@ -89,7 +90,10 @@ def _explained(model: Model, method: str) -> Iterator[None]:
         elif isinstance(error, AttributeError) and error.obj is model:
             message = f"self.{error.name} is not declared; give it a prior, or make it a phmc.Covariate()"
         elif isinstance(error, IndexError) and "only integers" in str(error):
-            message = "a symbol cannot be an index; use take(vector, index) from phmc.math"
+            message = (
+                "a symbol cannot be an index of this array; use take(vector, index) from phmc.math, or "
+                "take(matrix, index, axis=0) for a row"
+            )
         elif "Expression" in str(error) or "ufunc" in str(error):
             message = f"{error}; states and parameters are symbols, which work with arithmetic and phmc.math"
         else:
@@ -104,6 +108,9 @@ def _call(model: Model, method: str, *state: Any) -> Call:
 
 def symbolic(model: Model) -> Model:
     """Put symbols in place of the parameters and covariates of `model`, which must be a copy."""
+    for label, array in declared(model, np.ndarray).items():
+        if type(array) is np.ndarray:
+            setattr(model, label, array.view(Indexable))
     groups = (
         ("theta", ex.PARAMETER, declared(model, Distribution)),
         ("covariate", ex.DATA, declared(model, Covariate)),
