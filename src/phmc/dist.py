@@ -6,6 +6,7 @@ same as `shape=`. `ordered=True` keeps a vector parameter in rising order, as in
 `Gamma(2, 0.2, size=3, ordered=True)`: its prior is that of independent draws that are then sorted.
 """
 
+from phmc.distributions.bounded import Censored, Rounded, Truncated
 from phmc.distributions.continuous import (
     Beta,
     Custom,
@@ -33,6 +34,7 @@ __all__ = [
     "Beta",
     "Binomial",
     "Categorical",
+    "Censored",
     "Custom",
     "Dirichlet",
     "Exponential",
@@ -45,6 +47,8 @@ __all__ = [
     "NegativeBinomial",
     "Normal",
     "Poisson",
+    "Rounded",
     "StudentT",
+    "Truncated",
     "Uniform",
 ]

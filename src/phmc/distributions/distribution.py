@@ -119,7 +119,7 @@ class _Named(type):
         except TypeError as error:
             if "__init__()" not in str(error):
                 raise
-            own = signature(vars(cls).get("__init__", Distribution.__init__)).parameters
+            own = signature(cls.__init__).parameters
             names = [name for name in own if name not in ("self", "options")]
             extras = ["on", *["shape"] * ("size" not in own), "ordered"] if "options" in own else []
             fault = str(error).partition("__init__() ")[2]
@@ -129,7 +129,7 @@ class _Named(type):
 class Distribution(metaclass=_Named):
     """The distribution of one number or, with array arguments or a `shape`, of several independent ones."""
 
-    rules: ClassVar[dict[str, Rule]] = {}  # each argument's name and constraint, in order
+    rules: dict[str, Rule] = {}  # each argument's name and constraint, in order
     scale: ClassVar[str | None] = None  # the name of the argument at whose value 0 there is no noise
     discrete: ClassVar[bool] = False
     closed: ClassVar[bool] = False  # whether the ends of the support can be observed
@@ -265,12 +265,25 @@ class Distribution(metaclass=_Named):
     def noiseless(self) -> bool:
         return False
 
+    @property
+    def has_density(self) -> bool:
+        """This is false if the distribution is continuous and yet puts mass on a single point."""
+        return not self.noiseless
+
+    @property
+    def family(self) -> str:
+        """A name that, together with the `arguments`, identifies the distribution."""
+        return type(self).__name__
+
+    def jumps(self) -> Sequence[Expression]:
+        """Return expressions that jump wherever the log-density does, if its arguments do not show that."""
+        return []
+
+    def _options(self) -> list[str]:
+        words = [f"shape={self.shape}"] if self.shape else []
+        words += [f"on={_transform_text(self.on)}"] if self.on else []
+        return words + ["ordered=True"] * bool(self.ordered)
+
     def __repr__(self) -> str:
         words = [repr(np.asarray(argument).tolist()) for argument in self.arguments]
-        if self.shape:
-            words.append(f"shape={self.shape}")
-        if self.on:
-            words.append(f"on={_transform_text(self.on)}")
-        if self.ordered:
-            words.append("ordered=True")
-        return f"{type(self).__name__}({', '.join(words)})"
+        return f"{type(self).__name__}({', '.join(words + self._options())})"

@@ -57,7 +57,7 @@ def fingerprint(model: Model, trace: Trace) -> dict[str, Any]:
     }
     record = {
         "version": VERSION,
-        "laws": [[type(part).__name__ for part in law.parts] for law in trace.laws],
+        "laws": [[part.family for part in law.parts] for law in trace.laws],
         "filled": {name: [type(item).__name__, vars(item)] for name, item in trace.filled.items()},
         "fixed": {name: np.asarray(getattr(model, name)).tolist() for name in model._fixed},
         "nodes": _nodes(trace, items, places),

@@ -49,7 +49,7 @@ class Law:
         self.shape: tuple[int, ...] = (
             (self.size,) if is_listed(result) or result.shape or result.joint else ()
         )
-        self.arguments = [argument for part in self.parts for argument in part.arguments]
+        self.arguments = [x for part in self.parts for x in (*part.arguments, *part.jumps())]
         self.ends = [ex.wrap(end) for part in self.parts for end in part.support()]
 
     def spans(self) -> list[tuple[slice, Distribution]]:
@@ -93,7 +93,7 @@ class Law:
 
     @property
     def has_density(self) -> bool:
-        return not any(part.noiseless for part in self.parts)
+        return all(part.has_density for part in self.parts)
 
     @property
     def is_moved_by_parameters(self) -> bool:

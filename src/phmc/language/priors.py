@@ -118,7 +118,7 @@ def _invert(transform: Expression, values: Any) -> Any:
 
 
 def _prior(law: Distribution, count: int, transform: Expression | None) -> Prior:
-    if law.discrete or law.size > 1 or law.noiseless:
+    if law.discrete or law.size > 1 or not law.has_density:
         raise ModelError(
             f"{law!r} cannot be a prior, which must have a density for each number alone; "
             "to fix a parameter, give it a number"
@@ -194,6 +194,7 @@ def priors_of(law: Distribution) -> tuple[Prior, ...]:
     held += [ex.wrap(end) for end in law.support()] if isinstance(law, Custom) else []
     key = (
         type(law),
+        law.family,
         law.shape,
         id(transform),
         *(getattr(one, "shape", ()) for one in law.arguments),

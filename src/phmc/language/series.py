@@ -211,7 +211,8 @@ def _check_support(trace: Trace, series: Series) -> None:
             row, step = np.argwhere(wrong)[0]
             low, high = (np.broadcast_to(end, series.steps)[step] for end in (lower, upper))
             place = f"{step}, {span.start + row}" if trace.observation.shape else step
-            kind = "counts: whole numbers, not negative," if part.discrete else "finite numbers"
+            whole = "counts: whole numbers, not negative," if low >= 0 else "whole numbers"
+            kind = whole if part.discrete else "finite numbers"
             raise InputError(
                 f"y[{place}] is {y[row, step]:g}, but {type(part).__name__} observations are {kind} between "
                 f"{low:g} and {high:g}; correct it, mark it missing with NaN, or choose another distribution"

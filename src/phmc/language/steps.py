@@ -215,7 +215,7 @@ class Steps(Law):
         self.draws, self.parts = draws, [one.law for one in draws]
         self.drawn = [value for one in draws for value in one.values]
         self.draws_log_density = sum((one.log_density for one in draws), ex.ZERO)
-        self.arguments = [*(argument for part in self.parts for argument in part.arguments), *values]
+        self.arguments = [*(x for part in self.parts for x in (*part.arguments, *part.jumps())), *values]
         self.ends = [ex.wrap(end) for part in self.parts for end in part.support()]
 
     @cached_property

@@ -159,7 +159,7 @@ class _Parts(NamedTuple):
                 f"{law.method}()": (
                     type(law),
                     law.shape,
-                    *map(type, law.parts),
+                    *((type(part), part.family) for part in law.parts),
                     *map(id, law.arguments + law.ends),
                 )
                 for law in self.laws
