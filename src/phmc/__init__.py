@@ -17,6 +17,7 @@ if TYPE_CHECKING:  # Editors and type checkers read these; a test holds them to 
     from phmc.inference.samplers import NUTS, PHMC, PMMH
     from phmc.inference.sampling import sample
     from phmc.language.model import Clock, Covariate, Elapsed, Model, Previous, States
+    from phmc.language.ode import ode
     from phmc.language.steps import draw
     from phmc.posterior.arviz import to_arviz
     from phmc.posterior.comparison import compare
@@ -39,6 +40,7 @@ _HOMES = {
     "Elapsed": "language.model",
     "Previous": "language.model",
     "draw": "language.steps",
+    "ode": "language.ode",
     "States": "language.model",
     "components": "posterior.components",
     "Model": "language.model",
@@ -85,6 +87,7 @@ __all__ = [
     "forecast",
     "load",
     "models",
+    "ode",
     "one_step_ahead",
     "particle_filter",
     "posterior_predictive",

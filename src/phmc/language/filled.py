@@ -16,13 +16,17 @@ Array = NDArray[np.float64]
 def previous_rows(item: Previous, y: Array) -> Array:
     """Return the values of a Previous covariate, from y of shape (components, steps).
 
-    The result has one more column than y, for the step after the data.
+    The result has one more column than y, for the step after the data. Its rows run through the components of
+    the first lag, then those of the second, and so on.
     """
-    rows = np.column_stack([np.full(len(y), item.fill or 0.0), y])
+    lags = item.lags or 1
+    rows = np.column_stack([np.full((len(y), lags), item.fill or 0.0), y])
     if item.fill is not None:
-        return np.where(np.isnan(rows), item.fill, rows)
-    latest = np.maximum.accumulate(np.where(np.isnan(rows), 0, np.arange(rows.shape[1])), axis=1)
-    return np.take_along_axis(rows, latest, axis=1)
+        rows = np.where(np.isnan(rows), item.fill, rows)
+    else:
+        latest = np.maximum.accumulate(np.where(np.isnan(rows), 0, np.arange(rows.shape[1])), axis=1)
+        rows = np.take_along_axis(rows, latest, axis=1)
+    return np.concatenate([rows[:, lags - 1 - k : rows.shape[1] - k] for k in range(lags)])
 
 
 def previous_places(trace: Trace) -> list[slice]:

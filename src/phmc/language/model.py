@@ -10,6 +10,8 @@ import numpy as np
 from phmc.distributions.distribution import Distribution
 from phmc.errors import ModelError
 
+_MOST_LAGS = 10_000  # each lag is a symbol in the model's graph, and a column of the data
+
 
 class Covariate:
     """A known input. In a model's methods the attribute is its value at the current step.
@@ -20,7 +22,7 @@ class Covariate:
     def __init__(self, shape: int | None = None) -> None:
         if shape is not None and not (isinstance(shape, int) and shape > 0):
             raise ModelError(f"Covariate's shape must be a positive whole number, not {shape!r}")
-        self.shape = () if shape is None else (shape,)
+        self.shape: tuple[int, ...] = () if shape is None else (shape,)
 
 
 class Filled(Covariate):
@@ -33,10 +35,23 @@ class Previous(Filled):
     If that observation is missing, the value is the latest one that is not, or 0 if there is none yet. With
     `fill`, it is that number at the first step and after each missing observation. Give `shape=k` if the
     observation has k components.
+
+    With `lags=n` it is a vector of the n observations before, the latest first, or with `shape=k` a matrix of
+    n rows. Each is what a plain `Previous` was at its own step.
     """
 
-    def __init__(self, shape: int | None = None, *, fill: float | None = None) -> None:
+    lags: int | None = None  # an instance has its own only if it is given, since a fit records all of those
+
+    def __init__(
+        self, shape: int | None = None, *, fill: float | None = None, lags: int | None = None
+    ) -> None:
         super().__init__(shape)
+        if lags is not None:
+            if isinstance(lags, bool) or not (isinstance(lags, numbers.Integral) and 0 < lags <= _MOST_LAGS):
+                raise ModelError(
+                    f"Previous's lags must be a whole number from 1 to {_MOST_LAGS:,}, not {lags!r}"
+                )
+            self.lags, self.shape = int(lags), (int(lags), *self.shape)
         if fill is not None and (not isinstance(fill, numbers.Real) or np.isnan(fill)):
             raise ModelError(f"Previous's fill must be a number, not {fill!r}")
         self.fill = fill

@@ -12,7 +12,8 @@ has such a dependence is said to be moved by the parameters.
 import math
 import numbers
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cached_property, reduce
 from operator import or_
@@ -57,6 +58,20 @@ def draw(law: Distribution) -> Any:
     if not isinstance(law, Distribution):
         raise ModelError(f"phmc.draw takes a distribution from phmc.dist, not {type(law).__name__}")
     return call.draw(law)
+
+
+@contextmanager
+def integrating() -> Iterator[None]:
+    """Mark the method that is being traced as one that takes many steps, and refuse a draw inside them."""
+    if (call := _CALL.get()) is None:
+        yield
+        return
+    call.integrates, before = True, call.count_of_draws
+    yield
+    if call.count_of_draws > before:
+        raise ModelError(
+            "the flow of phmc.ode cannot call phmc.draw; draw outside it, or write a loop of Euler steps"
+        )
 
 
 def _may_vanish(sd: Expression) -> bool:
@@ -116,6 +131,7 @@ class Call:
 
     def __init__(self, method: str, function: Callable[[], Any]) -> None:
         self.method, self._noise, self._draws = method, Noise(), dict[Expression, _Draw]()
+        self.integrates = False  # such a method is never compiled as one formula, which would be long
         token = _CALL.set(self)
         try:
             result = function()
@@ -128,7 +144,8 @@ class Call:
         if method != "observation":
             _check_size(self._items)
         usable = all(isinstance(item, Distribution | Expression | numbers.Real) for item in self._items)
-        self.only_laws = not self._draws and all(isinstance(item, Distribution) for item in self._items)
+        stepwise = self._draws or self.integrates
+        self.only_laws = not stepwise and all(isinstance(item, Distribution) for item in self._items)
         if method == "observation" or self.only_laws or not (usable and self._items):
             odd = [item for item in self._items if not isinstance(item, Expression | numbers.Real)]
             self.law: Law | None = Law(method, result if usable else odd)
@@ -137,7 +154,11 @@ class Call:
             laws = [item for item in self._items if isinstance(item, Distribution)]
             size = len(self._items) - len(laws) + sum(part.size for law in laws for part in parts_of(law))
             self.shape = (size,) if is_listed(result) or size > 1 else ()
-            self.law = self._as_law()
+            self.law = None if self.integrates else self._as_law()
+
+    @property
+    def count_of_draws(self) -> int:
+        return len(self._draws)
 
     def _draw_part(self, law: Distribution) -> list[Expression]:
         if law.noiseless:

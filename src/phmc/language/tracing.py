@@ -194,10 +194,11 @@ def _parts(model: Model, stepwise: bool) -> _Parts:
             (first.steps(), later.steps()) if stepwise else dynamics(first, later, observation, source)
         )
     for label, previous in declared(model, Previous).items():
-        if math.prod(previous.shape) != observation.size:
+        if math.prod(previous.shape) != observation.size * (previous.lags or 1):
+            lags = f", lags={previous.lags}" * bool(previous.lags)
             raise ModelError(
                 f"{name}: the observation has {observation.size} components, so declare "
-                f"{label} = phmc.Previous(shape={observation.size})"
+                f"{label} = phmc.Previous(shape={observation.size}{lags})"
             )
     if (named := len(state_names(model))) not in (0, initial.size):
         raise ModelError(f"{name}: States names {named} components, but initial() gives {initial.size}")

@@ -74,10 +74,12 @@ def draw_series(
     steps, shape = covariates.shape[1], theta.shape[1:]
     initial, transition, observation = (law.draw() for law in traced.laws)
     h, y = np.empty((traced.dimension, steps, *shape)), np.empty((traced.observation.size, steps, *shape))
+    now = np.empty(0)
     for t in range(steps):
-        inputs = {"theta": theta, "covariate": np.repeat(covariates[:, t, None], shape, axis=1)}
-        for place in places if t else ():
-            inputs["covariate"][place] = y[:, t - 1]
+        before, now = now, np.repeat(covariates[:, t, None], shape, axis=1)
+        for place in places if t else ():  # the new observation goes first, and the oldest lag drops out
+            now[place] = np.concatenate([y[:, t - 1], before[place][: -len(y)]])
+        inputs = {"theta": theta, "covariate": now}
         h[:, t] = start = _draw(initial if start is None else transition, shape, rng, **inputs, source=start)
         y[:, t] = _draw(observation, shape, rng, **inputs, state=start)
     return h, y
