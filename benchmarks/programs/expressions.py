@@ -67,7 +67,8 @@ class Writer:
         name = self.one_of(self._parameter_names(kind) or grammar.PARAMETERS[kind][0])
         if name not in self.params:
             self.priors[name] = self.one_of(grammar.PARAMETERS[kind][1])
-            self.params[name] = [self.number(kind) for _ in "12"] if kind == "vector" else self.number(kind)
+            vector = grammar.VECTORS.get(kind)
+            self.params[name] = vector(self.number) if vector else self.number(kind)
         return f"self.{name}"
 
     def _allows(self, template: str, scope: Scope) -> bool:
@@ -87,7 +88,8 @@ class Writer:
             return self.one_of(scope.named(kind))
         if source == "draw":
             return f"phmc.draw({self.choose(grammar.LAWS[kind], scope._replace(draws=False, depth=0))})"
-        return f"self.{kind}" + ("[1]" if kind == "previous" and self.width > 1 else "")
+        column = {"previous": "[1]", "recent": "[:, 1]"}.get(kind, "")
+        return f"self.{kind}" + column * (self.width > 1)
 
     def expression(self, kind: str, scope: Scope) -> str:
         kind = {"centre": "real", "spread": "scale"}.get(kind, kind)

@@ -162,6 +162,7 @@ def _declarations(writer: Writer, used: set[str]) -> list[str]:
         "clock": "phmc.Clock()",
         "elapsed": "phmc.Elapsed()",
         "previous": f"phmc.Previous({', '.join(previous)})",
+        "recent": f"phmc.Previous({', '.join([*previous, 'lags=3'])})",
     }
     return [f"    {name} = {text}\n" for name, text in declared.items() if name in used]
 

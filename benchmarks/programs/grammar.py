@@ -51,6 +51,10 @@ LEAVES: dict[str, Rows] = {
         (0.6, "{parameter vector} @ {covariate vector}"),
         (0.6, "take({parameter vector}, {covariate clock})"),
         (0.6, "take({parameter vector}, {covariate flag})"),
+        (0.6, "0.2 * dot({covariate recent}, [1, -0.5, 0.25])"),
+        (0.4, "{covariate clock} % 3 - floor({covariate clock} / 3)"),
+        (0.4, "{parameter shares}[{covariate clock}]"),
+        (0.4, "{parameter rising}[{covariate flag}]"),
     ],
     # A coefficient on a covariate that has not been standardised.
     "effect": [
@@ -128,6 +132,19 @@ BRANCHES: dict[str, Rows] = {
         (1, "sin({real})"),
         (1, "cos({real})"),
         (1, "tanh({real})"),
+        (0.8, "atan({real})"),
+        (0.8, "atan2({real}, {real?})"),
+        (0.4, "atan({real?} / {real})"),
+        (0.4, "tanh(1 / ({real} - {real!?}))"),
+        (0.5, "tan(sin({real}))"),
+        (0.3, "tanh(tan({real}))"),
+        (0.6, "erf({real})"),
+        (0.6, "expm1({real} / 2)"),
+        (1, "{real} % {positive?}"),
+        (0.3, "{real} % {number negative}"),
+        *((0.5, f"{name}({{real}})") for name in ("floor", "ceil", "round")),
+        (1, "phmc.ode(lambda z: {real.} - {unit.?} * tanh(z), {real}, {positive.?}, steps=2)"),
+        (0.5, "phmc.ode(lambda z: [z[1], -{unit.?} * z[0]], {vector}, steps=3)[0]"),
         (0.8, "logit({unit})"),
         (0.6, "lgamma({positive})"),
         (0.4, "lgamma({real})"),
@@ -151,6 +168,7 @@ BRANCHES: dict[str, Rows] = {
         (0.3, "take([{real?}, {real}, {number real}], {covariate clock} / 2)"),
         (0.5, "take({vector}, {covariate flag})"),
         (1.5, "take({vector}, {state flag})"),
+        (1, "{parameter rising}[{state flag}]"),
         (1.5, "take([{real?}, {real?}, {number real}], {state count})"),
     ],
     "positive": [
@@ -190,6 +208,8 @@ BRANCHES: dict[str, Rows] = {
         (1, "{unit?} ** {count}"),
         (1, "where({test}, {unit?}, {unit?})"),
         (0.5, "minimum({size}, 1)"),
+        (0.8, "erfc({real}) / 2"),
+        (0.8, "{parameter shares}[{state flag}]"),
         (1, "0.5 + 0.3 * {real}"),  # sometimes outside (0, 1)
     ],
     "count": [
@@ -205,6 +225,9 @@ BRANCHES: dict[str, Rows] = {
         (1, "minimum({count}, {number step})"),
         (1, "where({test}, {count}, {count?})"),
         (1, "{flag} + {flag}"),
+        (0.7, "{whole} % 3"),
+        (0.7, "floor({count} / 2)"),
+        (0.5, "round({size})"),
         (0.4, "{state count} / 3"),  # sometimes a fraction
         (0.4, "{state count} - 1"),  # sometimes negative
     ],
@@ -268,6 +291,10 @@ LAWS: dict[str, Rows] = {
         (1.5, "dist.StudentT(3 + {positive.?}, {centre}, {spread})"),
         (0.7, "dist.Uniform({centre:m} - {scale}, {centre:m} + 1.5)"),
         (1, LAPLACE),
+        (0.6, "dist.Truncated(dist.Normal({centre}, {spread}), upper=1.5)"),
+        (0.6, "dist.Truncated(dist.Normal({centre}, {spread}), -1, 2)"),
+        (1, "dist.Censored(dist.Normal({centre}, {spread}), lower=0)"),
+        (0.5, "dist.Censored(dist.Normal({centre}, {spread}), -1, 1)"),
         (
             0.5,
             "dist.Custom(lambda y: {centre:m} - y - 2 * softplus({centre:m} - y), "
@@ -277,6 +304,9 @@ LAWS: dict[str, Rows] = {
     "positive": [
         (2, "dist.LogNormal({centre} / 2, {spread} / 2)"),
         (1, "dist.HalfNormal({positive})"),
+        (0.8, "dist.Truncated(dist.Normal({centre}, {spread}), lower=0)"),
+        (0.4, "dist.Truncated(dist.Exponential({positive}), 0.2, 3)"),
+        (0.4, "dist.Censored(dist.LogNormal({centre} / 2, {spread} / 2), upper=2)"),
         (1, "dist.Exponential({positive})"),
         (1.5, "dist.Gamma(1 + {size?}, 1 + {positive})"),
         (0.5, "dist.Gamma(2 * {size}, {positive?})"),
@@ -293,6 +323,10 @@ LAWS: dict[str, Rows] = {
         (1.2, "dist.NegativeBinomial({size}, 1 + {positive?})"),
         (2, "dist.Binomial({count~?}, {unit})"),
         (1, "dist.Binomial({count~} + 1, {unit?})"),
+        (1, "dist.Rounded(dist.Normal(1 + {centre}, {spread}), lower=0)"),
+        (0.6, "dist.Rounded(dist.Normal({size:m}, sqrt({size:m})), 0, 4)"),
+        (0.4, "dist.Rounded(dist.LogNormal({centre} / 2, {spread} / 2))"),
+        (0.6, "dist.Categorical(take([[{unit:p}, 1 - {unit:p}], [0.3, 0.7]], {state flag}, axis=0))"),
         (1, "dist.Categorical([{unit:p} / 2, 1 - {unit:p}, {unit:p} / 2])"),
     ],
     "flag": [(3, "dist.Bernoulli({unit})"), (0.6, "dist.Categorical([{unit:p}, 1 - {unit:p}])")],
@@ -334,6 +368,9 @@ LINKED: Rows = [
     (0.7, "dist.Normal({real!?}, exp({centre} / 2))"),
     (1, "dist.LogNormal({centre}, {spread})"),
     (0.7, "dist.StudentT(4, {centre}, {spread})"),
+    (1, "dist.Censored(dist.Normal({centre}, {spread}), lower=0)"),
+    (0.5, "dist.Truncated(dist.Normal({centre}, {spread}), lower=-1)"),
+    (0.7, "dist.Rounded(dist.Normal({centre}, {spread}))"),
 ]
 
 # Components with no noise: the kind, the first value and the next. OWN is the component itself.
@@ -371,12 +408,28 @@ SIGNED = ("real", "whole", "slope", "hundredth", "millionth", "huge", "vector")
 # For each kind of parameter, its possible names and priors.
 PARAMETERS: dict[str, tuple[list[str], list[str]]] = {
     "real": (["a", "b"], ["dist.Normal(0, 2)", "dist.Uniform(-2, 2)"]),
-    "positive": (["s", "q"], ["dist.HalfNormal(2)", "dist.LogNormal(0, 1)", "dist.Normal(1, 1)"]),
+    "positive": (
+        ["s", "q"],
+        [
+            "dist.HalfNormal(2)",
+            "dist.LogNormal(0, 1)",
+            "dist.Normal(1, 1)",
+            "dist.Truncated(dist.Normal(1, 1), 0)",
+        ],
+    ),
     "unit": (["p"], ["dist.Beta(2, 2)", "dist.Uniform(-1, 1)"]),
     "hundredth": (["c"], ["dist.Normal(0, 0.1)"]),
     "millionth": (["e"], ["dist.Normal(0, 1e-5)"]),
     "huge": (["g"], ["dist.Normal(0, 1e9)"]),
     "vector": (["v"], ["dist.Normal(0, 1, shape=2)"]),
+    "shares": (["w"], ["dist.Dirichlet([2, 3])"]),
+    "rising": (["o"], ["dist.Normal(0, 1, size=2, ordered=True)"]),
+}
+# The values of each kind of vector parameter, from a function that gives a number of any kind.
+VECTORS: dict[str, Callable[[Callable[[str], float]], list[float]]] = {
+    "vector": lambda number: [number("vector"), number("vector")],
+    "shares": lambda number: [share := number("unit"), 1 - share],
+    "rising": lambda number: sorted([number("vector"), number("vector")]),
 }
 
 # The covariates that the user gives, as functions of a generator and the number of steps.

@@ -7,7 +7,16 @@ import numpy as np
 
 from benchmarks.programs.generator import Program
 from benchmarks.programs.laws import DISTRIBUTIONS, Cloud
-from benchmarks.programs.values import FUNCTIONS, MOVED_STATE, Value, note_if_moved, note_undefined, value
+from benchmarks.programs.values import (
+    FUNCTIONS,
+    MOVED_STATE,
+    Value,
+    Vector,
+    note_if_moved,
+    note_undefined,
+    ode,
+    value,
+)
 
 Array = np.ndarray
 
@@ -18,6 +27,7 @@ class Declared(NamedTuple):
     kind: str
     shape: int = 0
     fill: float | None = None
+    lags: int = 0
 
 
 def _listed(result: Any) -> list[Any]:
@@ -31,6 +41,10 @@ def _vector(rows: Any) -> Array:
     return vector
 
 
+def _table(numbers: Array) -> Array:
+    return _vector(np.ravel(numbers)).reshape(np.shape(numbers))
+
+
 class Interpreter:
     """A program at several settings of its parameters. A state is (components, settings, particles)."""
 
@@ -40,7 +54,7 @@ class Interpreter:
             kind: lambda kind=kind, **options: Declared(kind, **options)
             for kind in ("Covariate", "Clock", "Elapsed", "Previous")
         }
-        phmc = SimpleNamespace(Model=object, draw=self._draw, **declarations)
+        phmc = SimpleNamespace(Model=object, draw=self._draw, ode=ode, **declarations)
         names = {"np": np, "phmc": phmc, "dist": SimpleNamespace(**DISTRIBUTIONS), **FUNCTIONS}
         exec(program.source, names)
         self.program, self.model = program, names["Model"]()
@@ -50,17 +64,17 @@ class Interpreter:
         columns = iter(settings.T[:, :, None])
         for name, given in program.params.items():
             own = _vector([next(columns) for _ in range(np.size(given))])
-            setattr(self.model, name, own if np.ndim(given) else own[0])
+            setattr(self.model, name, own.view(Vector) if np.ndim(given) else own[0])
 
     def covariates(self, y: Array, step: int) -> dict[str, Any]:
         """Every covariate at a step. `y` is (steps, components), and only its earlier rows are read."""
         found, gaps = {}, np.diff(self.program.times)
-        for name, (kind, shape, fill) in self.declared.items():
+        for name, (kind, shape, fill, lags) in self.declared.items():
             if kind == "Previous":
-                last = np.full(shape or 1, fill or 0.0)
+                past = [np.full(shape or 1, fill or 0.0)] * (lags or 1)
                 for row in y[:step]:
-                    last = np.where(np.isnan(row), last if fill is None else fill, row)
-                found[name] = last if shape else last[0]
+                    past.insert(0, np.where(np.isnan(row), past[0] if fill is None else fill, row))
+                found[name] = np.array(past)[slice(lags) if lags else 0, slice(None) if shape else 0]
             elif kind == "Elapsed":
                 found[name] = gaps[step - 1] if step else np.median(gaps)
             else:
@@ -88,7 +102,7 @@ class Interpreter:
     def move(self, state: Array | None, cloud: Cloud, y: Array, step: int) -> Array:
         """The state at `step`, from the one before. A particle whose state is not finite loses its weight."""
         for name, given in self.covariates(y, step).items():
-            setattr(self.model, name, _vector(given) if np.ndim(given) else Value(given))
+            setattr(self.model, name, _table(given) if np.ndim(given) else Value(given))
         self._cloud = cloud
         state = self._drawn(self._call("transition" if step else "initial", state), cloud)
         note_undefined(np.abs(state) > 1e12)

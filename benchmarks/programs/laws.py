@@ -10,7 +10,7 @@ from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import betaln, gammaln, xlog1py, xlogy
+from scipy.special import betaln, gammaln, ndtr, ndtri, xlog1py, xlogy
 
 from benchmarks.programs.values import NOTES, OBSTACLE, Value, note_if_moved, note_undefined, value
 
@@ -140,6 +140,63 @@ FAMILIES = {
 }
 
 
+class Tails(NamedTuple):
+    """A continuous law as an increasing function of a standard normal z. The arguments come last."""
+
+    z: Callable[..., Array]  # at x
+    x: Callable[..., Array]  # at z
+
+
+TAILS = {
+    "Normal": Tails(lambda x, mean, sd: (x - mean) / sd, lambda z, mean, sd: mean + sd * z),
+    "LogNormal": Tails(
+        lambda x, mu, sigma: (np.log(np.maximum(x, 0)) - mu) / sigma,
+        lambda z, mu, sigma: np.exp(mu + sigma * z),
+    ),
+    "Exponential": Tails(
+        lambda x, rate: -ndtri(np.exp(-rate * np.maximum(x, 0))), lambda z, rate: -np.log(ndtr(-z)) / rate
+    ),
+}
+
+
+def bounded_family(kind: str, name: str, lower: float = -np.inf, upper: float = np.inf) -> Family:
+    """The family `name`, "Truncated", "Censored" or "Rounded" at bounds that are plain numbers."""
+    base, tails, half = FAMILIES[name], TAILS[name], 0.5 * (kind == "Rounded")
+
+    def mass(low: Any, high: Any, *arguments: Array) -> Array:
+        a, b = tails.z(low, *arguments), tails.z(high, *arguments)
+        return np.where(a > 0, ndtr(-a) - ndtr(-b), ndtr(b) - ndtr(a))
+
+    def reported(x: Array) -> Array:
+        if kind == "Truncated":
+            return np.where((x >= lower) & (x <= upper), x, np.nan)
+        return np.clip(np.round(x) if half else x, lower, upper)
+
+    def sample(rng: np.random.Generator, *arguments: Array) -> Array:
+        if kind != "Truncated":
+            return reported(base.sample(rng, *arguments))
+        a, share = tails.z(lower, *arguments), mass(lower, upper, *arguments)
+        note_undefined(share < 1e-250)
+        part = share * rng.random(len(a))
+        z = np.where(a > 0, -ndtri(ndtr(-a) - part), ndtri(ndtr(a) + part))
+        return np.clip(tails.x(z, *arguments), lower, upper)
+
+    def log_density(x: Array, *arguments: Array) -> Array:
+        if kind == "Truncated":
+            note_undefined(((share := mass(lower, upper, *arguments)) < 1e-250) & base.valid(*arguments))
+            return base.log_density(x, *arguments) - np.log(share)
+        low, high = np.where(x == lower, -np.inf, x - half), np.where(x == upper, np.inf, x + half)
+        return np.where(low < high, np.log(mass(low, high, *arguments)), base.log_density(x, *arguments))
+
+    def certain(*arguments: Array) -> tuple[Any, Any]:
+        quiet, known = base.certain(*arguments)
+        return quiet, reported(known)
+
+    if half:  # a scale of 0 is valid, and puts all the mass on one number
+        return Family(lambda *given: base.valid(*given) | base.certain(*given)[0], sample, log_density)
+    return Family(base.valid, sample, log_density, base.certain and certain)
+
+
 class Cloud:
     """The particles' log-weights, with a row for each setting of the parameters."""
 
@@ -152,9 +209,9 @@ class Scalar:
 
     size = 1
 
-    def __init__(self, name: str, *arguments: Any) -> None:
-        self.name, self.family = name, FAMILIES[name]
-        values = [value(item) for item in (*arguments, *self.family.defaults[len(arguments) :])]
+    def __init__(self, name: str, *arguments: Any, family: Family | None = None) -> None:
+        self.name, self.family = name, family or FAMILIES[name]
+        self.values = values = [value(item) for item in (*arguments, *self.family.defaults[len(arguments) :])]
         self.arguments = [one.numbers for one in values]
         spoiled = reduce(np.logical_or, [one.spoiled for one in values])
         self.usable = reduce(np.logical_and, map(np.isfinite, self.arguments), ~np.asarray(spoiled))
@@ -296,9 +353,15 @@ def _scalars(name: str, *arguments: Any, **_: Any) -> Any:
     return Scalar(name, *arguments)
 
 
+def _bounded(kind: str, law: Scalar, *bounds: float, **named: float) -> Scalar:
+    return Scalar(kind, *law.values, family=bounded_family(kind, law.name, *bounds, **named))
+
+
 DISTRIBUTIONS: dict[str, Any] = {
     **{name: partial(_scalars, name) for name in FAMILIES},
     "Categorical": lambda p: Scalar("Categorical", *p),
+    **{kind: partial(_bounded, kind) for kind in ("Truncated", "Censored", "Rounded")},
+    "Dirichlet": lambda concentration: None,  # only a prior, which the likelihood does not read
     "MvNormal": MvNormal,
     "Multinomial": Multinomial,
     "Custom": Custom,

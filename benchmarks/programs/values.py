@@ -82,6 +82,25 @@ def _comparison(function: Callable[..., Any]) -> Callable[..., Any]:
     return compared
 
 
+def _stepped(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A function that jumps, with a note where rounding decides the side or a parameter moves it."""
+
+    def checked(x: Any, *others: Any) -> Any:
+        below, above = (function(x * (1 + sign * 1e-12), *others) for sign in (-1, 1))
+        exact = reduce(np.logical_and, [2 * one == np.round(2 * one) for one in (x, *others)])
+        note_undefined((np.abs(above - below) > 1e-3) & ~exact)
+        note_if_moved(x, *others)
+        return function(x, *others)
+
+    return checked
+
+
+def _atan2(y: Any, x: Any) -> Any:
+    note_undefined((y == 0) & (x <= 0))  # the sign of a zero would decide
+    note_if_moved(y, x)
+    return np.arctan2(y, x)
+
+
 def _define(name: str, function: Callable[..., Any], reflected: bool) -> None:
     def forward(self: Value, other: Any) -> Any:
         return _applied(function, self, other) if isinstance(other, Value | Real) else NotImplemented
@@ -99,6 +118,7 @@ _ARITHMETIC = {
     "sub": np.subtract,
     "mul": np.multiply,
     "truediv": np.divide,
+    "mod": _stepped(np.mod),
     "pow": _bounded(np.power),
     "and": np.logical_and,
     "or": np.logical_or,
@@ -136,8 +156,10 @@ def _where(condition: Any, yes: Any, no: Any) -> Value:
     return Value(np.where(holds, yes.numbers, no.numbers), spoiled)
 
 
-def _take(vector: Any, index: Value) -> Value:
+def _take(vector: Any, index: Value, axis: int | None = None) -> Any:
     """An index that is made of covariates wraps round. One that is made of states must be in the vector."""
+    if axis == 0:
+        return [_take(column, index) for column in zip(*vector, strict=True)]
     if index.numbers.ndim == 0:
         return value(vector[int(np.floor(index.numbers)) % len(vector)])
     found = Value(np.nan)
@@ -146,11 +168,39 @@ def _take(vector: Any, index: Value) -> Value:
     return found
 
 
+class Vector(np.ndarray):
+    """An array of values, which a value can index."""
+
+    def __getitem__(self, key: Any) -> Any:
+        return _take(np.asarray(self), key) if isinstance(key, Value) else np.asarray(self)[key]
+
+    def __array_wrap__(self, array: Any, *_: Any) -> Any:
+        return np.asarray(array)[()]
+
+
+def ode(flow: Callable[[Any], Any], x: Any, span: Any = 1, steps: int = 8) -> Any:
+    """The classical Runge-Kutta method, from the nodes and weights of its Butcher tableau."""
+    h, x = value(span) / steps, np.asarray(x, object)[()]
+    for _ in range(steps):
+        slope, change = x * 0, x * 0
+        for node, weight in ((0, 1 / 6), (0.5, 1 / 3), (0.5, 1 / 3), (1, 1 / 6)):
+            slope = np.array(flow(x + slope * (h * node) if node else x), object)[()]
+            change = change + slope * weight
+        x = x + change * h
+    return x
+
+
 FUNCTIONS: dict[str, Any] = {
     **{
         name: _elementwise(getattr(np, name))
-        for name in ("log", "log1p", "sqrt", "abs", "sin", "cos", "tanh", "maximum", "minimum")
+        for name in ("log", "log1p", "sqrt", "abs", "sin", "cos", "tan", "tanh", "maximum", "minimum")
     },
+    **{name: _elementwise(_stepped(getattr(np, name))) for name in ("floor", "ceil", "round")},
+    "atan": _elementwise(np.arctan),
+    "atan2": _elementwise(_atan2),
+    "erf": _elementwise(special.erf),
+    "erfc": _elementwise(_bounded(special.erfc)),
+    "expm1": _elementwise(_bounded(np.expm1)),
     "exp": _elementwise(_bounded(np.exp)),
     "logistic": _elementwise(special.expit),
     "logit": _elementwise(special.logit),

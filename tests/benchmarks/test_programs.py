@@ -110,6 +110,29 @@ def test_the_oracles_laws_are_scipys(name, arguments, reference):
         assert abs(np.mean(x <= cut) - reference.cdf(cut)) < 5 * 0.5 / np.sqrt(count)
 
 
+@pytest.mark.parametrize("kind", ["Truncated", "Censored", "Rounded"])
+@pytest.mark.parametrize(
+    ("name", "arguments", "law"),
+    [
+        ("Normal", (0.3, 1.2), stats.norm(0.3, 1.2)),
+        ("LogNormal", (0.3, 0.6), stats.lognorm(0.6, 0, np.exp(0.3))),
+        ("Exponential", (0.5,), stats.expon(0, 2)),
+    ],
+)
+@np.errstate(divide="ignore")
+def test_the_oracles_bounded_laws_follow_from_scipys(kind, name, arguments, law):
+    family, count, x = laws.bounded_family(kind, name, 1, 3), 20_000, np.array([1.0, 2, 3])
+    mass, cells = law.cdf(3) - law.cdf(1), np.diff(law.cdf([-np.inf, 1.5, 2.5, np.inf]))
+    density, below = {
+        "Truncated": (law.pdf(x) / mass, (law.cdf(2) - law.cdf(1)) / mass),
+        "Censored": ([law.cdf(1), law.pdf(2), law.sf(3)], law.cdf(2)),
+        "Rounded": (cells, law.cdf(2.5)),
+    }[kind]
+    np.testing.assert_allclose(np.exp(family.log_density(x, *arguments)), density)
+    drawn = family.sample(np.random.default_rng(1), *(np.full(count, one) for one in arguments))
+    assert abs(np.mean(drawn <= 2) - below) < 5 * 0.5 / np.sqrt(count)
+
+
 def test_the_oracle_imports_nothing_from_phmc():
     code = "import sys, benchmarks.programs.cases as c; c.case_of(0); sys.exit('phmc' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=True)
@@ -119,7 +142,17 @@ def test_the_programs_use_every_function_and_distribution():
     rng = np.random.default_rng(1)
     words = set(re.findall(r"\w+", "".join(written(rng, k % 2 == 0).source for k in range(1000))))
     distributions = set(phmc.dist.__all__) - {"Distribution"}
-    assert {*phmc.math.__all__, *distributions, "draw", "Previous", "Elapsed", "Clock"} - words == set()
+    assert {
+        *phmc.math.__all__,
+        *distributions,
+        "draw",
+        "ode",
+        "lags",
+        "ordered",
+        "Previous",
+        "Elapsed",
+        "Clock",
+    } - words == set()
 
 
 def judged_with(monkeypatch, change):

@@ -66,3 +66,15 @@ def test_the_usual_log_concave_observations_are_proved(observation):
 )
 def test_a_density_with_a_second_mode_a_heavy_tail_or_an_edge_is_not(observation):
     assert not proved(observation)
+
+
+@pytest.mark.parametrize(("seen", "jumps"), [(lambda h: h, False), (logistic, True)])
+def test_a_pole_is_followed_from_the_state_into_the_observation(seen, jumps):
+    class Inverted(phmc.Model):
+        c = dist.Normal(0, 1)
+        initial = lambda self: 1 / (phmc.draw(dist.Normal()) - self.c)  # noqa: E731
+        transition = lambda self, h: self.initial()  # noqa: E731
+        observation = lambda self, h: dist.Normal(seen(h), 1)  # noqa: E731
+
+    traced = trace(Inverted())
+    assert bool(structure_of(traced, checked_series(traced, [1, 0], None)).score_obstacle) == jumps
