@@ -1,7 +1,7 @@
 """Priors that tie a vector's elements together: probabilities that add up to 1, and values in order.
 
-Each maps a row of K positions on the real line to K values. The maps are those of Stan's reference manual
-(chapter "Constraint Transforms"), and they are written as expressions, so their derivatives follow.
+Each maps a row of K positions on the real line to K values. The maps are written as expressions, so their
+derivatives and compiled code follow.
 """
 
 import math
