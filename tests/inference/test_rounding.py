@@ -12,8 +12,8 @@ import phmc
 from phmc import dist
 from phmc.inference.problem import Problem
 from phmc.math import exp
+from phmc.smc.anchors import guide_for
 from phmc.smc.filter import ParticleFilter
-from phmc.smc.guide import guide_for
 
 RNG = np.random.default_rng(0)
 PRICE, SALES = RNG.choice([49.8, 49.9], 50), RNG.poisson(35, 50)

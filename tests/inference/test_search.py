@@ -47,19 +47,32 @@ def unsigned(vector, centre, noise):
     return Unsigned(), (2.5 + rng.normal(0, 0.15, 15).cumsum()) ** 2 + rng.normal(0, noise, 15)
 
 
-@may_warn
+@silent
 @pytest.mark.parametrize(("vector", "centre"), [(False, 0), (True, 0), (False, 7)])
-def test_a_side_of_the_states_that_the_filter_loses_is_reported(vector, centre):
-    for seed in range(3):
-        fit = sample(*unsigned(vector, centre, 0.001), seed=seed, draws=300, states=bool(seed))
-        last = fit["constant_data"]["last_state"].to_numpy().reshape(4, 300, -1)[..., 0]
-        assert "states have several modes" in fit.attrs["warnings"] or chain_error(last > centre, 0.5) < LIMIT
+def test_two_sides_that_one_filter_would_not_keep_get_a_filter_each(vector, centre):
+    fit = sample(*unsigned(vector, centre, 0.001), states=vector)
+    last = fit["constant_data"]["last_state"].to_numpy().reshape(4, 2000, -1)[..., 0]
+    assert chain_error(last > centre, 0.5) < LIMIT
 
 
 @may_warn
-def test_the_evidence_of_a_fit_that_lost_a_side_is_doubted():
-    model, y = unsigned(True, 0, 0.001)
-    assert "probably too low" in phmc.evidence(model, sample(model, y, seed=1, draws=300), seed=1).warnings[0]
+def test_a_third_mode_that_the_filters_lose_is_reported():
+    class Twice(phmc.Model):
+        sigma = dist.HalfNormal(0.5)
+
+        def initial(self):
+            return [dist.Normal(0, 2), dist.Normal(0, 2)]
+
+        def transition(self, h):
+            return [dist.Normal(one, self.sigma) for one in h]
+
+        def observation(self, h):
+            return [dist.Normal(one**2, 0.001) for one in h]
+
+    y = unsigned(False, 0, 0.001)[1]
+    fit = sample(Twice(), np.c_[y, y[::-1]], draws=300)
+    assert "states have several modes" in fit.attrs["warnings"]
+    assert "probably too low" in phmc.evidence(Twice(), fit, seed=1).warnings[0]
 
 
 @silent

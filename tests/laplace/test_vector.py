@@ -12,8 +12,8 @@ from phmc.inference.estimators.whitened import Whitened
 from phmc.inference.problem import Problem
 from phmc.math import dot, exp, take
 from phmc.native.random import generator
+from phmc.smc.anchors import guide_for
 from phmc.smc.filter import ParticleFilter
-from phmc.smc.guide import guide_for
 
 pytestmark = pytest.mark.slow
 

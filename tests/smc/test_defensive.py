@@ -8,8 +8,9 @@ import phmc
 from phmc import dist
 from phmc.inference.problem import Problem
 from phmc.math import sqrt, tanh
+from phmc.smc.anchors import guide_for
 from phmc.smc.filter import ParticleFilter
-from phmc.smc.guide import Guide, guide_for
+from phmc.smc.guide import Guide
 
 
 class Restless(phmc.Model):

@@ -6,7 +6,8 @@ from examples import CASES, POISSON, Case
 import phmc
 from phmc.native.records import Indices, Record, Vector
 from phmc.native.tasks import DONE, Routine
-from phmc.smc.guide import Guide, guide_for
+from phmc.smc.anchors import guide_for
+from phmc.smc.guide import Guide
 from phmc.smc.resampling import pick, systematic
 
 

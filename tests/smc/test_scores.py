@@ -8,7 +8,7 @@ import phmc
 from phmc.expressions import expression as ex
 from phmc.expressions.graph import evaluate, gradient
 from phmc.language.tracing import symbols
-from phmc.smc.guide import guide_for
+from phmc.smc.anchors import guide_for
 
 
 def forward_recursion(case, cloud, method):

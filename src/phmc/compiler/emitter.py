@@ -18,6 +18,7 @@ from phmc.compiler.frames import {record}
 from phmc.native.counts import binomials, poissons
 from phmc.native.lanes import *
 from phmc.native.random import fill_normal, gammas, uniforms
+from phmc.native.tasks import run
 
 
 def kernel(s: {record}):

@@ -5,6 +5,7 @@ a quantity is the derivative of the log-likelihood with respect to it, as in rev
 """
 
 from phmc.native.records import IndexMatrix, Matrix, Record, Vector, Words, zeros
+from phmc.native.tasks import Task
 
 
 class PriorFrame(Record):
@@ -56,6 +57,20 @@ def new_frame(tables: Tables, random: Words, dimension: int, size: int) -> Frame
     return Frame(tables=tables, random=random, **rows)
 
 
+class DrawRequest(Record):
+    """A routine that makes a tape's draws in place of the model's own laws, and the draw that is due."""
+
+    draw: Task
+    registers: Matrix
+    first: int  # the block's first particle
+    width: int  # and its number of particles
+    family: int  # the draw's place in tape.FAMILIES
+    index: int  # its place among the draws of this step
+    out: int  # the registers of its result and of its arguments
+    a: int
+    b: int
+
+
 class Tape(Record):
     """A list of instructions, which is run on one block of a frame's particles after another."""
 
@@ -66,6 +81,7 @@ class Tape(Record):
     constants: Vector
     multiple: int  # a short block is padded to a multiple of this with copies of its last particles
     registers: Matrix
+    request: DrawRequest
     adjoint: Matrix  # for each state, the derivative in it of the log-densities of all later steps
     source_adjoint: Matrix
 

@@ -15,8 +15,9 @@ from phmc.language.model import Model
 from phmc.language.steps import moved_components
 from phmc.language.validity import impossible
 from phmc.native.random import generator
+from phmc.smc.anchors import guide_for
 from phmc.smc.filter import ParticleFilter, bootstrap
-from phmc.smc.guide import PROPOSALS, guide_for
+from phmc.smc.guide import PROPOSALS
 
 _LAST = threading.local()  # a small filter is kept, since setting one up costs as much as running it
 _SMALL = 1_000_000  # the particles times the steps of such a filter
@@ -33,20 +34,21 @@ class FilterRun:
     step_log_likelihood: Array  # each step's term; log p(y_t | y_1..t-1) under the bootstrap proposal
 
 
-def _bootstrap_filter(
-    problem: Problem, particles: int, score: str | None, threshold: float
-) -> ParticleFilter:
-    series, key = problem.series, None
+def _filter_for(
+    problem: Problem, theta: Array | None, particles: int, score: str | None, threshold: float
+) -> tuple[ParticleFilter, bool]:
+    """Return a filter, and whether it is guided. A guide is anchored at `theta`, if that is given."""
+    program, series = problem.program, problem.series
+    data = series.y.tobytes(), series.covariates.tobytes(), theta is None or theta.tobytes()
+    key = program, data, particles, score, threshold
+    if key == getattr(_LAST, "key", None):
+        return _LAST.found
+    guide = None if theta is None else guide_for(program, series, theta)
+    options: dict[str, Any] = {"score": score, "proposal": guide or bootstrap, "threshold": threshold}
+    found = ParticleFilter(program, series, particles, **options), guide is not None
     if series.steps * particles <= _SMALL:
-        key = (problem.program, series.y.tobytes(), series.covariates.tobytes(), particles, score, threshold)
-    if key and key == getattr(_LAST, "key", None):
-        return _LAST.filter
-    built = ParticleFilter(
-        problem.program, series, particles, score=score, proposal=bootstrap, threshold=threshold
-    )
-    if key:
-        _LAST.key, _LAST.filter = key, built
-    return built
+        _LAST.key, _LAST.found = key, found
+    return found
 
 
 def particle_filter(
@@ -64,19 +66,15 @@ def particle_filter(
     """Estimate the likelihood at `params`, and its score if one is named.
 
     `score` is "path", "dense", "fast", "shrinkage" or "auto"; one seed gives the same particles whichever
-    it is. `proposal="laplace"` guides the particles by a Gaussian approximation where the model has one.
-    Particles are resampled when their ESS falls to `threshold` times their number.
+    it is. `proposal="guided"`, or "laplace", steers the particles by a Gaussian approximation, if one is
+    found. Particles are resampled when their ESS falls to `threshold` times their number.
     """
     checks.one_of("proposal", proposal, PROPOSALS)
     problem, particles = Problem(model, y, covariates), checks.whole("particles", particles, 2)
     theta, random = problem.parameters.flatten(params), generator(checks.chosen_seed(seed))
-    guide = guide_for(problem.program, problem.series, theta) if proposal == "laplace" else None
-    if guide:
-        engine = ParticleFilter(
-            problem.program, problem.series, particles, score=score, proposal=guide, threshold=threshold
-        )
-    else:
-        engine = _bootstrap_filter(problem, particles, score, threshold)
+    engine, guided = _filter_for(
+        problem, None if proposal == "bootstrap" else theta, particles, score, threshold
+    )
     log_likelihood, cloud = engine.run(theta, random), engine.cloud
     if log_likelihood == -inf and (fault := engine.fault()):
         warn(impossible(fault))
@@ -98,7 +96,7 @@ def particle_filter(
         log_likelihood=log_likelihood,
         score=problem.parameters.named(estimate) if score else None,
         score_method=engine.score_method,
-        proposal="laplace" if guide else "bootstrap",
+        proposal=proposal if guided else "bootstrap",
         path=problem.states(cloud.path.flatten()) if log_likelihood > -inf else None,
         ess=cloud.ess.copy(),
         step_log_likelihood=cloud.increments.copy(),

@@ -108,7 +108,7 @@ class ScalarApproximation(GaussianApproximation):
         self.newton.anchors[:, :, 1 : tables.steps + 1] = anchors
         self.task = approximate(self.newton)
 
-    def _path(self) -> NDArray[np.float64]:
+    def path(self) -> NDArray[np.float64]:
         return (self.newton.system.expansion.path + self.newton.step)[:, 1 : self.tables.steps + 1]
 
     def _gradient_task(self) -> Task:

@@ -57,7 +57,8 @@ class GaussianApproximation(ABC):
         self.fill_tables = program.task(parameter_kernels.fill_tables, tables)
 
     @abstractmethod
-    def _path(self) -> NDArray[np.float64]: ...
+    def path(self) -> NDArray[np.float64]:
+        """Return the mode that the last search reached, as an anchor."""
 
     @abstractmethod
     def _gradient_task(self) -> Task: ...
@@ -75,7 +76,7 @@ class GaussianApproximation(ABC):
         self.tables.theta[:] = theta
         self.fill_tables()
         self.task()
-        return self._path() if self.log_likelihood > -inf else None
+        return self.path() if self.log_likelihood > -inf else None
 
     def _likelihood(self, extra: Task, chain_rule: Task, path: Matrix) -> Likelihood:
         result = self.newton.view("log_likelihood")

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
-FEW_DIMENSIONS = 12  # up to this many, a few thousand points are enough to fit a mixture to a posterior
+FEW_DIMENSIONS = 16  # up to this many, a few thousand points are enough to fit a mixture to a posterior
 _HEAVY = 0.01  # the least weight of a component that counts as a mode
 _EM_ROUNDS = 8
 

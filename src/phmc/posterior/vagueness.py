@@ -31,7 +31,7 @@ def vague_priors(fitted: Fitted) -> dict[str, str]:
     width = np.ptp(np.quantile(starts, _ONE_SD, axis=-1), axis=0).max() / 2
     states = [fitted.fit["constant_data"]["last_state"].to_numpy().reshape(-1, fitted.trace.dimension)]
     if (anchor := fitted.estimator.anchor) is not None:
-        states.append(anchor[0].T)
+        states.append(anchor[0][: fitted.trace.dimension].T)
     if width > _VAGUE * max(_size(column) for rows in states for column in rows.T):
         found["the first state"] = f"{fitted.trace.dimension} of {width:.2g}"
     return found

@@ -6,6 +6,7 @@ score is wanted, the backward pass (phmc.smc.backward) and the chain rule follow
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from math import inf
 
 import numpy as np
@@ -27,6 +28,7 @@ from phmc.native.records import Record, Vector, Words, zeros
 from phmc.native.tasks import DONE, NOTHING, Routine, Task, run
 from phmc.native.threads import Stop, run_jobs
 from phmc.smc.forward import Cloud, forward
+from phmc.smc.retrace import Redraw
 from phmc.smc.scores import backward_task, chosen_score
 
 _QUICK = 1e7  # a run with fewer particle-steps or pairs than this is over before anyone presses Ctrl-C
@@ -41,6 +43,7 @@ class ProposalTasks:
     weigh: Task
     prepare: Task = NOTHING  # runs before the forward pass
     untwist: Task = NOTHING  # runs before the backward pass, and leaves the filtering weights in the cloud
+    redraw: Redraw | None = None  # how to repeat the draws for the score, if they are not the model's own
 
 
 Proposal = Callable[[Program, Cloud], ProposalTasks]
@@ -158,6 +161,7 @@ class ParticleFilter:
         tasks, tables = proposal(program, cloud), cloud.frame.tables
         cloud.propose, cloud.weigh = tasks.propose, tasks.weigh
         method, log_likelihood = self.score_method, zeros(1)
+        redraw = tasks.redraw or partial(tape_task, program, cloud.frame)
         whole = _Run(
             cloud=cloud,
             log_likelihood=log_likelihood,
@@ -165,7 +169,7 @@ class ParticleFilter:
             prepare=tasks.prepare,
             forward=forward(cloud),
             untwist=tasks.untwist if method else NOTHING,
-            backward=backward_task(program, series, method, cloud) if method else NOTHING,
+            backward=backward_task(program, series, method, cloud, redraw) if method else NOTHING,
             chain_rule=program.task(parameter_kernels.chain_rule, tables) if method else NOTHING,
         )
         self.likelihood = Likelihood(

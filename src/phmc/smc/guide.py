@@ -1,10 +1,11 @@
-"""Choose the Laplace-guided proposal that suits a model.
+"""Choose the guided proposal that suits a model.
 
-A program with a linear form takes phmc.smc.twisted_vector. Any other has a scalar normal state, and takes
-phmc.smc.twisted if it is proved log-concave and phmc.smc.defensive if it is not.
+A program with a linear form takes phmc.smc.twisted_vector. A scalar normal state takes phmc.smc.twisted if it
+is proved log-concave, and phmc.smc.defensive if it is not. Any other model takes phmc.smc.twisted_draws.
 """
 
 from dataclasses import dataclass, replace
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,18 +14,20 @@ from phmc.compiler.program import Program
 from phmc.language.series import Series
 from phmc.language.structure import structure_of
 from phmc.laplace.approximation import ScalarApproximation, approximation_of
+from phmc.laplace.base import GaussianApproximation
+from phmc.laplace.gauss_newton import ROUNDS, GeneralApproximation
 from phmc.laplace.vector.approximation import VectorApproximation
 from phmc.native.records import zeros
 from phmc.native.tasks import NOTHING
 from phmc.smc import defensive, twisted, twisted_vector
-from phmc.smc.filter import ParticleFilter, ProposalTasks, bootstrap
+from phmc.smc.filter import ProposalTasks, bootstrap
 from phmc.smc.forward import Cloud
+from phmc.smc.twisted_draws import twisted_draws
 
-PROPOSALS = ("bootstrap", "laplace")
+PROPOSALS = ("bootstrap", "guided", "laplace")  # the last two mean the same
 SHORT = 200  # up to this many steps, a defensive guide seldom gains by looking ahead
 # The defensive mixture's cost for a particle, in bootstrap steps, without and with looking ahead.
 _DEFENCE_COST = {False: 1.0, True: 2.5}
-_PILOT_WORK = 1_000_000  # the particle-steps of the bootstrap run that looks for the states' best mode
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +37,7 @@ class Guide:
     anchor: NDArray[np.float64]  # one state path or several, from which Newton's method starts
     log_concave: bool  # whether the states given the data are proved to be log-concave
     looks_ahead: bool = False  # only the scalar defensive guide has this choice; all others look ahead
+    fewest: ClassVar[int] = 0  # particles with which it is worth running
 
     @property
     def extra_cost(self) -> float:
@@ -49,6 +53,10 @@ class Guide:
     def for_filtering(self, program: Program) -> "Guide | None":
         """Return a form whose weights at each step ignore all later observations, if there is one."""
         return None if program.matrices else replace(self, log_concave=False, looks_ahead=False)
+
+    def arrays(self) -> dict[str, Any]:
+        """Return what a checkpoint must store of it."""
+        return vars(self)
 
     def _vector_tasks(self, program: Program, cloud: Cloud, plain: ProposalTasks) -> ProposalTasks:
         scored, size = bool(cloud.scored), cloud.weights.size
@@ -85,29 +93,44 @@ class Guide:
         return defensive.defended(program, guided, approximation.task, self.looks_ahead)
 
 
-def has_guide(program: Program) -> bool:
-    """Return whether the model has a Gaussian approximation of its states, from which a guide is made."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GeneralGuide(Guide):
+    """The guide for every other model. An anchor has the states' rows, and then those of the noises."""
+
+    series: Series
+    fewest: ClassVar[int] = 32  # a count is drawn for so many particles at once
+
+    def variants(self, program: Program, steps: int) -> list[Guide]:
+        return [self]
+
+    def for_filtering(self, program: Program) -> None:
+        return None
+
+    def arrays(self) -> dict[str, Any]:
+        return {"anchor": self.anchor, "general": True}
+
+    def __call__(self, program: Program, cloud: Cloud) -> ProposalTasks:
+        approximation = GeneralApproximation(program, self.series, cloud.frame.tables, self.anchor)
+        return twisted_draws(program, cloud, approximation, bootstrap(program, cloud).weigh)
+
+
+def has_gaussian_guide(program: Program) -> bool:
+    """Return whether the states' own law is normal, so that Newton's method applies to the model itself."""
     return bool(program.has_gaussian_states or program.matrices)
 
 
-def guide_for(program: Program, series: Series, *thetas: NDArray[np.float64]) -> Guide | None:
-    """Return a guide anchored at the states' mode under each theta, or None if there is no approximation.
+def guide_at(program: Program, series: Series, anchor: NDArray[np.float64]) -> Guide:
+    """Return the guide that sets out from an anchor which phmc.smc.anchors has found."""
+    if has_gaussian_guide(program):
+        return Guide(anchor, structure_of(program.trace, series).log_concave)
+    return GeneralGuide(anchor, log_concave=False, series=series)
 
-    Unless the model's form proves that there is one mode, the search also starts from a bootstrap filter's
-    path and from its negative, and the mode with the most mass is taken.
-    """
-    if not has_guide(program):
-        return None
-    log_concave, tables = structure_of(program.trace, series).log_concave, program.tables(series)
-    particles = max(64, _PILOT_WORK // max(series.steps, 50))
-    pilot = None if log_concave else ParticleFilter(program, series, particles)
-    anchors = []
-    for theta in thetas:
-        starts: list[NDArray[np.float64] | None] = [None]
-        if pilot and pilot.run(theta) > -np.inf:
-            starts += [pilot.cloud.path, -pilot.cloud.path]
-        searches = [approximation_of(program, tables, start) for start in starts]
-        modes = [(search.mode(theta), search.log_likelihood) for search in searches]
-        if (best := max(modes, key=lambda found: found[1])[0]) is not None:
-            anchors.append(best)
-    return Guide(np.array(anchors), log_concave) if anchors else None
+
+def approximation_at(
+    program: Program, series: Series, anchor: NDArray[np.float64] | None, rounds: int = ROUNDS
+) -> GaussianApproximation | GeneralApproximation:
+    """Return the approximation behind the model's guide. The general one takes at most so many `rounds`."""
+    if has_gaussian_guide(program):
+        return approximation_of(program, program.tables(series), anchor)
+    assert anchor is not None
+    return GeneralApproximation(program, series, program.tables(series), anchor, rounds)

@@ -5,14 +5,17 @@ No draw is stored: each step is drawn again from its saved random state. Where t
 directly, the derivative of all later log-densities is passed back from each particle to its ancestor.
 """
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 
-from phmc.compiler.program import Program
-from phmc.compiler.tape import tape_task
 from phmc.laplace.rows import clear_rows
 from phmc.native.records import Matrix, Record, Words, zeros
 from phmc.native.tasks import DONE, Routine, Task, copy, run
 from phmc.smc.forward import Cloud, gather, sum_by_ancestor
+
+# Given the adjoints of the state and of the source, returns the task that repeats a step's draws.
+Redraw = Callable[[Sequence[Matrix]], Task]
 
 
 class _Retrace(Record):
@@ -44,14 +47,14 @@ def _retrace(s: _Retrace) -> int:
     return DONE
 
 
-def retracing(program: Program, cloud: Cloud, observation_gradient: Task) -> Task:
+def retracing(cloud: Cloud, observation_gradient: Task, redraw: Redraw) -> Task:
     """Return a task that adds the observation's and the draws' gradients at frame.t, under frame.weight."""
     cloud.seeds = np.zeros(cloud.ess.size * cloud.frame.random.size, np.uint64)
     adjoint, source_adjoint = zeros(*cloud.parents.shape), zeros(*cloud.parents.shape)
     record = _Retrace(
         cloud=cloud,
         observation_gradient=observation_gradient,
-        tape=tape_task(program, cloud.frame, (adjoint, source_adjoint)),
+        tape=redraw((adjoint, source_adjoint)),
         adjoint=adjoint,
         source_adjoint=source_adjoint,
         onward=cloud.frame.random.copy(),

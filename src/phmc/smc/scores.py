@@ -18,7 +18,7 @@ from phmc.smc.dense import Dense, dense_step
 from phmc.smc.fast import Fast, fast
 from phmc.smc.forward import Cloud
 from phmc.smc.gaussian import AllPairs, GaussianStep, ResidualMoments, all_pairs, gaussian_step
-from phmc.smc.retrace import retracing
+from phmc.smc.retrace import Redraw, retracing
 
 SCORES = ("path", "dense", "fast", "shrinkage", "auto")
 _SHRINKAGE = 0.95  # the lambda that Nemeth, Fearnhead and Mihaylova (2016) advise
@@ -87,12 +87,12 @@ def _step(program: Program, score: str, smoothing: Smoothing) -> Task:
     return ancestral_step(Ancestral(**pairs, memory=memory))
 
 
-def backward_task(program: Program, series: Series, score: str, cloud: Cloud) -> Task:
+def backward_task(program: Program, series: Series, score: str, cloud: Cloud, redraw: Redraw) -> Task:
     """Return a task that adds the score to the adjoints, after a forward pass of finite likelihood."""
     smoothing = Smoothing(cloud=cloud, current=zeros(cloud.weights.size), earlier=zeros(cloud.weights.size))
     state_gradient = program.task(kernels.state_gradient, cloud.frame)
     if program.steps:
-        state_gradient = retracing(program, cloud, state_gradient)
+        state_gradient = retracing(cloud, state_gradient, redraw)
     noiseless = structure_of(program.trace, series).noiseless_steps.astype(np.int32)
     step = _step(program, score, smoothing)
     return backward(

@@ -19,12 +19,11 @@ from phmc.compiler.likelihood import Likelihood
 from phmc.inference.pilot import Pilot
 from phmc.inference.problem import Array, Problem
 from phmc.inference.target import WithGradient, evaluated, posterior, value_only
-from phmc.laplace.approximation import approximation_of
-from phmc.laplace.base import GaussianApproximation
 from phmc.native.records import Words
 from phmc.native.tasks import Task
 from phmc.native.threads import Stop
-from phmc.smc.guide import guide_for
+from phmc.smc.anchors import guide_for
+from phmc.smc.guide import approximation_at
 from phmc.smc.history import FilterHistory
 
 # Gives the cost of a sampler's iteration from the cost of one evaluation and the variance of its score.
@@ -126,10 +125,9 @@ class Estimator(ABC):
         """Return the bytes that one evaluator needs, if they could matter beside the stored draws."""
         return 0
 
-    def approximation(self) -> GaussianApproximation:
+    def approximation(self) -> Any:
         """Return a new Gaussian approximation of the states, which sets out from the anchor."""
-        program = self.problem.program
-        return approximation_of(program, program.tables(self.problem.series), self.anchor)
+        return approximation_at(self.problem.program, self.problem.series, self.anchor)
 
     def anchored(self, thetas: Array) -> Self:
         """Return it with the states' mode under each of these parameters as its anchor, if one is found."""
@@ -178,6 +176,10 @@ class Estimator(ABC):
     def guided_near(self, theta: Array) -> "list[Estimator]":
         """Return forms that may be less noisy near these parameters, the cheapest first."""
         return []
+
+    def approximated(self) -> "Estimator | None":
+        """Return a biased form without noise, for a search on which its own noise would be too much."""
+        return None
 
     def cheaper_near(self, theta: Array) -> "Estimator | None":
         """Return a form that costs less and may do as well near these parameters, if that could matter."""

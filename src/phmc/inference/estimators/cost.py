@@ -6,11 +6,15 @@ never timed, since a clock would make the draws depend on the machine's load.
 
 import numpy as np
 
+from phmc.compiler.tape import draws_in_order
 from phmc.expressions.graph import ordered
 from phmc.inference.problem import Array, Problem
+from phmc.smc.guide import GeneralGuide, Guide
 
 _NEWTON = 15  # a search for the states' mode, for each time step and entry of the state's covariance matrix
 _VECTOR_GRADIENT = 100  # what the sparse passes add to that, for the gradient of a vector state's likelihood
+# The general guide's search, for each time step and for each of its draws; and the steering of one draw.
+_GAUSS_NEWTON, _GAUSS_NEWTON_A_DRAW, _STEERING = 400, 60, 0.3
 _OPERATION = 0.02  # one operation in a model's expressions
 CAUTION = 1.3  # a variance from a few runs is more often too low than too high
 
@@ -29,6 +33,19 @@ def series_cost(problem: Problem) -> float:
 def newton_cost(problem: Problem) -> float:
     """Return the cost of the Gaussian approximation of the states, for each time step."""
     return _NEWTON * problem.trace.dimension**2
+
+
+def general_guide_cost(problem: Problem) -> tuple[float, float]:
+    """Return what the general guide adds to a time step: in all, and for each particle."""
+    draws = len(draws_in_order(problem.program)[1])
+    return _GAUSS_NEWTON + _GAUSS_NEWTON_A_DRAW * draws, _STEERING * draws + problem.trace.dimension
+
+
+def guide_cost(problem: Problem, guide: Guide) -> tuple[float, float]:
+    """Return what a guide adds to a time step: in all, and for each particle."""
+    if isinstance(guide, GeneralGuide):
+        return general_guide_cost(problem)
+    return newton_cost(problem), guide.extra_cost * step_cost(problem)
 
 
 def gradient_cost(problem: Problem) -> float:

@@ -12,19 +12,23 @@ from typing import Any, Self
 
 import numpy as np
 
+from phmc.compiler.likelihood import Likelihood
 from phmc.errors import CheckpointError
 from phmc.inference.estimators import particle_predictions, particle_tuning
+from phmc.inference.estimators.approximate import Approximate
 from phmc.inference.estimators.base import Estimator, Evaluator, Filtering, IterationCost
-from phmc.inference.estimators.cost import newton_cost, series_cost, step_cost
+from phmc.inference.estimators.cost import guide_cost, series_cost, step_cost
 from phmc.inference.estimators.particle_count import affordable, grown_to
 from phmc.inference.pilot import Pilot
 from phmc.inference.problem import Array, Problem
+from phmc.inference.state_modes import lost_mode
 from phmc.inference.target import repeated
 from phmc.native.records import Words
 from phmc.native.tasks import Task
 from phmc.native.threads import Stop
-from phmc.smc.filter import ParticleFilter, bootstrap, filter_memory
-from phmc.smc.guide import SHORT, Guide, has_guide
+from phmc.smc.filter import ParticleFilter, Proposal, bootstrap, filter_memory
+from phmc.smc.guide import SHORT, GeneralGuide, Guide, guide_at, has_gaussian_guide
+from phmc.smc.sides import Sides, summed
 
 # Costs for each time step: of a run apart from its particles, of a score for each particle, and of each pair
 # of particles in the dense score.
@@ -35,8 +39,8 @@ _STEADY = 0.25  # the variance of the log-likelihood that the evidence aims at
 
 
 class _FilterEvaluator(Evaluator):
-    def __init__(self, problem: Problem, engine: ParticleFilter) -> None:
-        super().__init__(problem, engine.likelihood)
+    def __init__(self, problem: Problem, engine: ParticleFilter, likelihood: Likelihood) -> None:
+        super().__init__(problem, likelihood)
         self._engine, self.effective_sizes = engine, engine.cloud.ess
 
     def wait_for(self, task: Task) -> None:
@@ -59,45 +63,58 @@ class Particle(Estimator):
     particles: int = 0
     guide: Guide | None = None  # None for the bootstrap proposal
     score: str | None = None
+    sides: Sides | None = None  # two modes of the states, each of which has a guided filter of its own
 
     @classmethod
     def for_problem(cls, problem: Problem) -> Self:
         return cls(problem)
 
     def describe(self) -> str:
-        return f"a {'guided' if self.guide else 'bootstrap'} filter of {self.particles:,} particles"
+        one = f"a {'guided' if self.guide else 'bootstrap'} filter of {self.particles:,} particles"
+        return one + " for each of two modes of the states" * (self._filters > 1)
+
+    @property
+    def _filters(self) -> int:
+        return 2 if self.guide and self.sides else 1
 
     def cost_at(self, particles: Any) -> Any:
         """Return the cost of a run for each time step, at one number of particles or at an array of them."""
         each = 1 + (_PAIR_COST * particles if self.score == "dense" else _SCORE_COST[self.score])
-        each, fixed = (each + self.guide.extra_cost, newton_cost(self.problem)) if self.guide else (each, 0)
-        return _RUN_COST + fixed + each * particles * step_cost(self.problem)
+        fixed, extra = guide_cost(self.problem, self.guide) if self.guide else (0, 0)
+        return self._filters * (_RUN_COST + fixed + (each * step_cost(self.problem) + extra) * particles)
 
     @property
     def cost(self) -> float:
         return self.cost_at(self.particles)
 
     def build(self, random: Words, path: bool = False, stop: Stop | None = None) -> Evaluator:
-        problem, options = self.problem, {"path": path, "random": random, "stop": stop}
-        engine = ParticleFilter(
-            problem.program,
-            problem.series,
-            self.particles,
-            score=self.score,
-            proposal=self.guide or bootstrap,
-            **options,  # type: ignore[arg-type]
-        )
-        return _FilterEvaluator(problem, engine)
+        problem, stop = self.problem, stop or Stop()
+
+        def engine(proposal: Proposal) -> ParticleFilter:
+            options: dict[str, Any] = {"score": self.score, "path": path, "random": random, "stop": stop}
+            return ParticleFilter(
+                problem.program, problem.series, self.particles, proposal=proposal, **options
+            )
+
+        if not (self.guide and self.sides):
+            return _FilterEvaluator(problem, one := engine(self.guide or bootstrap), one.likelihood)
+        first, second = (engine(self.sides.proposal(self.guide, side)) for side in range(2))
+        return _FilterEvaluator(problem, first, summed(first.likelihood, second.likelihood, random))
 
     def memory(self, path: bool) -> int:
-        problem = self.problem
-        return filter_memory(problem.program, problem.series.steps, self.particles, path or bool(self.score))
+        program, steps = self.problem.program, self.problem.series.steps
+        return self._filters * filter_memory(program, steps, self.particles, path or bool(self.score))
+
+    def with_sides(self, theta: Array, seed: int) -> Self:
+        """Return it with a filter for a second mode of the states, if its guide loses one."""
+        lost = self.guide and not self.sides and lost_mode(self, theta, seed)
+        return replace(self, sides=lost.sides) if lost else self
 
     def guided(self) -> list[Self]:
         """Return it with each form of the guide that sets out from its anchor, the likeliest winner first."""
         if self.anchor is None:
             return []
-        guide = Guide(self.anchor, self.problem.structure.log_concave)
+        guide = guide_at(self.problem.program, self.problem.series, self.anchor)
         variants = guide.variants(self.problem.program, self.problem.series.steps)
         return [replace(self, guide=variant) for variant in variants]
 
@@ -114,6 +131,7 @@ class Particle(Estimator):
         score = pilot.request.score
         if score in (None, "auto"):  # the dense score's N² cost is never repaid by its lower noise
             score = "fast" if self.problem.program.has_scalar_gaussian_transition else "shrinkage"
+            score = "path" if isinstance(self.guide, GeneralGuide) else score  # its paths seldom coalesce
         work, best = particle_tuning.cheapest(replace(self, score=score), pilot, iteration_cost, to_beat)
         return best if work < to_beat or to_beat == inf else None
 
@@ -131,9 +149,19 @@ class Particle(Estimator):
         return replace(self, particles=particles, score=score if scored else None)
 
     def guided_near(self, theta: Array) -> list[Estimator]:
-        return sorted(self.anchored(theta[None]).guided(), key=lambda one: one.cost)
+        if not particle_tuning.guide_may_pay(self.problem, theta):
+            return []
+        guided = self.anchored(theta[None]).guided()
+        if has_gaussian_guide(self.problem.program):
+            return sorted(guided, key=lambda one: one.cost)
+        return [replace(one, particles=GeneralGuide.fewest, score=self.score and "path") for one in guided]
+
+    def approximated(self) -> Estimator | None:
+        return Approximate(self.problem, self.anchor) if isinstance(self.guide, GeneralGuide) else None
 
     def cheaper_near(self, theta: Array) -> Estimator | None:
+        if not has_gaussian_guide(self.problem.program):
+            return next(iter(self.guided_near(theta)), None)
         if not (self.score or self.problem.series.steps > SHORT):
             return None
         if not (guided := self.anchored(theta[None]).guided()):
@@ -142,14 +170,15 @@ class Particle(Estimator):
         return best.for_search(bool(self.score), _GUIDED_PARTICLES * (3 if self.score else 1))
 
     def for_fit(self, thetas: Array, recorded: Mapping[str, Any]) -> Self:
-        structure = self.problem.structure
-        plain = self.anchored(thetas[:: 2 if structure.suits_laplace else 1])  # one mode needs fewer anchors
+        structure, plain, was_guided = self.problem.structure, self, recorded.get("proposal") == "laplace"
+        if was_guided or has_gaussian_guide(self.problem.program):
+            plain = self.anchored(thetas[:: 2 if structure.suits_laplace else 1])  # one mode needs fewer
         plain = replace(
             plain, particles=max(particle_tuning.ENOUGH_FOR_RARE_WEIGHTS, recorded.get("particles") or 0)
         )
         if structure.log_concave:
             return next(iter(replace(plain, particles=_GUIDED_PARTICLES).guided()), plain)
-        return next(iter(plain.guided()), plain) if recorded.get("proposal") == "laplace" else plain
+        return next(iter(plain.guided()), plain).with_sides(thetas[0], 0) if was_guided else plain
 
     def sized_for_precision(self, thetas: Array, random: Words, budget: float) -> Self:
         def variance(particles: int) -> float:
@@ -167,17 +196,24 @@ class Particle(Estimator):
         return super().settings() | {"particles": self.particles, "proposal": proposal, "score": self.score}
 
     def arrays(self) -> dict[str, Any]:
-        return super().arrays() | (vars(self.guide) if self.guide else {})
+        if self.guide:
+            sides = self.sides and {"sides": self.sides.anchors, "sides_at": np.array(self.sides[1:])}
+            return self.guide.arrays() | (sides or {})
+        return super().arrays() if has_gaussian_guide(self.problem.program) else {}
 
     @classmethod
     def restored(cls, problem: Problem, stored: Mapping[str, Any]) -> Self:
-        anchor, guide = stored.get("anchor"), None
-        if anchor is not None and not has_guide(problem.program):
+        anchor = stored.get("anchor")
+        guide: Guide | None = None
+        if "general" in stored:
+            guide = GeneralGuide(np.array(anchor), log_concave=False, series=problem.series)
+        elif anchor is not None and not has_gaussian_guide(problem.program):
             raise CheckpointError(
                 "the checkpoint took this model's transition for linear, which it is not, so its draws are "
                 "not the posterior's. It was left untouched; choose another folder"
             )
-        if stored["proposal"] == "laplace":
+        elif stored["proposal"] == "laplace":
             guide = Guide(np.array(anchor), bool(stored.get("log_concave")), bool(stored.get("looks_ahead")))
         score = None if stored["score"] == "laplace" else stored["score"]
-        return cls(problem, anchor, particles=stored["particles"], guide=guide, score=score)
+        sides = Sides(np.array(stored["sides"]), *map(int, stored["sides_at"])) if "sides" in stored else None
+        return cls(problem, anchor, particles=stored["particles"], guide=guide, score=score, sides=sides)

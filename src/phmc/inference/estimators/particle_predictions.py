@@ -21,7 +21,7 @@ from phmc.inference.problem import Array
 from phmc.inference.target import repeated
 from phmc.native.records import Words
 from phmc.smc.filter import Proposal, bootstrap
-from phmc.smc.guide import Guide
+from phmc.smc.guide import guide_at
 from phmc.smc.history import RecordingFilter
 from phmc.smc.moments import MomentFilter, has_moments
 
@@ -52,7 +52,7 @@ def _best_particles(
     """Return the particle filter whose noise is low enough, and its two runs at each theta."""
     problem, proposals = estimator.problem, list[Proposal]([bootstrap])
     if estimator.anchor is not None and (
-        guide := Guide(estimator.anchor, False).for_filtering(problem.program)
+        guide := guide_at(problem.program, problem.series, estimator.anchor).for_filtering(problem.program)
     ):
         proposals.append(guide)
 

@@ -16,14 +16,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from phmc.inference.estimators.base import IterationCost
-from phmc.inference.estimators.cost import CAUTION, inefficiency
+from phmc.inference.estimators.cost import CAUTION, general_guide_cost, inefficiency, step_cost
 from phmc.inference.estimators.particle_count import counts_for_chains, grown
 from phmc.inference.estimators.reference import reference_estimates, shortfall
 from phmc.inference.pilot import Pilot
 from phmc.inference.problem import Array, Problem
-from phmc.inference.target import FLOOR
+from phmc.inference.target import FLOOR, repeated
 from phmc.native.lanes import WIDTH, padded
 from phmc.native.random import generator
+from phmc.smc.filter import ParticleFilter
+from phmc.smc.guide import GeneralGuide, has_gaussian_guide
 
 if TYPE_CHECKING:
     from phmc.inference.estimators.particle import Particle
@@ -59,10 +61,26 @@ def _has_one_mode(problem: Problem) -> bool:
 
 def _fewest(estimator: "Particle", uneven: bool = False) -> int:
     """Return the N below which the filter is not trusted, whatever its noise seems to be."""
+    if estimator.guide and estimator.guide.fewest:
+        return estimator.guide.fewest
     if estimator.guide and estimator.guide.looks_ahead:
         particles = _AHEAD_BUDGET / estimator.problem.series.steps
         return padded(int(np.clip(particles, _AHEAD_FEWEST, ENOUGH_FOR_RARE_WEIGHTS)))
     return 0 if _has_one_mode(estimator.problem) and not uneven else ENOUGH_FOR_RARE_WEIGHTS
+
+
+def guide_may_pay(problem: Problem, theta: Array) -> bool:
+    """Return whether a guide is worth building. The general one must stand to beat the bootstrap filter."""
+    if has_gaussian_guide(problem.program):
+        return True
+    fewest, (fixed, extra) = ENOUGH_FOR_RARE_WEIGHTS, general_guide_cost(problem)
+    if problem.trace.is_deterministic:
+        return False
+    engine = ParticleFilter(problem.program, problem.series, fewest, path=False)
+    variance = np.maximum(repeated(engine.run, theta[None], 12), FLOOR).var(ddof=1)
+    counts = fewest * np.geomspace(1, 100, 20)
+    plain = (counts * step_cost(problem) * inefficiency(CAUTION * variance * fewest / counts)).min()
+    return plain > 1.25 * (fixed + (step_cost(problem) + extra) * GeneralGuide.fewest)
 
 
 def safe_from_rare_weights(estimator: "Particle") -> "Particle":
@@ -172,9 +190,13 @@ def tuned(estimator: "Particle", pilot: Pilot) -> "Particle":
     """Size the filter near the modes, explore the posterior with it, and size it again across that."""
     problem, request, sizes = estimator.problem, pilot.request, dict[int, int]()
     approximates = request.proposal != "bootstrap" or request.score == "laplace"
+    if approximates and not request.proposal:
+        approximates = guide_may_pay(problem, pilot.mode_parameters()[0])
     estimator = replace(estimator, particles=request.particles or 0)
     estimator = estimator.anchored(pilot.mode_parameters()) if approximates else estimator
     estimator = cheapest(estimator, pilot, _one_run, sizes=sizes)[1]
+    if estimator.guide:
+        estimator = estimator.with_sides(pilot.mode_parameters()[0], pilot.seed)
     thorough = not problem.structure.suits_laplace
     for _ in range(_EXPLORATIONS if request.jumps or not request.particles else 0):
         before = estimator
@@ -192,4 +214,9 @@ def tuned(estimator: "Particle", pilot: Pilot) -> "Particle":
         pilot.noise = estimator.variance * max(1.0, estimator.particles / before.particles)
         if estimator.particles < 4 * before.particles:
             break
-    return estimator
+    # Without a guide the general approximation is of no further use.
+    return (
+        estimator
+        if estimator.guide or has_gaussian_guide(problem.program)
+        else replace(estimator, anchor=None)
+    )

@@ -21,10 +21,11 @@ from phmc.inference.target import FLOOR, WithGradient, evaluated, posterior, rep
 from phmc.laplace.approximation import approximation_of
 from phmc.mcmc.mixture import FEW_DIMENSIONS
 from phmc.native.random import generator
-from phmc.smc.guide import guide_for
+from phmc.smc.anchors import guide_for
 
 _TOLERANCE = 1e-10  # of Newton's method; its last step goes into the gradient, which is far closer still
 _QUIET = 0.5  # the sd of a bootstrap filter's log-likelihood, below which a guide is not worth its cost
+_NOISY = 0.7  # and that of a guided filter's, above which the search takes the approximation in its place
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,6 +178,13 @@ class Stochastic(Objective):
             self._use(guides[0])
             if _runs(self._function, best, 8).mean() < plain.mean():
                 self._use(first)
+        if (smooth := self._estimator.approximated()) and _runs(self._function, best, 8).std() > _NOISY:
+            guided, self._scored = self._estimator, False
+            self._use(smooth)
+            best = self.climb(best, []).position  # the noise that matters is that near a mode
+            self._use(next(iter(first.guided_near(self._problem.constrained(best))), guided))
+            if _runs(self._function, best, 16).std() > _NOISY:
+                self._use(self._estimator.approximated() or smooth)
 
     def _function_near(self, start: Array) -> WithGradient:
         """Return a cheaper estimate for one climb, if there is one that does as well at its start."""

@@ -2,7 +2,7 @@
 
 If importance sampling from the mixture has the efficiency e, an effective draw takes about 2 / e - 1
 proposals, each of which costs one evaluation (Liu 1996 relates the two methods). `phmc.mcmc.independence` has
-the kernel. It is usually the quickest strategy for up to a dozen parameters without a cheap gradient.
+the kernel. It is usually the quickest strategy for a few parameters without a cheap gradient.
 
 Its warm-up is short, since the mixture is fitted before the chains start.
 """

@@ -88,7 +88,7 @@ class VectorApproximation(GaussianApproximation):
         arrays |= {name: zeros(pairs, width) for name in ("curvature", "covariance")}
         return Signals(tables=self.tables, signal=signal, value=zeros(1, width), mode_shift=shift, **arrays)
 
-    def _path(self) -> NDArray[np.float64]:
+    def path(self) -> NDArray[np.float64]:
         return (self.newton.path.state + self.newton.step.state).T[: self._program.trace.dimension]
 
     def _gradient_task(self) -> Task:
