@@ -47,8 +47,8 @@ def test_the_structure_rules_strategies_out_before_anything_runs():
     def ruled_out(problem):
         return {kind.name for kind in STRATEGIES if kind.obstacle(problem, Request())}
 
-    assert ruled_out(problem_with(12)) == set()
-    assert ruled_out(problem_with(13)) == {"jumps"}
+    assert ruled_out(problem_with(16)) == set()
+    assert ruled_out(problem_with(17)) == {"jumps"}
     assert ruled_out(Case("bent").problem) == {"laplace"}
     assert ruled_out(Problem(Noiseless(), [1.0, 0.5], None)) == {"particle score"}
 

@@ -323,8 +323,10 @@ def _moved(law: Law, components: Sequence[int]) -> set[Expression]:
 def moved_components(laws: Sequence[Law]) -> list[int]:
     """Return the indices of the state components that depend on the parameters when the draws are fixed."""
     found: list[int] = []
+    # The test of validity in `Steps.values` only turns a state into NaN, and so moves nothing.
+    states = [law.arguments[-law.size :] if isinstance(law, Steps) else law.draw() for law in laws[:2]]
     while True:
-        pairs = [(law.draw(), _moved(law, found)) for law in laws[:2]]
+        pairs = [(values, _moved(law, found)) for values, law in zip(states, laws, strict=False)]
         now = sorted({k for values, moved in pairs for k, value in enumerate(values) if value in moved})
         if now == found:
             return found

@@ -21,8 +21,8 @@ from phmc.inference.estimators.particle_count import counts_for_chains, grown
 from phmc.inference.estimators.reference import reference_estimates, shortfall
 from phmc.inference.pilot import Pilot
 from phmc.inference.problem import Array, Problem
-from phmc.inference.target import FLOOR, repeated
-from phmc.native.lanes import WIDTH, padded
+from phmc.inference.target import FLOOR, repeated, value_only
+from phmc.native.lanes import BROAD, WIDTH, padded
 from phmc.native.random import generator
 from phmc.smc.filter import ParticleFilter
 from phmc.smc.guide import GeneralGuide, has_gaussian_guide
@@ -45,6 +45,8 @@ _STRIDE = 3  # one measurement lowers N by at most so many times, and missed mas
 _OVERFLOWING = 400  # past this variance the work no longer tells one N from another, so the largest is taken
 _EXPLORATIONS = 3  # the posterior is explored again if that made the filter four times as large
 _TOO_NOISY = 2  # the variance at which more rounds of importance sampling would show no gain
+_DEAR = 1e6  # the counted cost of a run, some milliseconds, at which importance sampling takes minutes
+_FIRST_ROUNDS = 4  # of importance sampling on the approximation, before such a filter's own
 
 
 class _Noise(NamedTuple):
@@ -186,6 +188,23 @@ def _one_run(cost: Any, score_variance: Any) -> Any:
     return cost
 
 
+def _explore(estimator: "Particle", pilot: Pilot, patient: bool) -> "Particle":
+    """Fit the pilot's mixture, and return the filter that did so.
+
+    Where a run is dear, the approximation makes a first fit, and the filter takes the variance of about 1 at
+    which importance sampling gains most for its cost.
+    """
+    if dear := estimator.cost * estimator.problem.series.steps > _DEAR and not pilot.request.particles:
+        if approximated := estimator.approximated():
+            pilot.explore(value_only(approximated.build(pilot.random).log_posterior()), _FIRST_ROUNDS)
+        wanted = padded(int(CAUTION * estimator.variance * estimator.particles), BROAD)
+        estimator = replace(
+            estimator, particles=min(max(wanted, _fewest(estimator), BROAD), estimator.particles)
+        )
+    estimator.explore(pilot, patient and not dear)
+    return estimator
+
+
 def tuned(estimator: "Particle", pilot: Pilot) -> "Particle":
     """Size the filter near the modes, explore the posterior with it, and size it again across that."""
     problem, request, sizes = estimator.problem, pilot.request, dict[int, int]()
@@ -200,7 +219,7 @@ def tuned(estimator: "Particle", pilot: Pilot) -> "Particle":
     thorough = not problem.structure.suits_laplace
     for _ in range(_EXPLORATIONS if request.jumps or not request.particles else 0):
         before = estimator
-        estimator.explore(pilot, patient=request.jumps and thorough and estimator.variance < _TOO_NOISY)
+        explorer = _explore(estimator, pilot, request.jumps and thorough and estimator.variance < _TOO_NOISY)
         typical, tails = (pilot.typical, pilot.tails) if thorough else (pilot.typical[:1], pilot.tails[:0])
         pilot.references = (
             reference_estimates(problem, typical, pilot.random, thorough),
@@ -211,7 +230,7 @@ def tuned(estimator: "Particle", pilot: Pilot) -> "Particle":
                 np.concatenate([pilot.mode_parameters(), problem.constrained(pilot.tails)])
             )
         estimator = cheapest(estimator, pilot, _one_run, sizes=sizes)[1]
-        pilot.noise = estimator.variance * max(1.0, estimator.particles / before.particles)
+        pilot.noise = estimator.variance * max(1.0, estimator.particles / explorer.particles)
         if estimator.particles < 4 * before.particles:
             break
     # Without a guide the general approximation is of no further use.
