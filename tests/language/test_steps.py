@@ -345,3 +345,23 @@ def test_a_noise_that_vanishes_for_some_states_keeps_its_score():
 
     found = runs(model, [np.nan, np.nan, -1], {"a": 0.7}, score="path")
     assert mean_error([run.score["a"] for run in found], central_differences(exact, np.array([0.7]))) < LIMIT
+
+
+def test_a_test_of_validity_does_not_count_as_moving_the_state():
+    """The multinomial's second count is never used, so the state is made NaN by hand if it is not valid."""
+
+    class Leaving(phmc.Model):
+        p = dist.Beta(2, 2)
+
+        def initial(self):
+            return dist.Poisson(30)
+
+        def transition(self, n):
+            return n - phmc.draw(dist.Multinomial(n, [self.p / 2, self.p / 4]))[0]
+
+        def observation(self, n):
+            return dist.Normal(n, 2)
+
+    y = [28.0, 22.0, 19.0]
+    found = phmc.particle_filter(Leaving(), y, {"p": 0.4}, 50, score="path", seed=1)
+    assert found.score["p"] != 0

@@ -29,8 +29,8 @@ from phmc.compiler.program import Program
 from phmc.compiler.relaxed_tapes import relaxed_tapes
 from phmc.language.series import Series
 from phmc.laplace.rows import add, assign, clear_rows
-from phmc.laplace.vector.riccati import downdate, product
-from phmc.native.lanes import WIDTH, fma, load, log, padded, spread, store
+from phmc.laplace.vector.riccati import product
+from phmc.native.lanes import WIDTH, fma, load, log, padded, spread, store, total
 from phmc.native.records import Cube, Matrix, Record, Vector, zeros
 from phmc.native.tasks import DONE, Routine, Task, dot, helper, inline, run
 
@@ -90,6 +90,28 @@ def _read(rows: Matrix, first: int, t: int, size: int, out: Vector) -> None:
         out[j] = x if abs(x) < inf else 0.0
 
 
+@inline
+def _integrate_out(s: GaussNewton, t: int, k: int, z: float) -> tuple[float, float]:
+    """Update S and h for noise k, and return b'h - z and g. This is the backward pass's inner loop."""
+    d, work, b = s.dimension, s.work, s.effects[t, k]
+    h, v, along_h, along_v = work[2 * d], work[2 * d + 1], spread(0.0), spread(0.0)
+    for j in range(0, b.size, WIDTH):
+        part = spread(0.0)
+        for i in range(d):
+            part = fma(load(work, i, j), b[i], part)
+        store(part, v, j)
+        along_h, along_v = fma(load(b, j), load(h, j), along_h), fma(load(b, j), part, along_v)
+    pull, g = total(along_h) - z, 1 / (1 + max(total(along_v), 0.0))
+    s.laws[t, k, CENTRE], s.laws[t, k, CHANGE], s.laws[t, k, VARIANCE] = z, g * pull, g
+    for j in range(0, b.size, WIDTH):
+        gain = g * load(v, j)
+        store(gain, s.gains[t, k], j)
+        store(fma(-pull, gain, load(h, j)), h, j)
+        for i in range(d):
+            store(fma(-v[i], gain, load(work, i, j)), work, i, j)
+    return pull, g
+
+
 @helper
 def _backward(s: GaussNewton) -> None:
     d, most, work = s.dimension, s.laws.shape[1], s.work
@@ -109,15 +131,11 @@ def _backward(s: GaussNewton) -> None:
             s.states[t, i] = s.path[d + most + i, t]
             s.defects[t, i] = rows[i, t] - s.states[t, i]
         value += rows[rows.shape[0] - 1, t]
+        for k in range(noises_at(s, t)):
+            _read(rows, d * (1 + d + k), t, d, s.effects[t, k])
         for k in range(noises_at(s, t) - 1, -1, -1):
-            b, z = s.effects[t, k], s.path[d + k, t]
-            _read(rows, d * (1 + d + k), t, d, b)
-            product(information, b, v)
-            pull, g = dot(b, h) - z, 1 / (1 + max(dot(b, v), 0.0))
-            s.laws[t, k, CENTRE], s.laws[t, k, CHANGE], s.laws[t, k, VARIANCE] = z, g * pull, g
-            assign(v, g, s.gains[t, k])
-            downdate(information, g, v, v)
-            add(v, -g * pull, h)
+            z = s.path[d + k, t]
+            pull, g = _integrate_out(s, t, k, z)
             value, gain, volume = value - z * z / 2, gain + g * pull * pull / 2, volume * g
             if volume < 1e-100:
                 logs, volume = logs + log(volume), 1.0
@@ -133,8 +151,8 @@ def _backward(s: GaussNewton) -> None:
             for j in range(i + 1):
                 information[i, j] = information[j, i] = dot(spare[i], s.slopes[t, j])
     # A large gain that no step has realised is an artefact of the expansion.
-    total = value + min(gain, s.tolerance) + logs / 2
-    s.value, s.improvement, s.log_likelihood = value, gain, total if abs(total) < inf else -inf
+    result = value + min(gain, s.tolerance) + logs / 2
+    s.value, s.improvement, s.log_likelihood = value, gain, result if abs(result) < inf else -inf
 
 
 @helper
