@@ -189,7 +189,9 @@ class Estimator(ABC):
 
     def for_fit(self, thetas: Array, recorded: Mapping[str, Any]) -> "Estimator | None":
         """Return it as the fit's `recorded` tuning had it, or None if it has no likelihood of its own."""
-        return self.anchored(thetas) if self.is_marginal else None
+        if not self.is_marginal:
+            return None
+        return self.anchored(thetas) if self.problem.structure.linear else self
 
     def sized_for_precision(self, thetas: Array, random: Words, budget: float) -> "Estimator":
         """Return it with little noise, as far as one evaluation may cost `budget` over the whole series."""
