@@ -124,7 +124,7 @@ class Mirror(phmc.Model):
         return dist.Normal(log(h * h) / 2, 0.001)
 
     @staticmethod
-    def sides(y, sigma):
+    def sides(y, sigma, drift=0):
         """The log-likelihood of each sign, by a sum over a grid around each observation."""
         found = []
         for sign in (1, -1):
@@ -134,7 +134,8 @@ class Mirror(phmc.Model):
             logs = stats.norm.logpdf(h[0], 0.5, 2) + weights[0]
             for t in range(1, len(y)):
                 logs = (
-                    logsumexp(logs + stats.norm.logpdf(h[t][:, None], h[t - 1], sigma), axis=1) + weights[t]
+                    logsumexp(logs + stats.norm.logpdf(h[t][:, None], h[t - 1] + drift, sigma), axis=1)
+                    + weights[t]
                 )
             found.append(logsumexp(logs))
         return np.array(found)

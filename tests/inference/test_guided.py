@@ -63,6 +63,34 @@ def test_two_modes_of_the_states_get_their_unequal_shares():
     assert abs(found.log_evidence - logsumexp(logs, b=0.01)) < LIMIT * found.error
 
 
+def test_a_mode_of_the_states_that_is_heavy_only_in_a_tail_gets_its_share():
+    """The mirror image drifts against the prior, so it has mass only where the drift is near 0."""
+
+    class Drifting(Mirror):
+        sigma, drift = 0.15, dist.Uniform(0, 0.5)
+
+        def transition(self, h):
+            return super().transition(h) + self.drift
+
+    y, drifts = (
+        np.log(2 + np.random.default_rng(0).normal(0.1, 0.15, 15).cumsum()),
+        np.arange(0.0025, 0.5, 0.005),
+    )
+    logs = [Mirror.sides(y, 0.15, drift) for drift in drifts]
+    exact, fit = softmax(logs), sample(Drifting(), y)
+    negative = fit["constant_data"]["last_state"].to_numpy().reshape(4, -1) < 0
+    assert 0.02 < exact[:, 1].sum() < 0.1
+    assert chain_error(negative, exact[:, 1].sum()) < LIMIT
+    assert chain_error(fit["posterior"]["drift"], exact.sum(axis=1) @ drifts) < LIMIT
+    found = phmc.evidence(Drifting(), fit, seed=1)
+    assert abs(found.log_evidence - logsumexp(logs, b=0.01)) < LIMIT * found.error
+
+
+def test_one_guided_filter_warns_of_a_second_mode():
+    with pytest.warns(phmc.SamplingWarning, match="states have several modes.*usually too low"):
+        phmc.particle_filter(Mirror(), MIRRORED, Mirror.truth, proposal="guided", seed=1)
+
+
 @pytest.mark.filterwarnings("ignore::phmc.SamplingWarning")
 @pytest.mark.parametrize(
     ("model", "y"), [(Diffusion(), series(Diffusion)), (Mirror(), MIRRORED)], ids=["one", "two"]

@@ -4,13 +4,15 @@ import threading
 from collections.abc import Mapping
 from dataclasses import dataclass
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from phmc import checks
 from phmc.errors import InputError, warn
+from phmc.inference.estimators.particle import Particle
 from phmc.inference.problem import Array, Problem
+from phmc.inference.state_modes import SEVERAL_MODES, LostMode, described, lost_mode
 from phmc.language.model import Model
 from phmc.language.steps import moved_components
 from phmc.language.validity import impossible
@@ -21,6 +23,7 @@ from phmc.smc.guide import PROPOSALS
 
 _LAST = threading.local()  # a small filter is kept, since setting one up costs as much as running it
 _SMALL = 1_000_000  # the particles times the steps of such a filter
+_CHECKED = 512  # the most particles with which a guide is checked for a lost mode
 
 
 @dataclass(frozen=True)
@@ -34,21 +37,30 @@ class FilterRun:
     step_log_likelihood: Array  # each step's term; log p(y_t | y_1..t-1) under the bootstrap proposal
 
 
+class _Built(NamedTuple):
+    engine: ParticleFilter
+    guided: bool
+    lost: LostMode | None  # a mode of the states that the guide neglects
+
+
 def _filter_for(
     problem: Problem, theta: Array | None, particles: int, score: str | None, threshold: float
-) -> tuple[ParticleFilter, bool]:
-    """Return a filter, and whether it is guided. A guide is anchored at `theta`, if that is given."""
+) -> _Built:
+    """Return a filter. It has a guide, anchored at `theta`, if that is given and one is found."""
     program, series = problem.program, problem.series
     data = series.y.tobytes(), series.covariates.tobytes(), theta is None or theta.tobytes()
     key = program, data, particles, score, threshold
     if key == getattr(_LAST, "key", None):
-        return _LAST.found
-    guide = None if theta is None else guide_for(program, series, theta)
+        return _LAST.built
+    guide = lost = None
+    if theta is not None and (guide := guide_for(program, series, theta)):
+        small = Particle(problem, guide.anchor, particles=min(particles, _CHECKED), guide=guide)
+        lost = lost_mode(small, theta[None], seed=0)
     options: dict[str, Any] = {"score": score, "proposal": guide or bootstrap, "threshold": threshold}
-    found = ParticleFilter(program, series, particles, **options), guide is not None
+    built = _Built(ParticleFilter(program, series, particles, **options), guide is not None, lost)
     if series.steps * particles <= _SMALL:
-        _LAST.key, _LAST.found = key, found
-    return found
+        _LAST.key, _LAST.built = key, built
+    return built
 
 
 def particle_filter(
@@ -72,9 +84,14 @@ def particle_filter(
     checks.one_of("proposal", proposal, PROPOSALS)
     problem, particles = Problem(model, y, covariates), checks.whole("particles", particles, 2)
     theta, random = problem.parameters.flatten(params), generator(checks.chosen_seed(seed))
-    engine, guided = _filter_for(
+    engine, guided, lost = _filter_for(
         problem, None if proposal == "bootstrap" else theta, particles, score, threshold
     )
+    if lost:
+        warn(
+            f"{SEVERAL_MODES}, and the guide follows one of them, so the estimate is usually too low: "
+            f'{described(lost)}. Use proposal="bootstrap"; `sample` gives a second mode a filter of its own.'
+        )
     log_likelihood, cloud = engine.run(theta, random), engine.cloud
     if log_likelihood == -inf and (fault := engine.fault()):
         warn(impossible(fault))

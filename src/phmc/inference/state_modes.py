@@ -6,12 +6,12 @@ paths of small bootstrap filters and from mirror images, and each is weighed by 
 their likelihood estimates, the paths that the filter draws must then fall in each mode about that often.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from math import inf
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import expit, logsumexp, softmax
 
 from phmc.inference.estimators.base import Estimator
 from phmc.inference.problem import Array, Problem
@@ -21,8 +21,11 @@ from phmc.smc.filter import ParticleFilter
 from phmc.smc.guide import approximation_at, has_gaussian_guide
 from phmc.smc.sides import Sides
 
+SEVERAL_MODES = "The states have several modes"
 _SCOUTS, _SCOUT_PARTICLES = 12, 128  # so many runs all miss one of two equal modes once in 4,000 times
 _REAL = 0.05  # the least share of the mass that counts, as Laplace's method is rough
+_ELSEWHERE = 0.2  # the share that counts away from the centre, since that may be in a far tail
+_FOLLOWED = 4  # the heaviest modes that are weighed there
 _SHORTFALL = 1.5  # the factor by which it may overstate a share
 # With more of the paths than this in the middle half between two modes, the filter crosses from one to the
 # other, and Laplace's method says little of their masses.
@@ -35,6 +38,7 @@ class LostMode(NamedTuple):
     sides: Sides  # the heaviest mode and the lost one
     masses: Array  # their shares, by Laplace's method
     drawn: Array  # and their shares of the filter's paths
+    components: int  # of the state
 
 
 class _Draws:
@@ -55,12 +59,11 @@ def _mode_from(problem: Problem, theta: Array, start: Array) -> tuple[float, Arr
     return None if search.mode(theta) is None else (search.log_likelihood, search.path())
 
 
-def _modes(problem: Problem, theta: Array, own: Array, seed: int) -> list[tuple[float, Array]]:
-    """Return the modes that are found, the heaviest first, with repeats."""
+def _scouted(problem: Problem, theta: Array, own: Array, seed: int) -> list[Array]:
+    """Return paths to search from: the filter's own, with its signs changed, and bootstrap filters'."""
     scout = ParticleFilter(problem.program, problem.series, _SCOUT_PARTICLES, random=generator(seed, 0, 9))
     starts = [own, -own, *(own * signs[:, None] for signs in 1 - 2 * np.eye(len(own)) if len(own) > 1)]
-    starts += [scout.cloud.path.copy() for _ in range(_SCOUTS) if scout.run(theta) > -inf]
-    return sorted(filter(None, (_mode_from(problem, theta, start) for start in starts)), key=lambda m: -m[0])
+    return starts + [scout.cloud.path.copy() for _ in range(_SCOUTS) if scout.run(theta) > -inf]
 
 
 def _drawn_shares(draws: _Draws, sides: Sides, masses: Array) -> Array | None:
@@ -77,32 +80,78 @@ def _drawn_shares(draws: _Draws, sides: Sides, masses: Array) -> Array | None:
     return drawn
 
 
-def lost_mode(estimator: Estimator, theta: Array, seed: int) -> LostMode | None:
-    """Return a mode that the estimator's paths neglect. Only a model that has a guide can be searched."""
-    problem, d = estimator.problem, estimator.problem.trace.dimension
-    if problem.structure.log_concave or not (
-        has_gaussian_guide(problem.program) or estimator.anchor is not None
-    ):
+class _Survey:
+    """The filter's paths and the distinct modes, the heaviest first, at one set of parameters."""
+
+    def __init__(self, estimator: Estimator, theta: Array, seed: int, starts: Sequence[Array] = ()) -> None:
+        self._problem, self._theta, self._draws = estimator.problem, theta, _Draws(estimator, theta, seed)
+        self.modes: list[tuple[float, Array]] = []
+        if not (first := list(self._draws.take(_FEWEST_RUNS))):
+            return
+        logs, paths = map(np.array, zip(*first, strict=True))
+        self._estimate = logsumexp(logs) - np.log(_FEWEST_RUNS)
+        self._spread = np.where(paths.std(axis=0) > 0, paths.std(axis=0), inf)
+        starts = starts or _scouted(self._problem, theta, paths[0], seed)
+        found = filter(None, (_mode_from(self._problem, theta, start) for start in starts))
+        for log, path in sorted(found, key=lambda mode: -mode[0]):
+            if all(self._gaps(path, other).max() >= 1 for _, other in self.modes):
+                self.modes.append((log, path))
+
+    def _gaps(self, path: Array, other: Array) -> Array:
+        """Return the distances between two paths' states, in sds of the filter's paths."""
+        return np.abs(path - other)[: len(self._spread)] / self._spread
+
+    def lost(self) -> LostMode | None:
+        for log, other in self.modes[1:]:
+            top, heaviest = self.modes[0]
+            masses = np.exp(np.array([top, log]) - max(self._estimate, np.logaddexp(top, log)))
+            # A search that ran out of rounds may be far from a mode, and would then move on.
+            again = _mode_from(self._problem, self._theta, other) if masses[1] >= _REAL else None
+            if again is None or self._gaps(again[1], other).max() >= 1:
+                continue
+            component, step = divmod(int(self._gaps(other, heaviest).argmax()), other.shape[1])
+            sides = Sides(np.array([heaviest, other]), component, step, self._theta)
+            if (drawn := _drawn_shares(self._draws, sides, masses)) is not None:
+                return LostMode(sides, masses, drawn, len(self._spread))
         return None
-    draws = _Draws(estimator, theta, seed)
-    if not (first := list(draws.take(_FEWEST_RUNS))) or not (
-        modes := _modes(problem, theta, first[0][1], seed)
-    ):
+
+    def closest_contest(self, thetas: Array) -> tuple[Array, list[Array]] | None:
+        """Follow the modes to other parameters. Return where a second is heaviest, if heavy, and the two."""
+        program, series = self._problem.program, self._problem.series
+        searches = [approximation_at(program, series, path) for _, path in self.modes[:_FOLLOWED]]
+        least, found = _ELSEWHERE, None
+        for theta in thetas if len(searches) > 1 else ():
+            reached = [(one.log_likelihood, one.path()) for one in searches if one.mode(theta) is not None]
+            reached.sort(key=lambda mode: -mode[0])
+            for log, path in reached[1:]:
+                top, heaviest = reached[0]
+                if (share := expit(log - top)) > least and self._gaps(path, heaviest).max() >= 1:
+                    least, found = share, (theta, [heaviest.copy(), path.copy()])
+        return found
+
+
+def lost_mode(estimator: Estimator, thetas: Array, seed: int) -> LostMode | None:
+    """Return a mode that the estimator's paths neglect, at the first of `thetas` or at one of the others.
+
+    Modes are sought at the first alone. One that is light there may be heavy elsewhere in the posterior.
+    """
+    problem = estimator.problem
+    has_guide = has_gaussian_guide(problem.program) or estimator.anchor is not None
+    if problem.structure.log_concave or not has_guide:
         return None
-    logs, paths = map(np.array, zip(*first, strict=True))
-    estimate = logsumexp(logs) - np.log(_FEWEST_RUNS)
-    spread = np.where(paths.std(axis=0) > 0, paths.std(axis=0), inf)
-    (top, heaviest), seen = modes[0], [modes[0][1]]
-    for log, other in modes[1:]:
-        masses = np.exp(np.array([top, log]) - max(estimate, np.logaddexp(top, log)))
-        gaps = [np.abs(other - mode)[:d] / spread for mode in seen]
-        if masses[1] < _REAL or min(gap.max() for gap in gaps) < 1:
-            continue
-        seen.append(other)
-        again = _mode_from(problem, theta, other)  # a search that ran out of rounds may be far from a mode
-        if again is None or not (np.abs(again[1] - other)[:d] < spread).all():
-            continue
-        sides = Sides(np.array([heaviest, other]), *divmod(int(gaps[0].argmax()), other.shape[1]))
-        if (drawn := _drawn_shares(draws, sides, masses)) is not None:
-            return LostMode(sides, masses, drawn)
-    return None
+    survey = _Survey(estimator, thetas[0], seed)
+    if lost := survey.lost():
+        return lost
+    contest = survey.closest_contest(thetas[1:])
+    return contest and _Survey(estimator, contest[0], seed, contest[1]).lost()
+
+
+def described(lost: LostMode) -> str:
+    """Say where the two modes are, and what shares they have and get."""
+    sides = lost.sides
+    listed = " or ".join(
+        f"near {end:.3g} (about {share:.0%} of the mass, {part:.0%} of the filter's paths)"
+        for end, share, part in zip(sides.ends, lost.masses, lost.drawn, strict=True)
+    )
+    name = f"component {sides.component} of the state" if lost.components > 1 else "the state"
+    return f"at step {sides.step}, {name} is {listed}"

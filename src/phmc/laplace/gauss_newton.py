@@ -114,6 +114,10 @@ def _integrate_out(s: GaussNewton, t: int, k: int, z: float) -> tuple[float, flo
 
 @helper
 def _backward(s: GaussNewton) -> None:
+    """Make the backward pass, and sum the terms of the approximate log-likelihood.
+
+    `value` sums log p(y | x) - z² / 2, `gain` sums a² / 2g, and `logs` sums log g by way of their product.
+    """
     d, most, work = s.dimension, s.laws.shape[1], s.work
     information, spare, h, v = work[:d], work[d : 2 * d], work[2 * d], work[2 * d + 1]
     clear_rows(work)

@@ -18,10 +18,10 @@ from phmc import checks
 from phmc.errors import InputError, warn
 from phmc.inference.diagnostics.chains import SELDOM_CROSS
 from phmc.inference.diagnostics.filters import MISSES_A_MODE
-from phmc.inference.diagnostics.states import SEVERAL_MODES
 from phmc.inference.estimators.cost import series_cost
 from phmc.inference.problem import Array
 from phmc.inference.search.modes import STOPPED_SHORT
+from phmc.inference.state_modes import SEVERAL_MODES
 from phmc.inference.target import WithGradient, evaluated, posterior
 from phmc.language.fingerprint import changed_priors, fingerprint, version_of
 from phmc.language.model import Model

@@ -55,9 +55,9 @@ def _general_guide(program: Program, series: Series, thetas: tuple[Array, ...]) 
         starts = [scout.cloud.path.copy() for _ in range(_SCOUTS) if scout.run(theta) > -inf]
         starts += [-start for start in starts[:1]] + anchors[:1]
         found = [searched(theta, start, THOROUGH_ROUNDS) for start in starts]
-        top, path = max(found, key=lambda mode: mode[0], default=(-inf, theta))
-        if top - _BETTER > (searched(theta, np.array(anchors), ROUNDS)[0] if anchors else -inf):
-            anchors.append(path)
+        present = searched(theta, np.array(anchors), ROUNDS)[0] if anchors else -inf
+        if better := [mode for mode in found if mode[0] > present + _BETTER]:
+            anchors.append(max(better, key=lambda mode: mode[0])[1])
     return GeneralGuide(np.array(anchors), log_concave=False, series=series) if anchors else None
 
 

@@ -52,6 +52,7 @@ class Sides(NamedTuple):
     anchors: NDArray[np.float64]
     component: int
     step: int
+    theta: NDArray[np.float64]  # the parameters at which they were found
 
     @property
     def ends(self) -> NDArray[np.float64]:

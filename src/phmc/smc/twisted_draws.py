@@ -14,6 +14,7 @@ weight is
 
 and the estimate of the likelihood is unbiased however poor the approximation. The floor c_t is a fixed
 fraction of the mean of K_t under the filtering weights, so this defence always has that share of the weight.
+It may depend on the particles, since each one's factor K_t + c_t is divided out again at the next step.
 """
 
 from collections.abc import Sequence
@@ -242,7 +243,7 @@ def _log_mean_twist(s: _Twist) -> float:
 
 @Routine
 def _weigh(s: _Twist) -> int:
-    """Both logarithms of a sum are taken less log c, which cancels between the steps."""
+    """Write the log-weights. The numerator and the denominator are divided by their c, which cancels."""
     frame, t = s.cloud.frame, s.cloud.frame.t
     run(s.observe)
     if s.newton.log_likelihood == -inf:

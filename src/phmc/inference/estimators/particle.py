@@ -105,9 +105,9 @@ class Particle(Estimator):
         program, steps = self.problem.program, self.problem.series.steps
         return self._filters * filter_memory(program, steps, self.particles, path or bool(self.score))
 
-    def with_sides(self, theta: Array, seed: int) -> Self:
+    def with_sides(self, thetas: Array, seed: int) -> Self:
         """Return it with a filter for a second mode of the states, if its guide loses one."""
-        lost = self.guide and not self.sides and lost_mode(self, theta, seed)
+        lost = self.guide and not self.sides and lost_mode(self, thetas, seed)
         return replace(self, sides=lost.sides) if lost else self
 
     def guided(self) -> list[Self]:
@@ -178,7 +178,9 @@ class Particle(Estimator):
         )
         if structure.log_concave:
             return next(iter(replace(plain, particles=_GUIDED_PARTICLES).guided()), plain)
-        return next(iter(plain.guided()), plain).with_sides(thetas[0], 0) if was_guided else plain
+        if second := recorded.get("second_mode_at"):
+            thetas = np.array([second])
+        return next(iter(plain.guided()), plain).with_sides(thetas, 0) if was_guided else plain
 
     def sized_for_precision(self, thetas: Array, random: Words, budget: float) -> Self:
         def variance(particles: int) -> float:
@@ -193,11 +195,13 @@ class Particle(Estimator):
 
     def settings(self) -> dict[str, Any]:
         proposal = "laplace" if self.guide else "bootstrap"
-        return super().settings() | {"particles": self.particles, "proposal": proposal, "score": self.score}
+        own = {"particles": self.particles, "proposal": proposal, "score": self.score}
+        second = {"second_mode_at": self.sides.theta.tolist()} if self.guide and self.sides else {}
+        return super().settings() | own | second
 
     def arrays(self) -> dict[str, Any]:
         if self.guide:
-            sides = self.sides and {"sides": self.sides.anchors, "sides_at": np.array(self.sides[1:])}
+            sides = self.sides and {"sides": self.sides.anchors, "sides_at": np.array(self.sides[1:3])}
             return self.guide.arrays() | (sides or {})
         return super().arrays() if has_gaussian_guide(self.problem.program) else {}
 
@@ -215,5 +219,8 @@ class Particle(Estimator):
         elif stored["proposal"] == "laplace":
             guide = Guide(np.array(anchor), bool(stored.get("log_concave")), bool(stored.get("looks_ahead")))
         score = None if stored["score"] == "laplace" else stored["score"]
-        sides = Sides(np.array(stored["sides"]), *map(int, stored["sides_at"])) if "sides" in stored else None
+        sides = None
+        if "sides" in stored:
+            component, step = map(int, stored["sides_at"])
+            sides = Sides(np.array(stored["sides"]), component, step, np.array(stored["second_mode_at"]))
         return cls(problem, anchor, particles=stored["particles"], guide=guide, score=score, sides=sides)

@@ -45,6 +45,8 @@ _STRIDE = 3  # one measurement lowers N by at most so many times, and missed mas
 _OVERFLOWING = 400  # past this variance the work no longer tells one N from another, so the largest is taken
 _EXPLORATIONS = 3  # the posterior is explored again if that made the filter four times as large
 _TOO_NOISY = 2  # the variance at which more rounds of importance sampling would show no gain
+_TRIAL_RUNS = 12  # of a bootstrap filter, which decide whether the general guide is built
+_WORTHWHILE = 1.25  # the least ratio of that filter's work to the cost of a guided run without noise
 _DEAR = 1e6  # the counted cost of a run, some milliseconds, at which importance sampling takes minutes
 _FIRST_ROUNDS = 4  # of importance sampling on the approximation, before such a filter's own
 
@@ -79,10 +81,10 @@ def guide_may_pay(problem: Problem, theta: Array) -> bool:
     if problem.trace.is_deterministic:
         return False
     engine = ParticleFilter(problem.program, problem.series, fewest, path=False)
-    variance = np.maximum(repeated(engine.run, theta[None], 12), FLOOR).var(ddof=1)
-    counts = fewest * np.geomspace(1, 100, 20)
+    variance = repeated(engine.run, theta[None], _TRIAL_RUNS).var(ddof=1)
+    counts = np.maximum(counts_for_chains(problem), fewest)
     plain = (counts * step_cost(problem) * inefficiency(CAUTION * variance * fewest / counts)).min()
-    return plain > 1.25 * (fixed + (step_cost(problem) + extra) * GeneralGuide.fewest)
+    return plain > _WORTHWHILE * (fixed + (step_cost(problem) + extra) * GeneralGuide.fewest)
 
 
 def safe_from_rare_weights(estimator: "Particle") -> "Particle":
@@ -205,6 +207,18 @@ def _explore(estimator: "Particle", pilot: Pilot, patient: bool) -> "Particle":
     return estimator
 
 
+def _modes_and_tails(pilot: Pilot) -> Array:
+    return np.concatenate([pilot.mode_parameters(), pilot.problem.constrained(pilot.tails)])
+
+
+def _with_sides(estimator: "Particle", pilot: Pilot) -> "Particle":
+    """A bootstrap filter needs no second one, and is spared the search for the parameters' modes."""
+    if not estimator.guide:
+        return estimator
+    thetas = np.concatenate([_modes_and_tails(pilot), pilot.problem.constrained(pilot.typical)])
+    return estimator.with_sides(thetas, pilot.seed)
+
+
 def tuned(estimator: "Particle", pilot: Pilot) -> "Particle":
     """Size the filter near the modes, explore the posterior with it, and size it again across that."""
     problem, request, sizes = estimator.problem, pilot.request, dict[int, int]()
@@ -214,28 +228,26 @@ def tuned(estimator: "Particle", pilot: Pilot) -> "Particle":
     estimator = replace(estimator, particles=request.particles or 0)
     estimator = estimator.anchored(pilot.mode_parameters()) if approximates else estimator
     estimator = cheapest(estimator, pilot, _one_run, sizes=sizes)[1]
-    if estimator.guide:
-        estimator = estimator.with_sides(pilot.mode_parameters()[0], pilot.seed)
     thorough = not problem.structure.suits_laplace
-    for _ in range(_EXPLORATIONS if request.jumps or not request.particles else 0):
+    if request.particles and not request.jumps:  # nothing needs the posterior's shape
+        return _with_sides(estimator, pilot)
+    for _ in range(_EXPLORATIONS):
         before = estimator
         explorer = _explore(estimator, pilot, request.jumps and thorough and estimator.variance < _TOO_NOISY)
+        if (estimator := _with_sides(estimator, pilot)).sides is not before.sides:
+            continue  # the posterior that was explored lacked a mode of the states
         typical, tails = (pilot.typical, pilot.tails) if thorough else (pilot.typical[:1], pilot.tails[:0])
         pilot.references = (
             reference_estimates(problem, typical, pilot.random, thorough),
             reference_estimates(problem, tails, generator(pilot.seed, 0, 7), thorough),
         )
         if approximates and thorough:  # the states may have another mode in a tail of the parameters
-            estimator = estimator.anchored(
-                np.concatenate([pilot.mode_parameters(), problem.constrained(pilot.tails)])
-            )
+            estimator = estimator.anchored(_modes_and_tails(pilot))
         estimator = cheapest(estimator, pilot, _one_run, sizes=sizes)[1]
+        estimator = estimator if before.guide else _with_sides(estimator, pilot)
         pilot.noise = estimator.variance * max(1.0, estimator.particles / explorer.particles)
-        if estimator.particles < 4 * before.particles:
+        if estimator.particles < 4 * before.particles and estimator.sides is before.sides:
             break
-    # Without a guide the general approximation is of no further use.
-    return (
-        estimator
-        if estimator.guide or has_gaussian_guide(problem.program)
-        else replace(estimator, anchor=None)
-    )
+    if estimator.guide or has_gaussian_guide(problem.program):
+        return estimator
+    return replace(estimator, anchor=None)  # without a guide, the general approximation is of no further use
