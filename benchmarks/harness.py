@@ -5,6 +5,7 @@ import io
 import json
 import os
 import platform
+import shutil
 import subprocess
 import sys
 import tarfile
@@ -51,6 +52,32 @@ def peer_python(name: str) -> Path:
     return python
 
 
+def conda() -> str | None:
+    """A program that installs conda packages, if there is one."""
+    return next(filter(None, map(shutil.which, ("micromamba", "mamba", "conda"))), None)
+
+
+def peer_rscript(name: str) -> Path:
+    """The Rscript of an R peer's environment, built from conda-forge unless it already matches its pins."""
+    pins = HERE / "envs" / f"{name}.txt"
+    folder = ROOT / f".venv-{name}"
+    installed = folder / "pins.txt"
+    if not installed.exists() or installed.read_text() != pins.read_text():
+        if not (installer := conda()):
+            raise SystemExit(f"{name} needs micromamba, mamba or conda on the PATH")
+        shutil.rmtree(folder, ignore_errors=True)
+        options = ["--yes", "--quiet", "--override-channels", "--channel", "conda-forge"]
+        subprocess.run([installer, "create", *options, "--prefix", folder, "--file", pins], check=True)
+        installed.write_text(pins.read_text())
+    return folder / "bin" / "Rscript"
+
+
+def _command(worker: str, peer: str | None) -> list[str | Path]:
+    if peer and worker.endswith(".R"):
+        return [peer_rscript(peer), "--vanilla", HERE / "workers" / worker]
+    return [peer_python(peer) if peer else sys.executable, "-m", f"benchmarks.workers.{worker}"]
+
+
 def released_source(commit: str) -> Path:
     """A release's src/, taken from git once."""
     folder = ROOT / f".venv-{commit}"
@@ -81,7 +108,7 @@ class Benchmark:
         """A worker's answer, from a peer's environment or ours; with `release`, on that commit's source."""
         settings = {"PHMC_CACHE_DIR": self.cache.name} if self.cache else {}
         done = subprocess.run(
-            [peer_python(peer) if peer else sys.executable, "-m", f"benchmarks.workers.{worker}"],
+            _command(worker, peer),
             input=json.dumps(request),
             stdout=subprocess.PIPE,
             text=True,
@@ -106,7 +133,7 @@ class Benchmark:
         print(json.dumps(self.rows[-1]), flush=True)
 
     def keep_stored(self, unless: Callable[[Row], bool]) -> None:
-        """Start from the stored rows, for results that do not depend on phmc and take long to make."""
+        """Start from the stored rows, so that a part of a long benchmark can be run alone."""
         self.merged = True
         if self.path.exists():
             stored = load(self.path)

@@ -27,7 +27,7 @@ def _phmc(benchmark: Benchmark, problem: Problem, sampler: str, seeds: list[int]
     return answer["runs"][0]["draws"]
 
 
-def _numpyro(benchmark: Benchmark, problem: Problem, seeds: list[int]) -> None:
+def add_numpyro(benchmark: Benchmark, problem: Problem, seeds: list[int]) -> None:
     """The best non-centred form; the centred one too wherever the trials found it faster."""
     forms = {"NumPyro": fastest(problem.name, centred=False)}
     if (centred := fastest(problem.name, centred=True))["rate"] > forms["NumPyro"]["rate"]:
@@ -63,7 +63,7 @@ def main() -> None:
         posterior = _phmc(benchmark, problem, "default", seeds)
         for sampler in ("NUTS", "jumps", "particle score", "PMMH"):
             _phmc(benchmark, problem, sampler, SLOW_SEEDS)
-        _numpyro(benchmark, problem, seeds)
+        add_numpyro(benchmark, problem, seeds)
         _particles(benchmark, problem, posterior)
     benchmark.save(data={problem.name: problem.source for problem in chosen})
 

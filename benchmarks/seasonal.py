@@ -15,7 +15,7 @@ import phmc
 from benchmarks import problems
 from benchmarks.counters import year_of_hours
 from benchmarks.draws import add_speed
-from benchmarks.harness import RELEASE, Benchmark, Row, command_line
+from benchmarks.harness import Benchmark, Row, command_line
 from benchmarks.workers.seasonal_models import Basic
 
 # The column, the period, and the sds at which the likelihoods are compared.
@@ -32,15 +32,11 @@ def _phmc(
     period: int = 0,
     law: Any = None,
     seeds: list[int] = SEEDS,
-    release: str | None = None,
     **sizes: Any,
 ) -> Row:
     problem = {"y": list(map(float, y)), "period": period, "law": law}
-    return benchmark.call(
-        "phmc_timed",
-        {"models": "seasonal_models", "problem": problem, "seeds": seeds, **sizes},
-        release=release,
-    )
+    request = {"models": "seasonal_models", "problem": problem, "seeds": seeds, **sizes}
+    return benchmark.call("phmc_timed", request)
 
 
 def _gaussian(benchmark: Benchmark, name: str, path: Path) -> None:
@@ -106,8 +102,6 @@ def main() -> None:
     options = parser.parse_args()
     benchmark, vans = Benchmark("seasonal", options.out, cold=True), pd.read_csv(options.vans)
     add_speed(benchmark, "poisson", "phmc default", _phmc(benchmark, problems.counts(options.poisson).y))
-    yardstick = _phmc(benchmark, problems.counts(options.poisson).y, release=RELEASE)
-    add_speed(benchmark, "poisson", "release", yardstick)
     for name in GAUSSIAN:
         _gaussian(benchmark, name, getattr(options, name))
     add_speed(benchmark, "vans", "phmc default", _phmc(benchmark, vans["killed"], law=vans["law"].tolist()))

@@ -1,17 +1,13 @@
-"""The flu model's filter: its likelihood, its cost, and the time to compile it with so many sub-steps."""
+"""The time to compile the flu model's filter with so many sub-steps."""
 
 from typing import Any
 
-import numpy as np
-
 import phmc
 from benchmarks.workers.nonlinear_models import case
-from benchmarks.workers.protocol import median_seconds, serve, stopwatch
-from phmc.inference.problem import Problem
-from phmc.smc.filter import ParticleFilter
+from benchmarks.workers.protocol import serve, stopwatch
 
 
-def work(y: list[float], params: dict[str, float], substeps: int, particles: int = 0) -> dict[str, Any]:
+def work(y: list[float], params: dict[str, float], substeps: int) -> dict[str, Any]:
     model, series, _ = case("flu", y)
     answer: dict[str, Any] = {}
     # Compile the engine first.
@@ -19,20 +15,7 @@ def work(y: list[float], params: dict[str, float], substeps: int, particles: int
     model.substeps = substeps
     with stopwatch(answer, "compile_seconds"):
         phmc.particle_filter(model, series, params, 2)
-    if not particles:
-        return answer
-    model.substeps = 12
-    logs = [
-        phmc.particle_filter(model, series, params, 20_000, seed=seed).log_likelihood for seed in range(20)
-    ]
-    problem = Problem(model, series, None)
-    engine, theta = (
-        ParticleFilter(problem.program, problem.series, particles),
-        problem.parameters.flatten(params),
-    )
-    seconds = median_seconds({"run": lambda: engine.run(theta)}, 1)["run"]
-    error = np.std(logs, ddof=1) / np.sqrt(len(logs))
-    return answer | {"log_likelihood": np.mean(logs), "error": error, "filter_seconds": seconds}
+    return answer
 
 
 if __name__ == "__main__":
