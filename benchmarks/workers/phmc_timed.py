@@ -19,7 +19,12 @@ SAMPLERS: dict[str, Any] = {
 
 
 def work(
-    models: str, problem: dict[str, Any], seeds: list[int], sampler: str = "default", **sizes: Any
+    models: str,
+    problem: dict[str, Any],
+    seeds: list[int],
+    sampler: str = "default",
+    time_compiling: bool = True,
+    **sizes: Any,
 ) -> dict[str, Any]:
     """`models` builds the problem. Compile time is what a short first call takes beyond a second."""
     warnings.simplefilter("ignore", phmc.SamplingWarning)  # the fit lists them
@@ -28,7 +33,7 @@ def work(
         phmc.sample, model, **data, sampler=SAMPLERS[sampler](), cores=1, progress=False, **sizes
     )
     short: dict[str, float] = {}
-    for call in ("first", "second")[: 2 if sampler == "default" else 1]:
+    for call in ("first", "second")[: 2 if time_compiling and sampler == "default" else 1]:
         with stopwatch(short, call):
             sample(chains=1, draws=10, warmup=20, seed=0)
     runs = []
