@@ -95,12 +95,50 @@ def _contests(*names: str) -> Iterator[tuple[str, str, Row, list[Row]]]:
 
 
 def _speed() -> str:
-    rows = []
+    """A problem that the peers' benchmark ran has both of its figures from that run."""
+    rerun, rows = _result("peers"), []
+    elsewhere = rerun["processor"] != _result("samplers")["processor"]
     for problem, words, ours, others in _contests(*PROBLEMS):
+        if again := [row for row in rerun["rows"] if row["problem"] == problem]:
+            ours, others = again[0], sorted(again, key=lambda row: -row["rate"])
+            words += f" (on {rerun['processor']})" if elsewhere else ""
         peers = [row for row in others if not row["tool"].startswith(("phmc", "release"))]
         best = f"{_cell(peers[0]['rate'])} ({peers[0]['tool']})" if peers else ""
         rows.append([problem, words, ours["rate"], best])
     return _table(["problem", "model", "phmc", "best peer that was run"], rows)
+
+
+def _seeds(row: Row) -> str:
+    return ", ".join(map(_cell, row["rates"]))
+
+
+def _peers() -> str:
+    rows = [
+        [row["problem"], row["tool"], row["rate"], _seeds(row), row["ess"], f"{row['r_hat']:.3f}"]
+        for row in _result("peers")["rows"]
+    ]
+    return _table(["problem", "tool", "ESS/s", "by seed", "ESS of a run", "largest R-hat"], rows)
+
+
+def _guided_filters() -> str:
+    def cells(row: Row) -> list[Any]:
+        variance = f"{_cell(row['variance'])} ± {_cell(float(format(row['variance_error'], '.1g')))}"
+        timed = row["particles"], 1000 * row["seconds"], variance, 1000 * targets.inefficiency(row)
+        return [row["problem"], row["tool"], f"{row['log_likelihood']:,.1f}", *timed]
+
+    rows = [cells(row) for pair in targets.filter_pairs(_result("guided")["rows"]) for row in pair]
+    return _table(["problem", "filter", "log-likelihood", "N", "ms a run", "variance", "ms * variance"], rows)
+
+
+def _guided_fits() -> str:
+    rows = []
+    for ours, release in targets.fit_pairs(_result("guided")["rows"]):
+        theirs = [release["rate"], release["warnings"]] if release else ["", ""]
+        rows.append(
+            [ours["problem"], ours["rate"], _seeds(ours), ours["warnings"], *theirs, ours["yardstick"]]
+        )
+    header = ["problem", "ESS/s", "by seed", "warnings", "the release's ESS/s", "its warnings"]
+    return _table([*header, "ESS/s on poisson, same run"], rows)
 
 
 def _choices() -> str:
@@ -257,7 +295,10 @@ TABLES: dict[str, Callable[[], str]] = {
     "targets": _targets,
     "score": _score,
     "speed": _speed,
+    "peers": _peers,
     "choices": _choices,
+    "guided_filters": _guided_filters,
+    "guided_fits": _guided_fits,
     "accuracy": _accuracy,
     "filter_scaling": _filter_scaling,
     "startup": _startup,

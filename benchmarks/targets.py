@@ -1,8 +1,11 @@
 """The project's speed targets, each worked out from the benchmarks' rows."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
-from benchmarks.harness import Row
+from benchmarks.harness import LAST_RELEASE, RELEASE, Row
+
+HARD = ("measles", "lynx_hare", "lorenz", "bearings", "track", "city")
 
 
 class Target(NamedTuple):
@@ -16,55 +19,51 @@ class Target(NamedTuple):
         return self.value >= self.bound if self.at_least else self.value <= self.bound
 
 
-# R packages, measured on another machine, where the release made 2,000 effective draws a second on poisson.
-# Each is good to about 1.5 times: its rate there, and the lead that is aimed at.
-_ELSEWHERE = {
-    "gas": ("bssm", 115, 5),
-    "vans": ("bssm", 9.4, 10),
-    "leverage": ("stochvol", 14, 10),
-    "flu": ("pomp", 1.2, 50),
-}
-_THEIR_YARDSTICK, _POMP_NANOSECONDS, _FLU_SUBSTEPS = 2000, 180, 14 * 12
-
-
 def measured(results: dict[str, Row]) -> list[Target]:
-    score, samplers, seasonal, nonlinear, startup = (
-        results[name]["rows"] for name in ("score", "samplers", "seasonal", "nonlinear", "startup")
-    )
-    peers = [*_samplers(samplers), *_elsewhere(seasonal), *_elsewhere(nonlinear)]
-    return [
-        *peers,
-        *_nonlinear(nonlinear, results["nonlinear"]["particles"]),
-        *_score(score),
-        *_startup(startup),
-    ]
+    parts = {
+        "samplers": _samplers,
+        "peers": _peers,
+        "nonlinear": _nonlinear,
+        "guided": _guided,
+        "score": _score,
+        "startup": _startup,
+    }
+    return [target for name, part in parts.items() for target in part(results[name]["rows"])]
 
 
 def _rates(rows: list[Row]) -> dict[tuple[str, str], float]:
     return {(row["problem"], row["tool"]): row["rate"] for row in rows if row.get("rate")}
 
 
-def _elsewhere(rows: list[Row]) -> list[Target]:
-    rate = _rates(rows)
-    scale = rate["poisson", "release"] / _THEIR_YARDSTICK
-    return [
-        Target(
-            f"ESS/s over {peer}, scaled, {name}", rate[name, "phmc default"] / (theirs * scale), least, True
-        )
-        for name, (peer, theirs, least) in _ELSEWHERE.items()
-        if (name, "phmc default") in rate
+def _peers(rows: list[Row]) -> list[Target]:
+    """Each is against the fastest form of the peers named. A problem whose peer was skipped has no line."""
+    rate, found = _rates(rows), []
+    wanted = [
+        ("pound-dollar", ("stochvol", "NumPyro"), 10),
+        ("leverage", ("stochvol",), 10),
+        ("flu", ("pypomp PMMH",), 20),
     ]
+    for name, peers, least in wanted:
+        if all((name, peer) in rate for peer in peers):
+            best = max(
+                value for (problem, tool), value in rate.items() if problem == name and tool.startswith(peers)
+            )
+            whom = f"the better of {' and '.join(peers)}" if len(peers) > 1 else peers[0]
+            found.append(Target(f"ESS/s over {whom}, {name}", rate[name, "phmc default"] / best, least, True))
+    return found
 
 
-def _nonlinear(rows: list[Row], particles: int) -> list[Target]:
+def _nonlinear(rows: list[Row]) -> list[Target]:
     rate, (short, long) = _rates(rows), (row for row in rows if row["problem"] == "flu filter")
-    theirs = _POMP_NANOSECONDS * _THEIR_YARDSTICK / rate["poisson", "release"]
-    ours = 1e9 * long["filter_seconds"] / (particles * _FLU_SUBSTEPS)
     wanted = [("ricker", "release", 10), ("growth", "release", 4), ("driven", "phmc PMMH", 10)]
     return [
-        Target("the filter's speed over pomp's, scaled, flu", theirs / ours, 3, True),
         *(
-            Target(f"ESS/s over {tool}, {name}", rate[name, "phmc default"] / rate[name, tool], least, True)
+            Target(
+                f"ESS/s over {tool.replace('release', f'release {RELEASE}')}, {name}",
+                rate[name, "phmc default"] / rate[name, tool],
+                least,
+                True,
+            )
             for name, tool, least in wanted
         ),
         Target(
@@ -74,6 +73,50 @@ def _nonlinear(rows: list[Row], particles: int) -> list[Target]:
             False,
         ),
     ]
+
+
+def inefficiency(row: Row) -> float:
+    """A filter's seconds times the variance of its log-likelihood: about the time to bring that to 1."""
+    return row["seconds"] * row["variance"]
+
+
+def filter_pairs(rows: list[Row]) -> Iterator[tuple[Row, Row]]:
+    """For each hard model, the row of the guided filter and that of the best filter to compare it with."""
+    filters = [row for row in rows if row["part"] == "filter"]
+    for name in HARD:
+        own = {row["tool"]: row for row in filters if row["problem"] == name}
+        if "guided" in own:
+            yield own.pop("guided"), min(own.values(), key=inefficiency)
+
+
+def fit_pairs(rows: list[Row]) -> Iterator[tuple[Row, Row | None]]:
+    """For each hard model that was sampled, the default call's row, and the release's if that ran."""
+    fits = {(row["problem"], row["tool"]): row for row in rows if row["part"] == "sample"}
+    for name in HARD:
+        if (name, "phmc default") in fits:
+            yield fits[name, "phmc default"], fits.get((name, "release"))
+
+
+def _guided(rows: list[Row]) -> list[Target]:
+    found = []
+    for ours, theirs in filter_pairs(rows):
+        whose = f"release {LAST_RELEASE}" if "release" in theirs["tool"] else "the bootstrap filter"
+        ratio = inefficiency(ours) / inefficiency(theirs)
+        found.append(
+            Target(f"the guide's time * variance over {whose}, {ours['problem']}", ratio, 0.1, False)
+        )
+    for ours, release in fit_pairs(rows):
+        name, rate = ours["problem"], ours["rate"]
+        if release:
+            found.append(
+                Target(f"ESS/s over release {LAST_RELEASE}, {name}", rate / release["rate"], 10, True)
+            )
+        if name == "bearings":
+            found.append(
+                Target("ESS/s on bearings over that on poisson", rate / ours["yardstick"], 0.01, True)
+            )
+            found.append(Target("warnings on bearings", ours["warnings"], 0, False))
+    return found
 
 
 def _score(rows: list[Row]) -> list[Target]:
