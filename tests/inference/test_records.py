@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from agreement import LIMIT, chain_error
 from examples import POISSON, Case
-from released.runs import CALLS, call
+from released.runs import CALLS, SIZES, call
 
 import phmc
 from phmc.errors import CheckpointError
@@ -23,7 +23,14 @@ def recorded(fit, name):
 
 
 def short(name, **options):
-    return call(name, **{"chains": 1, "draws": 4} | options)
+    """The driven models get more drivers than the released runs had, which makes too many for jumps."""
+    options = {"chains": 1, "draws": 4} | options
+    if name not in ("driven", "threshold"):
+        return call(name, **options)
+    model, y, own = CALLS[name]
+    wide = {"push": phmc.dist.Normal(0, 0.3, shape=18), "drivers": phmc.Covariate(shape=18)}
+    drivers = {"covariates": {"drivers": np.cos(np.arange(360.0) ** 2).reshape(20, 18)}}
+    return phmc.sample(type("Wide", (type(model),), wide)(), y, **SIZES | own | drivers | options)
 
 
 @pytest.mark.parametrize(

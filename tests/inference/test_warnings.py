@@ -59,6 +59,7 @@ def test_following_the_advice_ends_the_warning(options, sign):
 def test_too_few_tuned_particles_get_a_number_that_is_enough_and_keep_their_score(monkeypatch):
     case = Case("rough", steps=400)
     short = partial(said, case.model, case.y, chains=2, draws=100, warmup=100, sampler=phmc.NUTS())
+    monkeypatch.setattr(particle_tuning, "guide_may_pay", lambda *_: False)
     with monkeypatch.context() as patch:
         patch.setattr(particle_tuning, "sized", lambda estimator, *_: (1, replace(estimator, particles=8)))
         (warning,) = (one for one in short() if "noise is too high" in one)

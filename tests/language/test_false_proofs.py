@@ -15,6 +15,7 @@ from phmc import dist
 from phmc.expressions import analysis
 from phmc.inference.problem import Problem
 from phmc.math import abs, exp, log, where
+from phmc.smc.guide import has_gaussian_guide
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::phmc.SamplingWarning")]
 Y = np.array([0.3, 1.9, -0.2, 1.4, 0.4, 2.6, 1.1, 2.2])
@@ -158,7 +159,7 @@ def test_a_false_proof_is_caught_by_drawn_states(monkeypatch, wrong, members, cl
     for name, method in members.items():
         setattr(type(mine), name, method)
     with pytest.warns(phmc.SamplingWarning, match=f"{claim}.*contradict"):
-        assert phmc.particle_filter(mine, Y, {"c": 0.8}, proposal="laplace").proposal == "bootstrap"
+        assert not has_gaussian_guide(Problem(mine, Y, None).program)
 
 
 @pytest.mark.parametrize(

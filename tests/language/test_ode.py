@@ -84,7 +84,9 @@ def test_the_compiled_source_does_not_depend_on_the_steps(model):
     def sources(steps):
         program = Problem(type("Stepped", (model,), {"steps": steps})(), Y, {"dt": GAPS}).program
         kernels = parameter_kernels.fill_tables, parameter_kernels.chain_rule, particle_kernels.draw_states
-        return [write(program) for write in kernels], [tape._assembled(program, back)[1] for back in (0, 1)]
+        return [write(program) for write in kernels], [
+            tape._assembled(program, back, False)._encoded[0] for back in (0, 1)
+        ]
 
     assert sources(3) == sources(30)
 

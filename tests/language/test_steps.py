@@ -83,7 +83,7 @@ def test_a_run_of_jumps_carries_on_bit_for_bit(tmp_path):
 def test_a_hundred_sub_steps_need_no_kernel_that_three_do_not():
     def kernel(substeps, backward):
         program = Problem(type("Long", (Outbreak,), {"substeps": substeps})(), [1], None).program
-        return tape._assembled(program, backward)[1], len(program.shared), len(program.table)
+        return tape._assembled(program, backward, False)._encoded[0], len(program.shared), len(program.table)
 
     assert kernel(100, False) == kernel(3, False) and kernel(100, True) == kernel(3, True)
 

@@ -70,7 +70,7 @@ class Decay(phmc.Model):
 
 
 class Driven(Bent):
-    """Too many parameters for jumps."""
+    """Too many parameters for the releases' jumps."""
 
     push = dist.Normal(0, 0.3, shape=14)
     drivers = phmc.Covariate(shape=14)
@@ -80,7 +80,7 @@ class Driven(Bent):
 
 
 class Threshold(Driven):
-    """Too many parameters for jumps, and no score."""
+    """The same, with no score."""
 
     def observation(self, h):
         return dist.Normal(where(h > self.pull, 4, 2) + h, 2)

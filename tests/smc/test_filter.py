@@ -61,9 +61,20 @@ def test_the_guided_filter_is_exact_for_a_gaussian_model(name):
 
 
 def test_without_an_approximation_the_bootstrap_filter_runs():
-    case = Case("rough")
+    class Certain(phmc.Model):
+        level = phmc.dist.Normal(0, 1)
+
+        def initial(self):
+            return self.level
+
+        def transition(self, h):
+            return h * h
+
+        def observation(self, h):
+            return phmc.dist.Normal(h, 1)
+
     runs = [
-        phmc.particle_filter(case.model, case.y, case.params, proposal=p, seed=1)
+        phmc.particle_filter(Certain(), [0.3, 1.2], {"level": 0.5}, proposal=p, seed=1)
         for p in ("laplace", "bootstrap")
     ]
     assert runs[0].proposal == "bootstrap"

@@ -43,5 +43,5 @@ class Geometry:
 
         if mixture := self.mixture:
             centres = mixture.on_warped_scale(mixture.centres, back=True)
-            mixture = Mixture(mixture.weights, *mapped(centres, mixture.factors))
+            mixture = Mixture(mixture.weights, *mapped(centres, mixture.factors), given_df=mixture.given_df)
         return Geometry(*mapped(self.centre, self.factor), mixture=mixture, tilt=self.tilt)

@@ -6,6 +6,7 @@ arrays are the estimator's own, and the geometry's. Their names are part of the 
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from phmc.inference.estimators import ESTIMATORS
@@ -15,6 +16,7 @@ from phmc.inference.strategies import STRATEGIES
 from phmc.inference.tuning import Tuning
 from phmc.mcmc.mixture import Mixture
 
+_FEW_WHEN_RELEASED = 12  # past so many parameters, the mixture of formats 1 and 2 had light tails
 _MIXTURES = ("modes", "mixture")
 _PARTS = {"shares": "weights", "centres": "centres", "roots": "factors", "warp": "warp"}
 
@@ -49,7 +51,7 @@ def _migrated(choices: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def _geometry(arrays: Mapping[str, Any]) -> Geometry | None:
+def _geometry(arrays: Mapping[str, Any], released: bool) -> Geometry | None:
     if "centre" not in arrays:
         return None
     mixtures: dict[str, Any] = {
@@ -57,6 +59,8 @@ def _geometry(arrays: Mapping[str, Any]) -> Geometry | None:
         for name in _MIXTURES
         if f"{name}_shares" in arrays
     }
+    if released and "mixture" in mixtures and (size := len(arrays["centre"])) > _FEW_WHEN_RELEASED:
+        mixtures["mixture"] = replace(mixtures["mixture"], given_df=2 * size)
     return Geometry(arrays["centre"], arrays["root"], tilt=arrays.get("tilt"), **mixtures)
 
 
@@ -67,5 +71,8 @@ def from_arrays(problem: Problem, arrays: Mapping[str, Any]) -> Tuning:
     kind = {kind.name: kind for kind in STRATEGIES}[stored["strategy"]]
     warnings = tuple(json.loads(str(arrays.get("warnings", "[]"))))
     return Tuning(
-        kind.restored(estimator, _geometry(arrays), stored), stored["reason"], stored["mass"], warnings
+        kind.restored(estimator, _geometry(arrays, "strategy" not in choices), stored),
+        stored["reason"],
+        stored["mass"],
+        warnings,
     )

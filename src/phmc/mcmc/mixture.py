@@ -37,6 +37,7 @@ class Mixture:
     centres: Array
     factors: Array
     warp: Array | None = None
+    given_df: int = 0  # the degrees of freedom, if a stored plan has other ones than `df` would choose
 
     def on_warped_scale(self, points: Array, back: bool = False) -> Array:
         """Map points to the components' scale, or back from it."""
@@ -74,7 +75,7 @@ class Mixture:
 
         They grow with the dimension, since heavy tails would put nearly every draw at the wrong radius.
         """
-        return 4 if self.size <= FEW_DIMENSIONS else 2 * self.size
+        return self.given_df or (4 if self.size <= FEW_DIMENSIONS else 2 * self.size)
 
     @cached_property
     def inverses(self) -> Array:
