@@ -22,7 +22,8 @@ def without_results(page):
 
 
 @pytest.mark.parametrize("page", NOTEBOOKS, ids=lambda page: page.stem)
-def test_a_notebook_runs(page, tmp_path):
+def test_a_notebook_runs(page, tmp_path, monkeypatch):
+    monkeypatch.setenv("MEASLES_WEEKS", "4")
     run(page, tmp_path)
     assert without_results(tmp_path / page.name) == without_results(page), "run `make gallery`"
 
