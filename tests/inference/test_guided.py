@@ -5,13 +5,14 @@ import json
 import numpy as np
 import pytest
 import xarray as xr
-from agreement import LIMIT, chain_error
+from agreement import LIMIT, chain_error, flat
 from drawing import Diffusion, Herd, Mirror, series
-from scipy import stats
+from scipy import optimize, stats
 from scipy.special import logsumexp, softmax
 
 import phmc
 from phmc import dist
+from phmc.inference.estimators.approximate import Approximate
 
 pytestmark = pytest.mark.slow
 MIRRORED = np.log(2.5 + np.random.default_rng(0).normal(0, 0.15, 12).cumsum())
@@ -38,6 +39,18 @@ def test_the_posterior_and_the_evidence_match_quadrature(sampler):
         assert chain_error(fit["posterior"][name], (softmax(logs) * grid).sum()) < LIMIT
     found = phmc.evidence(Diffusion(), fit, seed=1)
     assert abs(found.log_evidence - logsumexp(logs, b=0.01 * 0.005)) < LIMIT * found.error
+
+
+def test_a_search_on_the_approximation_ends_at_the_exact_mode(monkeypatch):
+    y, built, build = series(Herd, 150), [], Approximate.build
+    monkeypatch.setattr(Approximate, "build", lambda *given: built.append(1) or build(*given))
+
+    def fall(theta):
+        return -Herd.exact(y, *theta) - stats.beta.logpdf(theta[0], 8, 2) - stats.gamma.logpdf(theta[1], 8)
+
+    mode, exact = phmc.find_mode(Herd(), y), optimize.minimize(fall, [0.8, 9], method="Nelder-Mead")
+    assert built and mode.method == "particle"
+    assert fall(flat(mode.params)) - exact.fun < 0.25  # which is 0.7 posterior sds from the mode
 
 
 def test_the_bootstrap_filter_stays_where_a_guide_would_not_pay():

@@ -15,7 +15,7 @@ from phmc.native.threads import Stop
 
 @dataclass(frozen=True, eq=False)
 class Approximate(Estimator):
-    name = "laplace"
+    name = "particle"  # it stands in for the particle filter, with which `find_mode` finishes
 
     @classmethod
     def for_problem(cls, problem: Problem) -> None:
