@@ -16,9 +16,9 @@ from scipy.special import expit, logsumexp, softmax
 from phmc.inference.estimators.base import Estimator
 from phmc.inference.problem import Array, Problem
 from phmc.native.random import generator
-from phmc.smc.anchors import THOROUGH_ROUNDS
+from phmc.smc.anchors import ModeSearch
 from phmc.smc.filter import ParticleFilter
-from phmc.smc.guide import approximation_at, has_gaussian_guide
+from phmc.smc.guide import has_gaussian_guide
 from phmc.smc.sides import Sides
 
 SEVERAL_MODES = "The states have several modes"
@@ -53,12 +53,6 @@ class _Draws:
                 yield log, self._evaluator.likelihood.path.copy()
 
 
-def _mode_from(problem: Problem, theta: Array, start: Array) -> tuple[float, Array] | None:
-    """Return the log-mass of the mode that a search reaches, and its path as an anchor."""
-    search = approximation_at(problem.program, problem.series, start, THOROUGH_ROUNDS)
-    return None if search.mode(theta) is None else (search.log_likelihood, search.path())
-
-
 def _scouted(problem: Problem, theta: Array, own: Array, seed: int) -> list[Array]:
     """Return paths to search from: the filter's own, with its signs changed, and bootstrap filters'."""
     scout = ParticleFilter(problem.program, problem.series, _SCOUT_PARTICLES, random=generator(seed, 0, 9))
@@ -85,6 +79,7 @@ class _Survey:
 
     def __init__(self, estimator: Estimator, theta: Array, seed: int, starts: Sequence[Array] = ()) -> None:
         self._problem, self._theta, self._draws = estimator.problem, theta, _Draws(estimator, theta, seed)
+        self._search = ModeSearch(self._problem.program, self._problem.series)
         self.modes: list[tuple[float, Array]] = []
         if not (first := list(self._draws.take(_FEWEST_RUNS))):
             return
@@ -92,8 +87,7 @@ class _Survey:
         self._estimate = logsumexp(logs) - np.log(_FEWEST_RUNS)
         self._spread = np.where(paths.std(axis=0) > 0, paths.std(axis=0), inf)
         starts = starts or _scouted(self._problem, theta, paths[0], seed)
-        found = filter(None, (_mode_from(self._problem, theta, start) for start in starts))
-        for log, path in sorted(found, key=lambda mode: -mode[0]):
+        for log, path in self._search(theta, starts):
             if all(self._gaps(path, other).max() >= 1 for _, other in self.modes):
                 self.modes.append((log, path))
 
@@ -106,8 +100,8 @@ class _Survey:
             top, heaviest = self.modes[0]
             masses = np.exp(np.array([top, log]) - max(self._estimate, np.logaddexp(top, log)))
             # A search that ran out of rounds may be far from a mode, and would then move on.
-            again = _mode_from(self._problem, self._theta, other) if masses[1] >= _REAL else None
-            if again is None or self._gaps(again[1], other).max() >= 1:
+            again = self._search(self._theta, [other]) if masses[1] >= _REAL else []
+            if not again or self._gaps(again[0][1], other).max() >= 1:
                 continue
             component, step = divmod(int(self._gaps(other, heaviest).argmax()), other.shape[1])
             sides = Sides(np.array([heaviest, other]), component, step, self._theta)
@@ -117,16 +111,13 @@ class _Survey:
 
     def closest_contest(self, thetas: Array) -> tuple[Array, list[Array]] | None:
         """Follow the modes to other parameters. Return where a second is heaviest, if heavy, and the two."""
-        program, series = self._problem.program, self._problem.series
-        searches = [approximation_at(program, series, path) for _, path in self.modes[:_FOLLOWED]]
         least, found = _ELSEWHERE, None
-        for theta in thetas if len(searches) > 1 else ():
-            reached = [(one.log_likelihood, one.path()) for one in searches if one.mode(theta) is not None]
-            reached.sort(key=lambda mode: -mode[0])
+        for theta in thetas if len(self.modes) > 1 else ():
+            reached = self._search(theta, [path for _, path in self.modes[:_FOLLOWED]])
             for log, path in reached[1:]:
                 top, heaviest = reached[0]
                 if (share := expit(log - top)) > least and self._gaps(path, heaviest).max() >= 1:
-                    least, found = share, (theta, [heaviest.copy(), path.copy()])
+                    least, found = share, (theta, [heaviest, path])
         return found
 
 

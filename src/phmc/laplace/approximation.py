@@ -111,6 +111,9 @@ class ScalarApproximation(GaussianApproximation):
     def path(self) -> NDArray[np.float64]:
         return (self.newton.system.expansion.path + self.newton.step)[:, 1 : self.tables.steps + 1]
 
+    def start_from(self, anchor: NDArray[np.float64]) -> None:
+        self.newton.anchors[0, :, 1 : self.tables.steps + 1] = anchor
+
     def _gradient_task(self) -> Task:
         program, system = self._program, self.newton.system
         gradient = _Gradient(

@@ -61,6 +61,10 @@ class GaussianApproximation(ABC):
         """Return the mode that the last search reached, as an anchor."""
 
     @abstractmethod
+    def start_from(self, anchor: NDArray[np.float64]) -> None:
+        """Put this path in the place of the first anchor, which is far quicker than building anew."""
+
+    @abstractmethod
     def _gradient_task(self) -> Task: ...
 
     @abstractmethod

@@ -307,6 +307,11 @@ class GeneralApproximation:
         result = self.newton.view("log_likelihood")
         return Likelihood(evaluate=self.task, tables=self.tables, log_likelihood=result, path=zeros(0, 0))
 
+    def start_from(self, anchor: NDArray[np.float64]) -> None:
+        """Put this path in the place of the first anchor, which is far quicker than building anew."""
+        self.newton.anchors[0] = 0
+        self.newton.anchors[0, : len(anchor)] = anchor
+
     def path(self) -> NDArray[np.float64]:
         """Return the path that the last search reached, as an anchor."""
         d, path = self.newton.dimension, self.newton.path[:, : self.newton.steps]

@@ -161,7 +161,7 @@ class Particle(Estimator):
 
     def cheaper_near(self, theta: Array) -> Estimator | None:
         if not has_gaussian_guide(self.problem.program):
-            return next(iter(self.guided_near(theta)), None)
+            return next(iter(self.guided_near(theta)), None) if self.guide else None
         if not (self.score or self.problem.series.steps > SHORT):
             return None
         if not (guided := self.anchored(theta[None]).guided()):

@@ -46,7 +46,7 @@ _OVERFLOWING = 400  # past this variance the work no longer tells one N from ano
 _EXPLORATIONS = 3  # the posterior is explored again if that made the filter four times as large
 _TOO_NOISY = 2  # the variance at which more rounds of importance sampling would show no gain
 _TRIAL_RUNS = 12  # of a bootstrap filter, which decide whether the general guide is built
-_WORTHWHILE = 1.25  # the least ratio of that filter's work to the cost of a guided run without noise
+_WORTHWHILE = 2  # the least ratio of that filter's work to the cost of a guided run without noise
 _DEAR = 1e6  # the counted cost of a run, some milliseconds, at which importance sampling takes minutes
 _FIRST_ROUNDS = 4  # of importance sampling on the approximation, before such a filter's own
 
@@ -246,7 +246,9 @@ def tuned(estimator: "Particle", pilot: Pilot) -> "Particle":
         estimator = cheapest(estimator, pilot, _one_run, sizes=sizes)[1]
         estimator = estimator if before.guide else _with_sides(estimator, pilot)
         pilot.noise = estimator.variance * max(1.0, estimator.particles / explorer.particles)
-        if estimator.particles < 4 * before.particles and estimator.sides is before.sides:
+        # The general guide's few particles are no sign of a rough exploration.
+        enough = isinstance(before.guide, GeneralGuide) and not estimator.guide
+        if (enough or estimator.particles < 4 * before.particles) and estimator.sides is before.sides:
             break
     if estimator.guide or has_gaussian_guide(problem.program):
         return estimator

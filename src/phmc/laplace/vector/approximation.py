@@ -91,6 +91,9 @@ class VectorApproximation(GaussianApproximation):
     def path(self) -> NDArray[np.float64]:
         return (self.newton.path.state + self.newton.step.state).T[: self._program.trace.dimension]
 
+    def start_from(self, anchor: NDArray[np.float64]) -> None:
+        self.newton.anchors[0] = anchor
+
     def _gradient_task(self) -> Task:
         program, system = self._program, self.newton.passes
         record = Gradient(
